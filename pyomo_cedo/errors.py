@@ -1,0 +1,27 @@
+"""The errors that bad input causes. Anything else that escapes the package is a bug."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CedoError(ValueError):
+    """Input that cannot be used; the message names the cause."""
+
+
+class ModelError(CedoError):
+    """A model that cannot be solved as it is written."""
+
+
+class OptionError(CedoError):
+    """An unknown option, or a value that it cannot take."""
+
+
+class NLError(CedoError):
+    """An `.nl` file that is corrupt, or that holds something unsupported."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known word nearest to a mistyped one."""
+    known = sorted(known)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."

@@ -1,0 +1,1 @@
+"""Variables, constraints and the expression graph that they share."""

@@ -1,0 +1,1 @@
+"""From a Pyomo model to a `Problem`. Nothing here changes the model."""

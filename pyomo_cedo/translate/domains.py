@@ -1,0 +1,116 @@
+"""A Pyomo variable's domain and bounds as a `Variable`."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from ..errors import ModelError
+from ..problem.model import Variable
+
+MOST_MEMBERS = 1_000_000
+# How far inside an open bound of zero to stay: tiny, yet its reciprocal's powers are finite.
+_OFF_ZERO = 1e-30
+
+
+class Domains:
+    """Reads variables, looking into each distinct domain only once."""
+
+    def __init__(self) -> None:
+        self._intervals: dict[int, tuple[Any, Any, Any]] = {}
+        self._members: dict[int, dict[float, Any]] = {}
+
+    def variable(self, var: Any, name: str, node: int) -> Variable:
+        start = math.nan if var.value is None else float(var.value)
+        start = start if math.isfinite(start) else math.nan
+        if var.is_logical_type():
+            return Variable(name, node, 0.0, 1.0, True, start)
+        first, last, step = self._interval(var.domain, name)
+        lower, upper = _bounds(var, name)
+        if step == 0:
+            lower, upper = _inside_open_ends(var.domain, lower, upper, first, last)
+            variable = Variable(name, node, lower, upper, False, start)
+        elif step is not None and all(end is None or end % 1 == 0 for end in (first, last, step)):
+            origin, step = int(first or last or 0) if first != 0 else 0, abs(int(step))
+            lower = origin + step * _whole(math.ceil, (lower - origin) / step - 1e-9)
+            upper = origin + step * _whole(math.floor, (upper - origin) / step + 1e-9)
+            variable = Variable(name, node, lower, upper, True, start, (), origin % step, step)
+        else:
+            slack = 1e-12 * max(abs(lower), abs(upper))
+            listed = self._listed(var.domain, name)
+            members = tuple(sorted(m for m in listed if lower - slack <= m <= upper + slack))
+            lower, upper = (members[0], members[-1]) if members else (math.inf, -math.inf)
+            variable = Variable(name, node, lower, upper, False, start, members)
+        if not (lower <= upper and lower < math.inf and upper > -math.inf):
+            raise ModelError(
+                f"Variable '{name}' has no possible value: nothing in its domain "
+                f"{var.domain.name} lies within its bounds {var.bounds}."
+            )
+        return variable
+
+    def exact(self, var: Any, variable: Variable, value: float) -> Any:
+        """`value` as the very object that the variable's domain holds."""
+        if var.is_logical_type():
+            return bool(value)
+        if variable.members:
+            return self._members[id(var.domain)][value]
+        return int(value) if variable.integer else float(value)
+
+    def _interval(self, domain: Any, name: str) -> tuple[Any, Any, Any]:
+        if id(domain) not in self._intervals:
+            if domain.isfinite() and len(domain) == 0:
+                raise ModelError(f"Variable '{name}' has no possible value: its domain is empty.")
+            if domain.isfinite() and len(domain) <= MOST_MEMBERS:
+                self._intervals[id(domain)] = _finite_interval(self._listed(domain, name))
+            else:
+                self._intervals[id(domain)] = domain.get_interval()
+        return self._intervals[id(domain)]
+
+    def _listed(self, domain: Any, name: str) -> dict[float, Any]:
+        if id(domain) not in self._members:
+            if not domain.isfinite() or len(domain) > MOST_MEMBERS:
+                raise ModelError(
+                    f"The domain of variable '{name}' is not supported: use an interval, evenly "
+                    f"spaced integers, or a set of at most {MOST_MEMBERS:,} numbers."
+                )
+            members = list(domain)
+            for member in members:
+                if not isinstance(member, Real) or not math.isfinite(member):
+                    raise ModelError(
+                        f"The domain of variable '{name}' holds {member!r}, "
+                        "which is not a finite number."
+                    )
+            self._members[id(domain)] = {float(member): member for member in members}
+        return self._members[id(domain)]
+
+
+def _finite_interval(members: dict[float, Any]) -> tuple[float, float, int | None]:
+    first, last = min(members), max(members)
+    consecutive = last - first + 1 == len(members) and all(m % 1 == 0 for m in members)
+    return first, last, 1 if consecutive else None
+
+
+def _bounds(var: Any, name: str) -> tuple[float, float]:
+    try:
+        lower, upper = var.bounds
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise ModelError(f"The bounds of variable '{name}' have no value: {error}") from error
+    if any(bound is not None and math.isnan(bound) for bound in (lower, upper)):
+        raise ModelError(f"A bound of variable '{name}' is NaN.")
+    return (
+        -math.inf if lower is None else float(lower),
+        math.inf if upper is None else float(upper),
+    )
+
+
+def _inside_open_ends(
+    domain: Any, lower: float, upper: float, first: float | None, last: float | None
+) -> tuple[float, float]:
+    if lower == first and first not in domain:
+        lower = math.nextafter(lower, math.inf) if lower else _OFF_ZERO
+    if upper == last and last not in domain:
+        upper = math.nextafter(upper, -math.inf) if upper else -_OFF_ZERO
+    return lower, upper
+
+
+def _whole(rounding: Any, value: float) -> float:
+    return float(rounding(value)) if math.isfinite(value) else value

@@ -1,0 +1,212 @@
+"""Pyomo expressions as graph nodes."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import combinations
+from typing import Any
+
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core import expr as E
+from pyomo.core.base.external import PythonCallbackFunction
+from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
+from pyomo.core.expr.numvalue import NonNumericValue, value
+
+from ..errors import ModelError
+from ..modelling import is_vectorized
+from ..problem.graph import Graph
+from ..problem.model import BlackBox, BlackBoxCall
+from ..problem.operators import Op
+from .walk import CircularExpression, Walker
+
+Rule = Callable[[Graph, Any, Sequence[int]], int]
+
+
+def _sum(g: Graph, args: Sequence[int]) -> int:
+    return g.linear((1.0, arg) for arg in args)
+
+
+def _fold(g: Graph, op: Op, args: Sequence[int]) -> int:
+    return reduce(lambda left, right: g.apply(op, left, right), args)
+
+
+def _not(g: Graph, truth: int) -> int:
+    return g.affine(truth, -1, 1)
+
+
+def _ordered(g: Graph, strict: bool, left: int, right: int) -> int:
+    return g.apply(Op.LESS if strict else Op.LESS_EQUAL, left, right)
+
+
+def _ranged(g: Graph, e: Any, a: Sequence[int]) -> int:
+    return g.apply(Op.MIN, _ordered(g, e.strict[0], *a[:2]), _ordered(g, e.strict[1], *a[1:]))
+
+
+def _all_different(g: Graph, e: Any, a: Sequence[int]) -> int:
+    clashes = [g.apply(Op.EQUAL, *pair) for pair in combinations(a, 2)]
+    return g.apply(Op.EQUAL, _sum(g, clashes), g.constant(0))
+
+
+def _unary(g: Graph, e: Any, a: Sequence[int]) -> int:
+    name = e.getname()
+    if name.upper() not in Op.__members__:
+        raise _Unsupported(f"the function {name}(), which is not supported")
+    return g.apply(Op[name.upper()], *a)
+
+
+_RULES: dict[type, Rule] = {
+    E.SumExpression: lambda g, e, a: _sum(g, a),
+    E.NegationExpression: lambda g, e, a: g.affine(a[0], -1),
+    E.ProductExpression: lambda g, e, a: g.apply(Op.MUL, *a),
+    E.DivisionExpression: lambda g, e, a: g.apply(Op.DIV, *a),
+    E.PowExpression: lambda g, e, a: g.apply(Op.POW, *a),
+    E.UnaryFunctionExpression: _unary,
+    E.Expr_ifExpression: lambda g, e, a: g.apply(Op.IF, *a),
+    numeric_expr.MinExpression: lambda g, e, a: _fold(g, Op.MIN, a),
+    numeric_expr.MaxExpression: lambda g, e, a: _fold(g, Op.MAX, a),
+    E.InequalityExpression: lambda g, e, a: _ordered(g, e.strict, *a),
+    E.RangedExpression: _ranged,
+    E.EqualityExpression: lambda g, e, a: g.apply(Op.EQUAL, *a),
+    relational_expr.NotEqualExpression: lambda g, e, a: _not(g, g.apply(Op.EQUAL, *a)),
+    E.NotExpression: lambda g, e, a: _not(g, a[0]),
+    E.AndExpression: lambda g, e, a: _fold(g, Op.MIN, a),
+    E.OrExpression: lambda g, e, a: _fold(g, Op.MAX, a),
+    E.XorExpression: lambda g, e, a: _not(g, g.apply(Op.EQUAL, *a)),
+    E.EquivalenceExpression: lambda g, e, a: g.apply(Op.EQUAL, *a),
+    E.ImplicationExpression: lambda g, e, a: g.apply(Op.MAX, _not(g, a[0]), a[1]),
+    E.ExactlyExpression: lambda g, e, a: g.apply(Op.EQUAL, _sum(g, a[1:]), a[0]),
+    E.AtMostExpression: lambda g, e, a: g.apply(Op.LESS_EQUAL, _sum(g, a[1:]), a[0]),
+    E.AtLeastExpression: lambda g, e, a: g.apply(Op.LESS_EQUAL, a[0], _sum(g, a[1:])),
+    logical_expr.AllDifferentExpression: _all_different,
+    logical_expr.CountIfExpression: lambda g, e, a: _sum(g, a),
+}
+_TEXT = -1  # stands for a leaf that is no number; only a black box can take one
+
+
+class _Unsupported(Exception):
+    """Completes the sentence "<component> uses ..."."""
+
+
+def decision_variable(var: Any) -> Any:
+    """The variable that decides `var`: a Boolean with a binary twin follows that twin."""
+    if var.is_logical_type() and not var.fixed:
+        twin = var.get_associated_binary()
+        return var if twin is None else twin
+    return var
+
+
+class ExpressionTranslator:
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        # By id: each free Pyomo variable met so far, and its node
+        self.variables: dict[int, tuple[Any, int]] = {}
+        # By id of the Pyomo expression
+        self.calls: dict[int, BlackBoxCall] = {}
+        self._boxes: dict[int, BlackBox] = {}
+        self._rules: dict[type, Rule | None] = {}
+        self._walk = Walker(self._leaf, self._combine)
+
+    def node(self, expression: Any, owner: str) -> int:
+        try:
+            node = self._walk(expression)
+            if node == _TEXT:
+                raise _Unsupported(f"{expression!s} where a number is needed")
+        except _Unsupported as cause:
+            raise ModelError(f"'{owner}' uses {cause}.") from None
+        except CircularExpression as name:
+            raise ModelError(f"'{owner}' uses Expression '{name}', which holds itself.") from None
+        return node
+
+    def _leaf(self, leaf: Any) -> int:
+        if type(leaf) in native_numeric_types or type(leaf) is bool:
+            return self.graph.constant(leaf)
+        if leaf is None:
+            raise _Unsupported("an Expression that has no value")
+        if isinstance(leaf, NonNumericValue) or not hasattr(leaf, "is_variable_type"):
+            return _TEXT
+        if leaf.is_variable_type():
+            leaf = decision_variable(leaf)
+            if not leaf.fixed:
+                return self._variable(leaf)
+        number = value(leaf, exception=False)
+        if number is None:
+            kind = "fixed variable" if leaf.is_variable_type() else "parameter"
+            raise _Unsupported(f"the {kind} '{leaf.name}', which has no value")
+        return _TEXT if isinstance(number, str) else self.graph.constant(number)
+
+    def _variable(self, var: Any) -> int:
+        if id(var) not in self.variables:
+            self.variables[id(var)] = var, self.graph.variable()
+        return self.variables[id(var)][1]
+
+    def _combine(self, expression: Any, args: Sequence[int]) -> int:
+        if expression.is_named_expression_type():
+            return args[0]
+        if isinstance(expression, E.ExternalFunctionExpression):
+            return self._call(expression, args)
+        kind = type(expression)
+        if kind not in self._rules:
+            self._rules[kind] = next((_RULES[c] for c in kind.__mro__ if c in _RULES), None)
+        rule = self._rules[kind]
+        if rule is None:
+            raise _Unsupported(f"{kind.__name__}, which is not supported")
+        if _TEXT in args:
+            raise _Unsupported(f"{expression.args[args.index(_TEXT)]!s} where a number is needed")
+        return rule(self.graph, expression, args)
+
+    def _call(self, expression: Any, args: Sequence[int]) -> int:
+        external = expression._fcn
+        if not isinstance(external, PythonCallbackFunction):
+            raise _Unsupported(
+                f"the compiled ExternalFunction '{external.name}', which is not supported: "
+                "wrap it in a Python function"
+            )
+        signature: list[Any] = []
+        nodes = []
+        # Pyomo appends the callback's id to the user's arguments.
+        for argument, node in zip(expression.args[:-1], args[:-1], strict=True):
+            if node == _TEXT:
+                signature.append((_literal(argument),))
+            else:
+                signature.append(int if _is_whole(argument) else float)
+                nodes.append(node)
+        call = self.calls[id(expression)] = BlackBoxCall(self._box(external), tuple(signature))
+        return self.graph.apply(Op.CALL, *nodes, data=call)
+
+    def _box(self, external: Any) -> BlackBox:
+        if id(external) not in self._boxes:
+            name = external.name
+            if any(box.name == name for box in self._boxes.values()):
+                name = f"{name}#{len(self._boxes)}"  # functions outside a model share one name
+            fgh = external._fgh
+            function = external._fcn if fgh is None else lambda *x: fgh(list(x), 0, None)[0]
+            self._boxes[id(external)] = BlackBox(name, function, is_vectorized(function))
+        return self._boxes[id(external)]
+
+
+def _literal(argument: Any) -> Any:
+    return value(argument) if hasattr(argument, "is_variable_type") else argument
+
+
+def _is_whole(argument: Any) -> bool:
+    """Whether Pyomo would pass an `int`, as a function that indexes a table needs."""
+
+    def leaf(item: Any) -> bool:
+        if getattr(item, "is_variable_type", bool)() and not item.fixed:
+            if item.is_logical_type() or item.is_integer():
+                return True
+            return item.domain.isfinite() and all(isinstance(m, int) for m in item.domain)
+        return isinstance(_literal(item), int)
+
+    def combine(expression: Any, whole: Sequence[bool]) -> bool:
+        if isinstance(expression, E.UnaryFunctionExpression):
+            name = expression.getname()
+            return name in ("ceil", "floor") or (name == "abs" and whole[0])
+        keeps = (E.SumExpression, E.ProductExpression, E.NegationExpression)
+        keeps += (numeric_expr.MinExpression, numeric_expr.MaxExpression)  # type: ignore[assignment]
+        if isinstance(expression, E.Expr_ifExpression):
+            return all(whole[1:])
+        return all(whole) and (
+            isinstance(expression, keeps) or expression.is_named_expression_type()
+        )
+
+    return Walker(leaf, combine)(argument)
