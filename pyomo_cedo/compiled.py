@@ -1,0 +1,78 @@
+"""`compile_model`: a Pyomo model as NumPy callables."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import CedoError
+from .evaluate.arrays import ArrayFunction
+from .evaluate.black_box import BlackBoxes
+from .problem.model import BlackBoxCall, Floats, Problem, Variable
+from .translate.model import translate
+
+
+class CompiledModel:
+    """A snapshot of a model. A point holds the free variables' values, in the order of `names`.
+
+    The callables take one point, or a population with one point in each row. They give NaN
+    where the model is undefined.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        variables = problem.variables
+        self.names = tuple(variable.name for variable in variables)
+        self.kinds = tuple(_kind(variable) for variable in variables)
+        self.lower, self.upper = problem.lower, problem.upper
+        self.members = {v.name: _members(v) for v in variables if _kind(v) == "discrete"}
+        self.sense = "minimize" if problem.sign > 0 else "maximize"
+        self.constraint_names = tuple(row.name for row in problem.constraints)
+        self.constraint_lower, self.constraint_upper = problem.row_lower, problem.row_upper
+        self._problem = problem
+        self._objective = ArrayFunction(problem.graph, problem.inputs, problem.outputs[:1], _call)
+        self._bodies = ArrayFunction(problem.graph, problem.inputs, problem.outputs[1:], _call)
+
+    def objective(self, points: ArrayLike) -> Any:
+        """The objective as the model states it, whether that is minimised or maximised."""
+        return self._problem.sign * self._apply(self._objective, points)[..., 0]
+
+    def constraints(self, points: ArrayLike) -> Floats:
+        """Each constraint's body, to be held against `constraint_lower` and `constraint_upper`."""
+        return self._apply(self._bodies, points)
+
+    def violation(self, points: ArrayLike) -> Any:
+        """The largest violation of a constraint; infinite where one is undefined."""
+        return self._problem.excess(self.constraints(points)).max(axis=-1, initial=0.0)
+
+    def _apply(self, function: ArrayFunction, points: ArrayLike) -> Floats:
+        table = np.asarray(points, dtype=float)
+        if table.ndim not in (1, 2) or table.shape[-1] != len(self.names):
+            size = len(self.names)
+            raise CedoError(f"Expected shape ({size},) or (points, {size}), not {table.shape}.")
+        return function(table) if table.ndim == 2 else function(table[None])[0]
+
+
+def compile_model(model: Any) -> CompiledModel:
+    """The model's objective and constraints as NumPy callables, with its variables' bounds."""
+    return CompiledModel(translate(model).problem)
+
+
+def _call(call: BlackBoxCall, numbers: Floats) -> Floats:
+    return BlackBoxes().many(call, numbers)
+
+
+def _kind(variable: Variable) -> str:
+    if variable.members or variable.step > 1:
+        return "discrete"
+    if variable.integer:
+        return "binary" if (variable.lower, variable.upper) == (0, 1) else "integer"
+    return "continuous"
+
+
+def _members(variable: Variable) -> Any:
+    """None for evenly spaced values without end."""
+    if variable.members:
+        return variable.members
+    if np.isfinite([variable.lower, variable.upper]).all():
+        return range(int(variable.lower), int(variable.upper) + 1, variable.step)
+    return None

@@ -1,0 +1,1 @@
+"""A `Problem` as NumPy callables and as a native tape, with derivatives."""

@@ -1,0 +1,174 @@
+"""Calls to users' Python functions: each distinct call is made once, here or on workers."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from ..errors import ModelError
+from ..parallel import Parcel
+from ..problem.model import BlackBox, BlackBoxCall, Floats
+from .journal import Journal, Key
+
+Outcome = tuple[list[float], Exception | None]
+_POLL_SECONDS = 0.05
+
+
+class BlackBoxes:
+    """`interrupt` runs between calls, and may raise to abandon the rest of a batch."""
+
+    def __init__(
+        self,
+        interrupt: Callable[[], None] = lambda: None,
+        executor: Executor | None = None,
+        journal: Journal | None = None,
+        workers: int = 1,
+    ) -> None:
+        self.interrupt = interrupt
+        self._executor = executor
+        self._journal = journal
+        self._shares = workers if workers > 1 else os.cpu_count() or 1
+        self._known: dict[Key, float] = dict(journal.values) if journal else {}
+        self._parcels: dict[str, Parcel] = {}
+        self._succeeded = {name for (name, _), x in self._known.items() if math.isfinite(x)}
+        self._errors: dict[str, Exception] = {}
+        # Failures wait here until their function has worked once: a run that failed throughout
+        # must not leave a journal that fails the mended function too.
+        self._unwritten: list[Key] = []
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self._known)
+
+    def many(self, call: BlackBoxCall, numbers: Floats) -> Floats:
+        keys = _keys(call, numbers)
+        missing = list({key: None for key in keys if key is not None and key not in self._known})
+        for chunk, (values, error) in self._outcomes(call.box, missing):
+            if error is not None:
+                self._errors.setdefault(call.box.name, error)
+            for key, value in zip(chunk, values, strict=True):
+                self._record(key, value)
+        return self.recall(call, numbers)
+
+    def recall(self, call: BlackBoxCall, numbers: Floats) -> Floats:
+        """Like `many`, but without calling: what is not known yet is NaN."""
+        known = self._known
+        return np.array(
+            [known.get(key, math.nan) if key else math.nan for key in _keys(call, numbers)]
+        )
+
+    def one(self, call: BlackBoxCall, numbers: Sequence[float]) -> float:
+        return float(self.many(call, np.array([numbers], dtype=float))[0])
+
+    def raise_if_never_worked(self) -> None:
+        for name, error in self._errors.items():
+            if name not in self._succeeded:
+                error.add_note(f"Every call of the black box '{name}' failed; this was the first.")
+                raise error
+
+    def _record(self, key: Key, value: float) -> None:
+        self._known[key] = value
+        if math.isfinite(value):
+            self._succeeded.add(key[0])
+        if self._journal is not None:
+            self._unwritten.append(key)
+            if key[0] in self._succeeded:
+                for ready in (k for k in self._unwritten if k[0] in self._succeeded):
+                    self._journal.append(ready, self._known[ready])
+                self._unwritten = [k for k in self._unwritten if k[0] not in self._succeeded]
+
+    def _outcomes(self, box: BlackBox, keys: list[Key]) -> Iterator[tuple[list[Key], Outcome]]:
+        shares = self._shares if self._executor else 1
+        size = max(math.ceil(len(keys) / shares), 1) if box.vectorized else 1
+        chunks = [keys[at : at + size] for at in range(0, len(keys), size)]
+        if self._executor is None:
+            for chunk in chunks:
+                self.interrupt()
+                yield chunk, _invoke(box, [arguments for _, arguments in chunk])
+        elif chunks:
+            yield from self._remote_outcomes(self._executor, box, chunks)
+
+    def _remote_outcomes(
+        self, executor: Executor, box: BlackBox, chunks: list[list[Key]]
+    ) -> Iterator[tuple[list[Key], Outcome]]:
+        if box.name not in self._parcels:
+            self._parcels[box.name] = Parcel(box, f"the black box '{box.name}'")
+        self.interrupt()
+        running: dict[Future[Any], list[Key]] = {}
+        try:
+            for chunk in chunks:
+                calls = [arguments for _, arguments in chunk]
+                running[self._parcels[box.name].submit(executor, _invoke_remotely, calls)] = chunk
+            while running:
+                for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    values, packed_error = future.result()
+                    yield running.pop(future), (values, cloudpickle.loads(packed_error))
+                if running:
+                    self.interrupt()
+        finally:
+            for future in running:
+                future.cancel()
+
+
+def _keys(call: BlackBoxCall, numbers: Floats) -> list[Key | None]:
+    """None stands for a point at which an argument is undefined."""
+    keys: list[Key | None] = []
+    for row, defined in zip(numbers.tolist(), np.isfinite(numbers).all(axis=1), strict=True):
+        remaining = iter(row)
+        keys.append(
+            (
+                call.box.name,
+                tuple(k[0] if isinstance(k, tuple) else k(next(remaining)) for k in call.signature),
+            )
+            if defined
+            else None
+        )
+    return keys
+
+
+def _invoke(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
+    if box.vectorized:
+        return _invoke_on_arrays(box, calls)
+    try:
+        with np.errstate(all="ignore"):
+            result = box.function(*calls[0])
+        return [math.nan if isinstance(result, complex) else _finite(float(result))], None
+    except Exception as error:
+        return [math.nan], error
+
+
+def _invoke_on_arrays(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
+    columns = [c[0] if isinstance(c[0], str) else np.array(c) for c in zip(*calls, strict=True)]
+    try:
+        with np.errstate(all="ignore"):
+            results = np.asarray(box.function.on_arrays(*columns), dtype=float)  # type: ignore[attr-defined]
+    except Exception as error:
+        if len(calls) == 1:
+            return [math.nan], error
+        # One bad point must not spoil the others.
+        singles = [_invoke_on_arrays(box, [call]) for call in calls]
+        return [values[0] for values, _ in singles], error
+    if results.size != len(calls):
+        raise ModelError(
+            f"The vectorized black box '{box.name}' returned shape {results.shape} "
+            f"for {len(calls)} points; it must return one number for each."
+        )
+    return [_finite(value) for value in results.ravel().tolist()], None
+
+
+def _invoke_remotely(box: BlackBox, calls: list[tuple[Any, ...]]) -> tuple[list[float], bytes]:
+    values, error = _invoke(box, calls)
+    try:
+        packed = cloudpickle.dumps(error)
+        cloudpickle.loads(packed)
+    except Exception:
+        packed = cloudpickle.dumps(RuntimeError(repr(error)))
+    return values, packed
+
+
+def _finite(value: float) -> float:
+    return value if math.isfinite(value) else math.nan

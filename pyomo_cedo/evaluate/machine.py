@@ -1,0 +1,159 @@
+"""The native interpreter of tapes. Each instruction is one loop over the points.
+
+`v + (v - v)` turns an infinity into NaN, and `+ 0.0 * v` carries a NaN in `v`, without a branch.
+"""
+
+import math
+
+import numpy as np
+
+from ..problem.model import Floats
+from ..problem.operators import Op
+from .native import helper, kernel
+from .tape import WHOLE_POWER, Tape
+
+# Plain integers compile faster than enumeration members.
+LINEAR, LOOKUP, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQUAL, EQUAL, IF = (
+    int(Op[name]) for name in "LINEAR LOOKUP MUL DIV POW MIN MAX LESS LESS_EQUAL EQUAL IF".split()
+)
+ABS, CEIL, FLOOR, SQRT, EXP, LOG, LOG10, SIN, COS, TAN = range(Op.ABS, Op.TAN + 1)
+ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH = range(Op.ASIN, Op.ATANH)
+
+
+@helper
+def _scalar(op: int, a: float, b: float) -> float:
+    """The operators that are rare, or that the maths library computes one number at a time."""
+    if op == POW:
+        return math.nan if math.isnan(a) or math.isnan(b) else a**b
+    if op == EXP:
+        return math.exp(a)
+    if op == LOG:
+        return math.log(a)
+    if op == SIN:
+        return math.sin(a)
+    if op == COS:
+        return math.cos(a)
+    if op == ABS:
+        return abs(a)
+    if op <= EQUAL:
+        holds = a < b if op == LESS else a <= b if op == LESS_EQUAL else a == b
+        return math.nan if math.isnan(a) or math.isnan(b) else 1.0 if holds else 0.0
+    if op == CEIL:
+        return np.ceil(a)
+    if op == FLOOR:
+        return np.floor(a)
+    if op == LOG10:
+        return math.log10(a)
+    if op == TAN:
+        return math.tan(a)
+    if op == ASIN:
+        return math.asin(a)
+    if op == ACOS:
+        return math.acos(a)
+    if op == ATAN:
+        return math.atan(a)
+    if op == SINH:
+        return math.sinh(a)
+    if op == COSH:
+        return math.cosh(a)
+    if op == TANH:
+        return math.tanh(a)
+    if op == ASINH:
+        return math.asinh(a)
+    return math.acosh(a) if op == ACOSH else math.atanh(a)
+
+
+@helper
+def _look_up(numbers: Floats, first: int, last: int, position: float) -> float:
+    if math.isnan(position):
+        return position
+    if position <= 0:
+        return numbers[first]
+    if position >= last - first:
+        return numbers[last]
+    below = int(position)
+    value = numbers[first + below]
+    return value + (position - below) * (numbers[first + below + 1] - value)
+
+
+@helper
+def execute(tape: Tape, count: int) -> None:
+    """Runs the tape on the first `count` points of its registers."""
+    code, terms, numbers, _, r = tape
+    for step in range(len(code)):
+        op, out, a, b = code[step, 0], code[step, 1], code[step, 2], code[step, 3]
+        if op == LINEAR:
+            offset, weight, source = numbers[b], numbers[a], terms[a]
+            for i in range(count):
+                r[out, i] = offset + weight * r[source, i]
+            for term in range(a + 1, b):
+                weight, source = numbers[term], terms[term]
+                for i in range(count):
+                    r[out, i] += weight * r[source, i]
+        elif op == MUL:
+            for i in range(count):
+                v = r[a, i] * r[b, i]
+                r[out, i] = v + (v - v)
+        elif op == DIV:
+            for i in range(count):
+                v = r[a, i] / r[b, i]
+                r[out, i] = v + (v - v)
+        elif op == WHOLE_POWER:
+            for i in range(count):
+                r[out, i] = r[a, i]
+            for _ in range(abs(b) - 1):
+                for i in range(count):
+                    r[out, i] *= r[a, i]
+            for i in range(count):
+                v = r[out, i] if b > 0 else 1.0 / r[out, i]
+                r[out, i] = v + (v - v)
+        elif op == SQRT:
+            for i in range(count):
+                r[out, i] = math.sqrt(r[a, i])
+        elif op == MIN or op == MAX:  # noqa: SIM109 (a tuple compiles slower)
+            for i in range(count):
+                x, y = r[a, i], r[b, i]
+                v = x if (x < y) == (op == MIN) else y
+                r[out, i] = math.nan if math.isnan(x) | math.isnan(y) else v
+        elif op == IF:
+            c = code[step, 4]
+            for i in range(count):
+                r[out, i] = (r[b, i] if r[a, i] != 0 else r[c, i]) + 0.0 * r[a, i]
+        elif op == LOOKUP:
+            for i in range(count):
+                r[out, i] = _look_up(numbers, b, code[step, 4] - 1, r[a, i])
+        else:
+            for i in range(count):
+                v = _scalar(op, r[a, i], r[b, i])
+                r[out, i] = v + (v - v)
+
+
+@kernel
+def run_tape(tape: Tape, points: Floats, results: Floats) -> None:
+    """Fills one row of `results` for each row of `points`, however many there are."""
+    registers, outputs = tape.registers, tape.outputs
+    width = registers.shape[1]
+    first = 0
+    while first < len(points):
+        count = min(width, len(points) - first)
+        for j in range(points.shape[1]):
+            for i in range(count):
+                registers[j, i] = points[first + i, j]
+        execute(tape, count)
+        for k in range(len(outputs)):
+            for i in range(count):
+                v = registers[outputs[k], i]
+                results[first + i, k] = v + (v - v)
+        first += count
+
+
+class NativeFunction:
+    """The native twin of `ArrayFunction`."""
+
+    def __init__(self, tape: Tape) -> None:
+        self._tape = tape
+
+    def __call__(self, points: Floats) -> Floats:
+        results = np.empty((len(points), len(self._tape.outputs)))
+        run_tape(self._tape, np.ascontiguousarray(points, dtype=float), results)
+        return results

@@ -1,0 +1,118 @@
+"""How kernels are compiled, and where the result is kept."""
+
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core import event
+
+# Kernels allocate nothing, so reference counting (`_nrt`) would only slow them and their
+# compilation. There is no `fastmath`: it would break the handling of NaN.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_KERNEL_PACKAGES = ("algorithms", "evaluate", "problem", "refine")
+_loading = threading.RLock()
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A native function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that is pasted into its caller, and so can take other helpers as arguments."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+class _CompileWatch(event.Listener):
+    """Numba tells this of real compilations only, not of loads from its cache."""
+
+    seconds = 0.0
+    announced = False
+    compiled = False
+
+    def on_start(self, _: Any) -> None:
+        self.compiled = True
+        if not self.announced and sys.stderr is not None:
+            self.announced = True
+            print("pyomo_cedo: compiling kernels; this happens once.", file=sys.stderr, flush=True)
+
+    def on_end(self, _: Any) -> None:
+        """Timing is by whole kernels, in `kernel`."""
+
+
+_watch = _CompileWatch()
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling, which no limit counts."""
+    return _watch.seconds
+
+
+class kernel:
+    """A native function that Python calls, always with arguments of the same types."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._entry: Callable[..., Any] | None = None
+        self.__doc__ = function.__doc__
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            self._entry = self._load(tuple(numba.typeof(argument) for argument in arguments))
+        return self._entry(*arguments)
+
+    def _load(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
+        with _loading, event.install_listener("numba:compile", _watch):
+            began, _watch.compiled = time.perf_counter(), False
+            dispatcher = self._dispatcher()
+            try:
+                dispatcher.compile(signature)
+            except Exception:
+                # A damaged or unwritable cache must not stop a solve; a real fault recurs here.
+                dispatcher = numba.njit(**_OPTIONS)(self._function)
+                dispatcher.compile(signature)
+            dispatcher.disable_compile()
+            if _watch.compiled:
+                _watch.seconds += time.perf_counter() - began
+        return dispatcher
+
+    def _dispatcher(self) -> Any:
+        folder = _cache_folder()
+        theirs = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = folder or theirs
+        try:
+            return numba.njit(cache=folder is not None, **_OPTIONS)(self._function)
+        finally:
+            numba.config.CACHE_DIR = theirs
+
+
+@cache
+def _cache_folder() -> str | None:
+    """A writable folder named for the kernels' source, or None.
+
+    Numba notices a change to a kernel's own file, but not to a helper in another.
+    """
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for name in _KERNEL_PACKAGES:
+        for path in sorted((package / name).glob("*.py")):
+            source = path.read_bytes()
+            if b"native import" in source or path.name in ("native.py", "operators.py"):
+                digest.update(source)
+    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
+    folder = Path(base, "pyomo_cedo", digest.hexdigest()[:16])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return str(folder)
