@@ -1,0 +1,1 @@
+"""The evolutionary algorithms, one in each file, and what they share."""

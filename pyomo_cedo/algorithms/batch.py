@@ -1,0 +1,175 @@
+"""The batch of trial points that an algorithm proposes, and the loop that scores it.
+
+An algorithm is two helpers: `select` takes a scored batch in, and `propose` fills the next one.
+Between calls the batch holds unscored points, so Python can repair or evaluate them. The first
+batch, of generation 0, is the initial population.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..evaluate.machine import execute
+from ..evaluate.native import helper, inlined
+from ..evaluate.tape import Tape
+from ..problem.model import Flags, Floats, Indices, Problem
+from .random import Stream
+
+# The violation of one undefined value: beyond any real one, yet such points can still be ordered.
+UNDEFINED = 1e200
+COUNT, GENERATION, EVALUATIONS, FINISHED = range(4)  # places in `Batch.counters`
+OBJECTIVE, VIOLATION, TARGET = range(3)  # places in `Batch.best_score`
+
+
+class Population(NamedTuple):
+    genes: Floats  # (individual, variable); rounded only for evaluation
+    objective: Floats
+    violation: Floats
+
+
+class Scoring(NamedTuple):
+    """Violation is the weighted sum of the rows' excesses, and counts as 0 up to `threshold`."""
+
+    tape: Tape
+    integer: Flags
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    weight: Floats
+    threshold: float
+
+
+class Batch(NamedTuple):
+    trials: Population
+    low: Floats  # the genes' box
+    high: Floats
+    stream: Stream
+    counters: Indices
+    best_genes: Floats
+    best_score: Floats
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an algorithm may know when it is set up."""
+
+    problem: Problem
+    # The published algorithm alone, not part of the pipeline
+    paper: bool
+    # Multiplies the default population; it grows with each restart
+    effort: float
+    # The width of the box that is searched, for each variable
+    span: Floats
+    # Variables that index a discrete set
+    listed: Flags
+    max_evaluations: int | None
+    feasibility_tolerance: float
+
+    @property
+    def size(self) -> int:
+        return len(self.problem.variables)
+
+    @property
+    def step_unit(self) -> Floats:
+        """The paper's step sizes are in the model's own units; ours, in tenths of the box."""
+        return np.ones(self.size) if self.paper else self.span / 10
+
+    def population(self, chosen: int | None, default: int) -> int:
+        return chosen or min(max(4, round(default * self.effort)), max(default, 1000))
+
+    def equality_tolerance(self, published: float) -> float:
+        return published if self.paper else self.feasibility_tolerance
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """One run of an algorithm, ready to start."""
+
+    advance: Callable[[Any, Batch, Scoring, int], None]
+    state: Any
+    population: Population
+    offspring: int  # trial points of one generation
+    generations: int
+    equality_tolerance: float = 0.0
+    # Score the mean violation, and count one up to this as feasible
+    mean_tolerance: float | None = None
+    # Follows a schedule, so that a pause in progress does not mean that it has converged
+    scheduled: bool = False
+
+
+def new_population(size: int, variables: int) -> Population:
+    return Population(np.zeros((size, variables)), np.full(size, np.inf), np.full(size, np.inf))
+
+
+@helper
+def at_least_as_good(f: float, violation: float, other_f: float, other_violation: float) -> bool:
+    """Deb's feasibility rules."""
+    if violation == 0 and other_violation == 0:
+        return f <= other_f
+    return violation <= other_violation
+
+
+@helper
+def copy_individual(source: Population, i: int, target: Population, k: int) -> None:
+    for j in range(source.genes.shape[1]):
+        target.genes[k, j] = source.genes[i, j]
+    target.objective[k] = source.objective[i]
+    target.violation[k] = source.violation[i]
+
+
+@helper
+def score(batch: Batch, scoring: Scoring) -> None:
+    """Evaluates the trial points and keeps the best one so far."""
+    genes, objective, violation = batch.trials
+    registers, outputs = scoring.tape.registers, scoring.tape.outputs
+    count = batch.counters[COUNT]
+    for j in range(genes.shape[1]):
+        for i in range(count):
+            registers[j, i] = genes[i, j]
+        if scoring.integer[j]:
+            lower, upper = scoring.lower[j], scoring.upper[j]
+            for i in range(count):
+                registers[j, i] = min(max(np.rint(registers[j, i]), lower), upper)
+    execute(scoring.tape, count)
+
+    source = outputs[0]
+    for i in range(count):
+        defined = abs(registers[source, i]) < math.inf
+        objective[i] = registers[source, i] if defined else math.inf
+        violation[i] = 0.0 if defined else UNDEFINED
+    for row in range(len(outputs) - 1):
+        lower, upper, weight = scoring.row_lower[row], scoring.row_upper[row], scoring.weight[row]
+        source = outputs[row + 1]
+        for i in range(count):
+            body = registers[source, i]
+            excess = lower - body if body < lower else body - upper if body > upper else 0.0
+            violation[i] += weight * excess if abs(body) < math.inf else UNDEFINED
+
+    best, winner = batch.best_score, -1
+    for i in range(count):
+        violation[i] = violation[i] if violation[i] > scoring.threshold else 0.0
+        if not at_least_as_good(best[OBJECTIVE], best[VIOLATION], objective[i], violation[i]):
+            best[OBJECTIVE], best[VIOLATION], winner = objective[i], violation[i], i
+    if winner >= 0:
+        for j in range(genes.shape[1]):
+            batch.best_genes[j] = genes[winner, j]
+    batch.counters[EVALUATIONS] += count
+    if best[VIOLATION] == 0 and best[OBJECTIVE] <= best[TARGET]:
+        batch.counters[FINISHED] = 1
+
+
+@inlined
+def run_generations(
+    select: Any, propose: Any, state: Any, batch: Batch, scoring: Scoring, generations: int
+) -> None:
+    for _ in range(generations):
+        score(batch, scoring)
+        select(state, batch, scoring)
+        batch.counters[GENERATION] += 1
+        batch.counters[COUNT] = propose(state, batch)
+        if batch.counters[FINISHED]:
+            break

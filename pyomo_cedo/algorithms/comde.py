@@ -1,0 +1,182 @@
+"""Mohamed and Sabry, "Constrained optimization based on modified differential evolution
+algorithm", Figure 1. Equation numbers are the paper's.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evaluate.native import helper, kernel
+from ..options import Settings
+from ..problem.model import Flags, Floats, Indices
+from .batch import (
+    GENERATION,
+    UNDEFINED,
+    Batch,
+    Context,
+    Evolution,
+    Population,
+    Scoring,
+    at_least_as_good,
+    copy_individual,
+    new_population,
+    run_generations,
+)
+from .random import uniform
+from .variation import cross, mutate, other_than, redraw_outside, three_others
+
+
+class State(NamedTuple):
+    targets: Population
+    # (constraint, individual): the targets, then the trials. Raw values, because the tolerance
+    # and the normalisation change with each generation.
+    bodies: Floats
+    excess: Floats
+    violation: Floats
+    row_lower: Floats
+    row_upper: Floats
+    equality: Flags
+    best_and_worst: Indices
+    generations: int
+    directed_probability: float
+    directed_scale_min: float
+    directed_scale_max: float
+    crossover_min: float
+    crossover_max: float
+    crossover_power: float
+    initial_factor: float
+    final_factor: float
+    tolerance_power: float
+
+
+def population_rule(variables: int) -> int:
+    """Equation 18."""
+    return variables * (20 if variables < 5 else 10 if variables <= 10 else 5)
+
+
+def setup(options: Settings, context: Context) -> Evolution:
+    problem = context.problem
+    rule = population_rule(context.size)
+    size = context.population(options.population, rule if context.paper else min(rule, 200))
+    budget = context.max_evaluations if context.paper else None
+    generations = options.generations or (max(budget // size - 1, 1) if budget else 2000)
+    tolerance = max(context.equality_tolerance(options.equality_tolerance), 1e-300)
+    state = State(
+        new_population(size, context.size),
+        bodies=np.zeros((len(problem.constraints), 2 * size)),
+        excess=np.zeros(2 * size),
+        violation=np.zeros(2 * size),
+        row_lower=problem.row_lower,
+        row_upper=problem.row_upper,
+        equality=problem.equality,
+        best_and_worst=np.zeros(2, dtype=np.int64),
+        generations=generations,
+        directed_probability=options.directed_probability,
+        directed_scale_min=options.directed_scale_min,
+        directed_scale_max=options.directed_scale_max,
+        crossover_min=options.crossover_min,
+        crossover_max=options.crossover_max,
+        crossover_power=options.crossover_power,
+        initial_factor=-math.log10(options.initial_tolerance),
+        final_factor=-math.log10(tolerance),
+        tolerance_power=options.tolerance_power,
+    )
+    scheduled = bool(problem.equality.any())
+    return Evolution(advance, state, state.targets, size, generations, tolerance, None, scheduled)
+
+
+@helper
+def crossover_rate(progress: float, first: float, last: float, power: float) -> float:
+    """Equation 12, where `progress` is G / GEN."""
+    return last + (first - last) * (1.0 - progress) ** power
+
+
+@helper
+def equality_tolerance(progress: float, initial: float, final: float, power: float) -> float:
+    """Equation 16, from the first and the last factor."""
+    if progress > 1.0 - 1.0 / final:
+        return 10.0**-final
+    return 10.0 ** -(final + (initial - final) * (1.0 - progress) ** power)
+
+
+@helper
+def progress_of(state: State, batch: Batch) -> float:
+    return min(batch.counters[GENERATION] / state.generations, 1.0)
+
+
+@helper
+def propose(state: State, batch: Batch) -> int:
+    genes, stream = state.targets.genes, batch.stream
+    best, worst = state.best_and_worst[0], state.best_and_worst[1]
+    rate = crossover_rate(
+        progress_of(state, batch), state.crossover_min, state.crossover_max, state.crossover_power
+    )
+    directed_range = state.directed_scale_max - state.directed_scale_min
+    for i in range(len(genes)):
+        if uniform(stream) < state.directed_probability:  # equation 10
+            base, plus, minus = other_than(stream, len(genes), i, best, worst), best, worst
+            scale = state.directed_scale_min + uniform(stream) * directed_range
+        else:  # equation 11
+            base, plus, minus = three_others(stream, len(genes), i)
+            scale = 2.0 * uniform(stream) - 1.0
+        trial = batch.trials.genes[i]
+        mutate(trial, genes[base], genes[plus], genes[minus], scale)
+        cross(stream, trial, genes[i], rate)
+        redraw_outside(batch, trial)
+    return len(genes)
+
+
+@helper
+def add_normalised_violation(state: State, row: int, tolerance: float) -> None:
+    """Equations 13 to 15 for one constraint, over the targets and the trials."""
+    slack = tolerance if state.equality[row] else 0.0
+    lower, upper = state.row_lower[row] - slack, state.row_upper[row] + slack
+    bodies, excess, violation = state.bodies[row], state.excess, state.violation
+    # The bits of non-negative doubles order as integers do, and an integer maximum vectorises.
+    largest = 0
+    for i in range(len(bodies)):
+        body = bodies[i]
+        outside = lower - body if body < lower else body - upper if body > upper else 0.0
+        excess[i] = outside if abs(body) < math.inf else 0.0
+        violation[i] += 0.0 if abs(body) < math.inf else UNDEFINED
+        largest = max(largest, np.float64(excess[i]).view(np.int64))
+    if largest > 0:
+        share = 1.0 / max(np.int64(largest).view(np.float64), 1e-300)
+        for i in range(len(bodies)):
+            violation[i] += excess[i] * share
+
+
+@helper
+def select(state: State, batch: Batch, scoring: Scoring) -> None:
+    targets, trials, violation = state.targets, batch.trials, state.violation
+    size, first = len(targets.genes), batch.counters[GENERATION] == 0
+    tolerance = equality_tolerance(
+        progress_of(state, batch), state.initial_factor, state.final_factor, state.tolerance_power
+    )
+    for i in range(size):
+        violation[i] = 0.0 if targets.objective[i] < math.inf else UNDEFINED
+        violation[size + i] = 0.0 if trials.objective[i] < math.inf else UNDEFINED
+    for row in range(len(state.bodies)):
+        values, bodies = scoring.tape.registers[scoring.tape.outputs[row + 1]], state.bodies[row]
+        for i in range(size):
+            bodies[i], bodies[size + i] = values[i] if first else bodies[i], values[i]
+        add_normalised_violation(state, row, tolerance)
+
+    f, best, worst = targets.objective, 0, 0
+    for i in range(size):
+        if first or at_least_as_good(trials.objective[i], violation[size + i], f[i], violation[i]):
+            copy_individual(trials, i, targets, i)
+            violation[i] = violation[size + i]
+            for row in range(len(state.bodies)):
+                state.bodies[row, i] = state.bodies[row, size + i]
+        if not at_least_as_good(f[best], violation[best], f[i], violation[i]):
+            best = i
+        if not at_least_as_good(f[i], violation[i], f[worst], violation[worst]):
+            worst = i
+    state.best_and_worst[0], state.best_and_worst[1] = best, worst
+
+
+@kernel
+def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
+    run_generations(select, propose, state, batch, scoring, generations)

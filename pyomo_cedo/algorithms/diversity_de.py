@@ -1,0 +1,94 @@
+"""Mezura-Montes, Velázquez-Reyes and Coello Coello, "Promising infeasibility and multiple offspring
+incorporated to differential evolution for constrained optimization", Figure 1.
+"""
+
+from typing import NamedTuple
+
+from ..evaluate.native import helper, kernel
+from ..options import Settings
+from .batch import (
+    GENERATION,
+    Batch,
+    Context,
+    Evolution,
+    Population,
+    Scoring,
+    at_least_as_good,
+    copy_individual,
+    new_population,
+    run_generations,
+)
+from .random import uniform
+from .variation import cross, mutate, redraw_outside, three_others
+
+
+class State(NamedTuple):
+    parents: Population
+    offspring: int
+    selection_ratio: float
+    crossover_rate: float
+    scale_min: float
+    scale_max: float
+
+
+def setup(options: Settings, context: Context) -> Evolution:
+    size = context.population(options.population, 90)
+    state = State(
+        new_population(size, context.size),
+        options.offspring,
+        options.selection_ratio,
+        options.crossover_rate,
+        options.scale_min,
+        options.scale_max,
+    )
+    tolerance = context.equality_tolerance(options.equality_tolerance)
+    generations = options.generations or 500
+    return Evolution(advance, state, state.parents, size * state.offspring, generations, tolerance)
+
+
+@helper
+def propose(state: State, batch: Batch) -> int:
+    genes, stream = state.parents.genes, batch.stream
+    scale = state.scale_min + uniform(stream) * (state.scale_max - state.scale_min)
+    for i in range(len(genes)):
+        for k in range(i * state.offspring, (i + 1) * state.offspring):
+            child = batch.trials.genes[k]
+            r1, r2, r3 = three_others(stream, len(genes), i)
+            mutate(child, genes[r3], genes[r1], genes[r2], scale)
+            cross(stream, child, genes[i], state.crossover_rate)
+            redraw_outside(batch, child)
+    return len(genes) * state.offspring
+
+
+@helper
+def best_child(children: Population, first: int, count: int) -> int:
+    f, violation = children.objective, children.violation
+    best = first
+    for k in range(first + 1, first + count):
+        if not at_least_as_good(f[best], violation[best], f[k], violation[k]):
+            best = k
+    return best
+
+
+@helper
+def select(state: State, batch: Batch, scoring: Scoring) -> None:
+    parents, children = state.parents, batch.trials
+    for i in range(len(parents.genes)):
+        if batch.counters[GENERATION] == 0:
+            copy_individual(children, i, parents, i)
+            continue
+        k = best_child(children, i * state.offspring, state.offspring)
+        f, violation = children.objective[k], children.violation[k]
+        if uniform(batch.stream) < state.selection_ratio:
+            replaces = f <= parents.objective[i]
+        else:
+            replaces = not at_least_as_good(
+                parents.objective[i], parents.violation[i], f, violation
+            )
+        if replaces:
+            copy_individual(children, k, parents, i)
+
+
+@kernel
+def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
+    run_generations(select, propose, state, batch, scoring, generations)

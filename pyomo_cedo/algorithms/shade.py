@@ -1,0 +1,136 @@
+"""The search that `cedo` runs: success-history differential evolution (after Tanabe and Fukunaga)
+with epsilon constraint handling (after Takahama and Sakai).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evaluate.native import helper, kernel
+from ..options import Settings
+from ..problem.model import Floats
+from .batch import (
+    GENERATION,
+    UNDEFINED,
+    Batch,
+    Context,
+    Evolution,
+    Population,
+    Scoring,
+    at_least_as_good,
+    copy_individual,
+    new_population,
+    run_generations,
+)
+from .random import Stream, below, normal, uniform
+from .variation import cross, three_others
+
+_MEMORIES = 6
+_LEADER_TOURNAMENT = 5  # the best of five is about the best sixth, without a sort
+_RELAXED_GENERATIONS = 150
+
+
+class State(NamedTuple):
+    targets: Population
+    archive: Floats  # replaced targets, which keep differences wide
+    scale: Floats
+    crossover: Floats
+    scale_memory: Floats
+    crossover_memory: Floats
+    epsilon: Floats  # the first and the present violation that counts as none
+
+
+def setup(options: Settings, context: Context) -> Evolution:
+    size = context.population(options.population, min(16 + 4 * context.size, 80))
+    state = State(
+        new_population(size, context.size),
+        archive=np.zeros((size, context.size)),
+        scale=np.zeros(size),
+        crossover=np.zeros(size),
+        scale_memory=np.full(_MEMORIES, 0.5),
+        crossover_memory=np.full(_MEMORIES, 0.6),
+        epsilon=np.zeros(2),
+    )
+    return Evolution(advance, state, state.targets, size, 3000, context.feasibility_tolerance)
+
+
+@helper
+def beats(state: State, one: Population, i: int, other: Population, k: int) -> bool:
+    own, theirs, epsilon = one.violation[i], other.violation[k], state.epsilon[1]
+    return at_least_as_good(
+        one.objective[i],
+        own if own > epsilon else 0.0,
+        other.objective[k],
+        theirs if theirs > epsilon else 0.0,
+    )
+
+
+@helper
+def draw_parameters(state: State, stream: Stream, i: int) -> None:
+    memory, scale = below(stream, len(state.scale_memory)), 0.0
+    while not scale > 0:
+        scale = state.scale_memory[memory] + 0.1 * normal(stream) / normal(stream)  # Cauchy
+    state.scale[i] = min(scale, 1.0)
+    state.crossover[i] = state.crossover_memory[memory] + 0.1 * normal(stream)
+
+
+@helper
+def propose(state: State, batch: Batch) -> int:
+    targets, stream = state.targets, batch.stream
+    genes, size = targets.genes, len(targets.genes)
+    for i in range(size):
+        draw_parameters(state, stream, i)
+        leader, r1, r2 = three_others(stream, size, i)
+        for _ in range(_LEADER_TOURNAMENT - 1):
+            rival = below(stream, size)
+            leader = rival if beats(state, targets, rival, targets, leader) else leader
+        trial, own = batch.trials.genes[i], genes[i]
+        minus = genes[r2] if uniform(stream) < 0.5 else state.archive[r2]
+        for j in range(len(trial)):
+            x = own[j] + state.scale[i] * (genes[leader, j] - own[j] + genes[r1, j] - minus[j])
+            inside = min(max(x, batch.low[j]), batch.high[j])
+            trial[j] = x if x == inside else (own[j] + inside) / 2
+        cross(stream, trial, own, state.crossover[i])
+    return size
+
+
+@helper
+def first_epsilon(violation: Floats) -> float:
+    """The largest violation that at most a fifth of the population is below."""
+    epsilon = 0.0
+    for candidate in violation:
+        smaller = 0
+        for other in violation:
+            smaller += other < candidate
+        if 5 * smaller <= len(violation) and candidate < UNDEFINED:
+            epsilon = max(epsilon, candidate)
+    return epsilon
+
+
+@helper
+def select(state: State, batch: Batch, scoring: Scoring) -> None:
+    targets, trials, generation = state.targets, batch.trials, batch.counters[GENERATION]
+    if generation == 0:
+        state.epsilon[0] = first_epsilon(trials.violation)
+    state.epsilon[1] = state.epsilon[0] * math.pow(
+        max(1 - generation / _RELAXED_GENERATIONS, 0), 5.0
+    )
+    successes, scales, squared_scales, rates = 0, 0.0, 0.0, 0.0
+    for i in range(len(targets.genes)):
+        if generation == 0 or not beats(state, targets, i, trials, i):
+            for j in range(targets.genes.shape[1]):
+                state.archive[i, j] = targets.genes[i, j] if generation else trials.genes[i, j]
+            successes += 1
+            scales, squared_scales = scales + state.scale[i], squared_scales + state.scale[i] ** 2
+            rates += min(max(state.crossover[i], 0.0), 1.0)
+        if generation == 0 or beats(state, trials, i, targets, i):
+            copy_individual(trials, i, targets, i)
+    if successes and generation:
+        state.scale_memory[generation % _MEMORIES] = squared_scales / scales
+        state.crossover_memory[generation % _MEMORIES] = rates / successes
+
+
+@kernel
+def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
+    run_generations(select, propose, state, batch, scoring, generations)
