@@ -1,0 +1,1 @@
+"""From a `Problem` to a smaller one that is easier to search, and the way back."""

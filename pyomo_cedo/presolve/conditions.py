@@ -1,0 +1,70 @@
+"""Conditional constraints as ordinary ones, so that derivatives and HiGHS can see the condition."""
+
+import math
+from dataclasses import replace
+
+from ..problem.model import Constraint, Problem
+from ..problem.operators import OPERATORS, Op
+from .intervals import Interval
+from .tighten import box_of, enclose
+
+# Beyond this, a big-M would swamp the solvers' tolerances.
+_LARGEST_M = 1e7
+
+
+def unconditional(problem: Problem) -> Problem:
+    """A body that may be undefined somewhere stays conditional: it must not count when off."""
+    if all(row.condition is None for row in problem.constraints):
+        return problem
+    known = box_of(problem)
+    enclose(problem.graph, problem.nodes, known)
+    partial = _possibly_undefined(problem, known)
+    rows: list[Constraint] = []
+    for row in problem.constraints:
+        if row.condition is None or row.body in partial or row.body not in known:
+            rows.append(row)
+            continue
+        for sign, limit in ((1, row.upper), (-1, row.lower)):
+            if math.isfinite(limit):
+                rows.extend(_side(problem, row, row.condition, sign, limit, known[row.body]))
+    return replace(problem, constraints=tuple(rows))
+
+
+def _side(
+    problem: Problem, row: Constraint, condition: int, sign: int, limit: float, body: Interval
+) -> list[Constraint]:
+    graph = problem.graph
+    big_m = max(sign * (end - limit) for end in body)
+    if big_m <= 0:
+        return []
+    if big_m <= _LARGEST_M:
+        relief = graph.affine(condition, big_m, -big_m)
+        excess = graph.linear([(sign, row.body), (1.0, relief)], -sign * limit)
+    else:
+        on = graph.apply(Op.MAX, graph.constant(0), condition)
+        on = condition if graph.ops[condition] is Op.VARIABLE else on
+        excess = graph.apply(Op.MUL, on, graph.affine(row.body, sign, -sign * limit))
+    return [Constraint(row.name, excess, -math.inf, 0.0)]
+
+
+def _possibly_undefined(problem: Problem, known: dict[int, Interval]) -> set[int]:
+    graph = problem.graph
+    found: set[int] = set()
+    for node in problem.nodes:
+        op, args = graph.ops[node], graph.args[node]
+        if op is Op.DIV:
+            safe = not known[args[1]][0] <= 0 <= known[args[1]][1]
+        elif op is Op.POW:
+            least, most = known[args[1]]
+            safe = known[args[0]][0] > 0 or (least == most and least >= 0 and least % 1 == 0)
+        elif op in (Op.SQRT, Op.LOG, Op.LOG10):
+            safe = known[args[0]][0] > 0
+        elif op in (Op.EXP, Op.SINH, Op.COSH):
+            safe = max(map(abs, known[args[0]])) < 700
+        elif op is Op.CONSTANT:
+            safe = math.isfinite(graph.data[node])
+        else:
+            safe = op is not Op.CALL and (op not in OPERATORS or OPERATORS[op].total)
+        if not safe or not found.isdisjoint(args):
+            found.add(node)
+    return found

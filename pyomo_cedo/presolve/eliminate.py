@@ -1,0 +1,82 @@
+"""Removal of variables that an equality defines. Their bounds stay, as constraints."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+from ..problem.model import Constraint, Problem, Variable
+from ..problem.operators import OPERATORS, Op
+
+# A definition may rest on this many variables unless it is used only once; more would make
+# sparse models dense.
+_MOST_FILL = 12
+_SMALLEST_PIVOT = 1e-4
+
+
+def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, dict[int, int]]:
+    """The smaller problem, and the node that defines each removed variable's node.
+
+    `stated` has the variables before tightening: only those bounds have to be kept.
+    """
+    graph = problem.graph
+    supports = [graph.variables_of([root]) for root in problem.outputs]
+    uses = Counter(node for support in supports for node in support)
+    candidates = {v.node: v for v in problem.variables if not v.integer}
+    delicate = _delicate(problem)
+    definitions: dict[int, int] = {}
+    fill: dict[int, int] = {}
+    rows: list[Constraint] = []
+    for row, support in zip(problem.constraints, supports[1:], strict=True):
+        options = []
+        if row.lower == row.upper and row.condition is None and candidates.keys() & support:
+            weights, offset = graph.linear_form(row.body)
+            size = sum(fill.get(node, 1) for node in support) - 1
+            entangled = set(graph.variables_of(n for n in weights if graph.args[n]))
+            largest = max(map(abs, weights.values()))
+            options = [
+                node
+                for node, weight in weights.items()
+                if node in candidates
+                and node not in entangled
+                and abs(weight) > _SMALLEST_PIVOT * largest
+                and (size <= _MOST_FILL or uses[node] <= 2)
+                and (node not in delicate or _bounds_count(stated[node]) == 0)
+            ]
+        if not options:
+            rows.append(row)
+            continue
+        node = min(options, key=lambda n: (_bounds_count(stated[n]), uses[n], -abs(weights[n])))
+        pivot = weights.pop(node)
+        terms = [(-weight / pivot, other) for other, weight in weights.items()]
+        definitions[node] = graph.linear(terms, (row.lower - offset) / pivot)
+        fill[node] = size
+        # What a definition rests on stays, so that no definition can come to rest on itself.
+        for other in support:
+            candidates.pop(other, None)
+        variable = stated[node]
+        if _bounds_count(variable):
+            scale = max(abs(pivot), 1.0)
+            body = graph.affine(node, scale)
+            rows.append(Constraint(row.name, body, scale * variable.lower, scale * variable.upper))
+    if not definitions:
+        return problem, {}
+    variables = tuple(v for v in problem.variables if v.node not in definitions)
+    smaller = replace(problem, variables=variables, constraints=tuple(rows))
+    return smaller.substituted(definitions), definitions
+
+
+def _bounds_count(variable: Variable) -> int:
+    return math.isfinite(variable.lower) + math.isfinite(variable.upper)
+
+
+def _delicate(problem: Problem) -> set[int]:
+    """Variables whose bounds may be what keeps a function defined, as under a logarithm."""
+    graph = problem.graph
+    guarded: list[int] = []
+    for node in problem.nodes:
+        op, args = graph.ops[node], graph.args[node]
+        if op is Op.DIV:
+            guarded.append(args[1])
+        elif op in OPERATORS and not OPERATORS[op].total:
+            guarded.extend(args)
+    return set(graph.variables_of(guarded))

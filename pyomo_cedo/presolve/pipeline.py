@@ -1,0 +1,87 @@
+"""The stages of presolve, in order."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..problem.model import Flags, Problem, Variable
+from ..problem.operators import Op
+from .conditions import unconditional
+from .eliminate import eliminate
+from .tighten import tighten
+
+_ELIMINATION_PASSES = 3
+
+
+@dataclass(frozen=True)
+class Presolved:
+    original: Problem
+    # Its variables are continuous or plain integers.
+    problem: Problem
+    # Each original variable, as a node over `problem`'s variables
+    restored: list[int]
+    # Which of `problem`'s variables index a discrete set
+    listed: Flags
+    # Whether `problem` judges a point exactly as `original` does
+    exact: bool = True
+
+
+def encode(original: Problem) -> Presolved:
+    """Each discrete set becomes a plain integer that counts through it. Paper mode stops here."""
+    graph = original.graph
+    variables, restored = [], []
+    for variable in original.variables:
+        node = variable.node
+        if variable.members:
+            members = variable.members
+            start = float(np.interp(variable.start, members, range(len(members))))
+            variable = Variable(variable.name, graph.variable(), 0, len(members) - 1, True, start)
+            node = graph.apply(Op.LOOKUP, variable.node, data=members)
+        elif variable.step > 1:
+            origin, step = variable.origin, variable.step
+            numbers = (variable.lower, variable.upper, variable.start)
+            lower, upper, start = ((number - origin) / step for number in numbers)
+            variable = Variable(variable.name, graph.variable(), lower, upper, True, start)
+            node = graph.affine(variable.node, step, origin)
+        variables.append(variable)
+        restored.append(node)
+    replacements = {
+        old: new for old, new in zip(original.inputs, restored, strict=True) if old != new
+    }
+    problem = replace(original, variables=tuple(variables))
+    listed = np.array([node in replacements for node in original.inputs], dtype=bool)
+    return Presolved(
+        original, problem.substituted(replacements) if replacements else problem, restored, listed
+    )
+
+
+def presolve(original: Problem, tolerance: float, in_time: Callable[[], bool]) -> Presolved:
+    encoded = encode(original)
+    stated = {variable.node: variable for variable in encoded.problem.variables}
+    problem = unconditional(tighten(encoded.problem, tolerance, in_time))
+    exact = all(row.condition is None for row in original.constraints)
+
+    definitions = {
+        v.node: problem.graph.constant(v.lower) for v in problem.variables if v.lower == v.upper
+    }
+    if definitions:
+        free = tuple(v for v in problem.variables if v.node not in definitions)
+        problem = replace(problem, variables=free).substituted(definitions)
+    # A defined variable can leave its bounds during the search, and no black box may see that.
+    for _ in range(0 if problem.has_black_box else _ELIMINATION_PASSES):
+        problem, found = eliminate(problem, stated) if in_time() else (problem, {})
+        if not found:
+            break
+        definitions.update(found)
+        exact = False
+    indices = {
+        node for node, listed in zip(encoded.problem.inputs, encoded.listed, strict=True) if listed
+    }
+    return Presolved(
+        original,
+        problem,
+        problem.graph.substitute(encoded.restored, definitions),
+        np.array([node in indices for node in problem.inputs], dtype=bool),
+        exact,
+    )

@@ -1,0 +1,1 @@
+"""Improves single points: repair, continuous polish and integer moves."""

@@ -1,0 +1,140 @@
+"""Local optimisation of the continuous variables."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from ..problem.model import Floats
+from ..problem.operators import NONSMOOTH
+from . import slp, sqp
+from .landscape import Candidate, Landscape
+from .propagation import propagate
+from .repair import Repair
+from .subproblem import Subproblem
+
+# Modelled seconds for one SLSQP iteration, beyond which it is no longer the first choice, or any
+_DENSE_IS_CHEAP, _DENSE_IS_POSSIBLE = 1.5e-3, 3e-2
+_MOST_SIMPLEX_VARIABLES = 20
+
+
+class LocalSolver:
+    def __init__(self, landscape: Landscape) -> None:
+        self.landscape = landscape
+        self.expensive = landscape.program is None
+        self.smooth = not (landscape.problem.operators & NONSMOOTH or self.expensive)
+
+    @cached_property
+    def repair(self) -> Repair:
+        return Repair(self.landscape)
+
+    def scale_at(self, point: Floats) -> Floats:
+        """A typical step for each variable."""
+        width = self.landscape.upper - self.landscape.lower
+        return np.maximum(
+            np.minimum(width, np.maximum(np.abs(point), np.minimum(width, 1e3) ** 0.5)), 1e-300
+        )
+
+    def bounds_given(self, point: Floats) -> tuple[Floats, Floats] | None:
+        """The bounds with the integers fixed as in `point`; None if linear rows rule that out."""
+        landscape, integer = self.landscape, self.landscape.problem.integer
+        lower, upper = (
+            np.where(integer, point, landscape.lower),
+            np.where(integer, point, landscape.upper),
+        )
+        landscape.budget.work += 1e-5 + 2e-8 * len(landscape.linear.columns)
+        if len(landscape.linear.lower) and not propagate(landscape.linear, lower, upper):
+            return None
+        return lower, upper
+
+    def improve(self, point: Floats, thorough: bool = False) -> Candidate:
+        """The best point met on the way to a local optimum, with the integers as in `point`."""
+        landscape = self.landscape
+        point = landscape.problem.snap(point)
+        bounds = self.bounds_given(point)
+        if bounds is None or landscape.problem.integer.all():
+            return landscape.assess(point)
+        # `Subproblem` offers its iterates to the landscape, which so finds this descent's best.
+        outer, landscape.best = landscape.best, None
+        report = landscape.on_improvement
+        landscape.on_improvement = lambda found: report(found) if found.beats(outer) else None
+        try:
+            return self._descend(Subproblem(landscape, *bounds), np.clip(point, *bounds), thorough)
+        finally:
+            landscape.on_improvement = report
+            if outer is not None and not (landscape.best and landscape.best.beats(outer)):
+                landscape.best = outer
+
+    def relax(self, point: Floats, lower: Floats, upper: Floats) -> Floats:
+        """A local optimum within these bounds, with integers taken as continuous."""
+        sub, point = Subproblem(self.landscape, lower, upper), np.clip(point, lower, upper)
+        if len(sub.free) == 0 or not np.isfinite(sub.values(point)).all():
+            return point
+        return self._solve(sub, self._project(sub, point), 1e-8)[0]
+
+    def _descend(self, sub: Subproblem, point: Floats, thorough: bool) -> Candidate:
+        landscape = self.landscape
+        found = landscape.assess(point)
+        if len(sub.free) == 0 or not (found.objective < np.inf and found.violation < np.inf):
+            return found
+        converged = False
+        point = point if found.feasible else self._project(sub, point)
+        for attempt in range(6 if thorough else 2):
+            before = found
+            point, converged = self._solve(sub, point, 1e-13 if thorough else 1e-9)
+            if landscape.assess(point).violation > 1e-4 * landscape.tolerance:
+                point = self._project(sub, point)
+                landscape.assess(point)
+            found = landscape.best or found
+            if attempt and not found.beats(before, 1e-9 if found.feasible else 0.5):
+                break
+            if converged and found.feasible and not thorough:
+                break
+            point = found.point if found.feasible else point
+        if thorough and not (converged and (self.smooth or self.expensive)):
+            self._simplex(sub, found)
+        return landscape.best or found
+
+    def _solve(self, sub: Subproblem, point: Floats, accuracy: float) -> tuple[Floats, bool]:
+        cost = sqp.iteration_cost(len(sub.free), len(sub.rows))
+        if self.expensive and cost < _DENSE_IS_POSSIBLE:
+            return sqp.solve(sub, point, self.scale_at(point), 30, 1e-10)
+        if cost < _DENSE_IS_CHEAP:
+            return sqp.solve(sub, point, self.scale_at(point), 60 + 2 * len(sub.free), accuracy)
+        point, converged = slp.solve(sub, point, self.scale_at(point), 80)
+        if converged or cost > _DENSE_IS_POSSIBLE or accuracy > 1e-10:
+            return point, converged
+        return sqp.solve(sub, point, self.scale_at(point), 40, accuracy)
+
+    def _project(self, sub: Subproblem, point: Floats) -> Floats:
+        if self.expensive or len(sub.rows) == 0:
+            return point
+        scale, points = np.zeros(len(point)), point[None].copy()
+        scale[sub.free] = self.scale_at(point)[sub.free]
+        self.repair(points, sub.lower, sub.upper, scale, 25)
+        return points[0]
+
+    def _simplex(self, sub: Subproblem, start: Candidate) -> None:
+        """Nelder and Mead's search needs no derivatives; infeasible points are walls to it."""
+        n = len(sub.free)
+        if not start.feasible or n > _MOST_SIMPLEX_VARIABLES:
+            return
+        origin, scale = start.point[sub.free], self.scale_at(start.point)[sub.free]
+
+        def merit(z: Floats) -> float:
+            point = start.point.copy()
+            point[sub.free] = origin + z * scale
+            found = self.landscape.assess(point)
+            self.landscape.budget.work += 5e-5
+            return found.merit if found.feasible else 1e300
+
+        bounds = Bounds(*((end[sub.free] - origin) / scale for end in (sub.lower, sub.upper)))
+        inward = np.where(bounds.ub > -bounds.lb, 1e-3, -1e-3)
+        options = {
+            "initial_simplex": np.vstack([np.zeros(n), np.diag(inward)]),
+            "maxfev": (25 if self.expensive else 60) * n,
+            "xatol": 1e-7 if self.expensive else 1e-12,
+            "fatol": np.inf,
+            "adaptive": n > 2,
+        }
+        minimize(merit, np.zeros(n), method="Nelder-Mead", bounds=bounds, options=options)

@@ -1,0 +1,118 @@
+"""Bound propagation on the linear constraints, fast enough to run for every trial assignment."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evaluate.native import helper, kernel
+from ..problem.model import Flags, Floats, Indices, Problem
+
+_OPEN = 1e19  # a bound beyond this is no bound
+_SLACK = 1e-7
+_PASSES = 12
+
+
+class LinearRows(NamedTuple):
+    """The linear constraints in compressed sparse row form, with constants moved to the limits."""
+
+    constraint: Indices
+    start: Indices
+    columns: Indices
+    weights: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+
+
+def linear_rows(problem: Problem) -> LinearRows:
+    column = {node: at for at, node in enumerate(problem.inputs)}
+    constraints, start, offsets = [], [0], []
+    columns: list[int] = []
+    weights: list[float] = []
+    for at, body in enumerate(problem.outputs[1:]):
+        form, offset = problem.graph.linear_form(body)
+        if all(node in column for node in form) and math.isfinite(offset + sum(form.values())):
+            constraints.append(at)
+            offsets.append(offset)
+            columns += [column[node] for node, weight in form.items() if weight]
+            weights += [weight for weight in form.values() if weight]
+            start.append(len(columns))
+    rows = np.array(constraints, dtype=np.int64)
+    return LinearRows(
+        rows,
+        np.array(start, dtype=np.int64),
+        np.array(columns, dtype=np.int64),
+        np.array(weights, dtype=float),
+        problem.row_lower[rows] - offsets,
+        problem.row_upper[rows] - offsets,
+        problem.integer,
+    )
+
+
+@helper
+def _push(
+    rows: LinearRows, row: int, sign: float, limit: float, lower: Floats, upper: Floats
+) -> int:
+    """Applies `sign * row <= limit`. Gives -1 if it cannot hold, and else how many bounds moved."""
+    least, open_ends = 0.0, 0
+    for entry in range(rows.start[row], rows.start[row + 1]):
+        weight = sign * rows.weights[entry]
+        bound = lower[rows.columns[entry]] if weight > 0 else upper[rows.columns[entry]]
+        if abs(bound) < _OPEN:
+            least += weight * bound
+        else:
+            open_ends += 1
+    if open_ends == 0 and least > limit + _SLACK * (1 + abs(limit)):
+        return -1
+    moved = 0
+    for entry in range(rows.start[row], rows.start[row + 1]):
+        j, weight = rows.columns[entry], sign * rows.weights[entry]
+        near, far = (lower[j], upper[j]) if weight > 0 else (upper[j], lower[j])
+        is_open = abs(near) >= _OPEN
+        if open_ends != is_open:
+            continue
+        room = (limit - least) / abs(weight)
+        room = np.floor(room + 1e-6) if rows.integer[j] else room
+        direction = 1.0 if weight > 0 else -1.0
+        bound = direction * room if is_open else near + direction * max(room, 0.0)
+        gain = direction * (far - bound)
+        if gain > 0:
+            moved += gain > 1e-3 * abs(bound - near) or abs(far) >= _OPEN
+            if weight > 0:
+                upper[j] = bound
+            else:
+                lower[j] = bound
+    return moved
+
+
+@helper
+def narrow(rows: LinearRows, lower: Floats, upper: Floats) -> bool:
+    for _ in range(_PASSES):
+        moved = 0
+        for side in range(2 * len(rows.lower)):
+            row = side // 2
+            sign, limit = (1.0, rows.upper[row]) if side % 2 else (-1.0, -rows.lower[row])
+            if limit < math.inf:
+                result = _push(rows, row, sign, limit, lower, upper)
+                if result < 0:
+                    return False
+                moved += result
+        if moved == 0:
+            break
+    return True
+
+
+@kernel
+def propagate(rows: LinearRows, lower: Floats, upper: Floats) -> bool:
+    """Narrows the bounds in place. False if the rows cannot hold within them."""
+    return narrow(rows, lower, upper)
+
+
+def slack_rows(rows: LinearRows, lower: Floats, upper: Floats) -> Indices:
+    """The constraints that hold everywhere within these bounds."""
+    row_of = np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
+    ends = rows.weights * lower[rows.columns], rows.weights * upper[rows.columns]
+    least = np.bincount(row_of, np.minimum(*ends), len(rows.lower))
+    most = np.bincount(row_of, np.maximum(*ends), len(rows.lower))
+    return rows.constraint[(least >= rows.lower - 1e-10) & (most <= rows.upper + 1e-10)]

@@ -1,0 +1,127 @@
+"""SciPy's SLSQP on the variables that are free, scaled, with our derivatives."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.optimize import Bounds, minimize
+
+from ..problem.model import Floats, Indices
+from .subproblem import Subproblem
+
+_UNDEFINED = 1e10  # in scaled units: makes the line search step back
+
+
+def iteration_cost(variables: int, rows: int) -> float:
+    """Modelled seconds. SLSQP is dense, and treats each bound as a row."""
+    return 6e-5 + 1.2e-9 * variables**2 * (3 * variables + rows)
+
+
+class _Scaled:
+    """The subproblem in SLSQP's form: equalities, and inequalities that are non-negative."""
+
+    def __init__(self, sub: Subproblem, point: Floats, scale: Floats) -> None:
+        self.sub, self.point, self.scale = sub, point.copy(), scale[sub.free]
+        self.origin = point[sub.free]
+        self._key = self._gradient_key = b""
+        problem = sub.landscape.problem
+        lower, upper = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
+        self.jacobian = self._jacobian_at(np.zeros(len(self.scale)))
+        norms = np.abs(self.jacobian).max(axis=1)
+        self.norms = np.where(norms > 1e-12 * np.maximum(np.abs(self._values), 1e-100), norms, 1.0)
+        equal = _independent(
+            self.jacobian[1:] / self.norms[1:, None], np.flatnonzero(lower == upper)
+        )
+        above = np.flatnonzero((lower > -np.inf) & (lower < upper))
+        below = np.flatnonzero((upper < np.inf) & (lower < upper))
+        self.equalities = len(equal)
+        self.picked = 1 + np.r_[equal, above, below]
+        self.limits = np.r_[lower[equal], lower[above], upper[below]]
+        self.factors = np.r_[np.ones(len(equal) + len(above)), -np.ones(len(below))]
+        self.factors /= self.norms[self.picked]
+
+    def place(self, z: Floats) -> Floats:
+        sub, point = self.sub, self.point.copy()
+        point[sub.free] = self.origin + z * self.scale
+        return np.minimum(np.maximum(point, sub.lower), sub.upper)
+
+    def _at(self, z: Floats) -> Floats:
+        key = z.tobytes()
+        if key != self._key:
+            if not np.isfinite(z).all():
+                raise _Diverged
+            self._key, self._values = key, self.sub.values(self.place(z))
+        return self._values
+
+    def _jacobian_at(self, z: Floats) -> Floats:
+        key = z.tobytes()
+        if key != self._gradient_key:
+            self._values, jacobian = self.sub.dense_jacobian(self.place(z))
+            self._key = self._gradient_key = key
+            self.jacobian = jacobian * self.scale
+            self.sub.landscape.budget.work += iteration_cost(*jacobian.shape[::-1])
+        return self.jacobian
+
+    def objective(self, z: Floats) -> float:
+        values = self._at(z)
+        return values[0] / self.norms[0] if np.isfinite(values).all() else _UNDEFINED**3
+
+    def gradient(self, z: Floats) -> Floats:
+        return self._jacobian_at(z)[0] / self.norms[0]
+
+    def constraints(self) -> list[dict[str, Any]]:
+        def described(kind: str, part: slice) -> dict[str, Any]:
+            picked, limits, factors = self.picked[part], self.limits[part], self.factors[part]
+
+            def residuals(z: Floats) -> Floats:
+                result = (self._at(z)[picked] - limits) * factors
+                return np.where(np.isfinite(result), result, -_UNDEFINED)
+
+            def normals(z: Floats) -> Floats:
+                return self._jacobian_at(z)[picked] * factors[:, None]
+
+            return {"type": kind, "fun": residuals, "jac": normals}
+
+        parts = {"eq": slice(self.equalities), "ineq": slice(self.equalities, None)}
+        return [described(kind, part) for kind, part in parts.items() if len(self.picked[part])]
+
+
+class _Diverged(Exception):
+    pass
+
+
+def _independent(jacobian: Floats, rows: Indices) -> Indices:
+    """SLSQP fails on equalities that repeat each other."""
+    if len(rows) == 0:
+        return rows
+    triangle, order = qr(jacobian[rows].T, mode="r", pivoting=True, check_finite=False)
+    return rows[np.sort(order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-9)])]
+
+
+def solve(
+    sub: Subproblem, point: Floats, scale: Floats, iterations: int, accuracy: float
+) -> tuple[Floats, bool]:
+    """The last iterate, and whether SLSQP held it to be a local optimum."""
+    scaled = _Scaled(sub, point, scale)
+    bounds = Bounds(
+        *((end[sub.free] - scaled.origin) / scaled.scale for end in (sub.lower, sub.upper))
+    )
+    bounds.lb[bounds.lb < -1e12], bounds.ub[bounds.ub > 1e12] = -np.inf, np.inf
+    sub.landscape.budget.work += 6e-4
+    try:
+        result = minimize(
+            scaled.objective,
+            np.zeros(len(scaled.scale)),
+            jac=scaled.gradient,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=scaled.constraints(),
+            options={"maxiter": iterations, "ftol": accuracy},
+        )
+    except _Diverged:
+        return point, False
+    return (
+        (scaled.place(result.x), result.status == 0)
+        if np.isfinite(result.x).all()
+        else (point, False)
+    )

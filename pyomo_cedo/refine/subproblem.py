@@ -1,0 +1,57 @@
+"""What is left for a continuous solver once some variables are fixed."""
+
+import numpy as np
+
+from ..problem.model import Floats
+from .landscape import Landscape
+from .propagation import slack_rows
+
+
+class Subproblem:
+    """The variables that `lower` and `upper` leave free, and the constraints that they can break."""
+
+    def __init__(self, landscape: Landscape, lower: Floats, upper: Floats) -> None:
+        self.landscape, self.lower, self.upper = landscape, lower, upper
+        is_free = upper - lower > 1e-13 * np.maximum(np.abs(lower), np.abs(upper))
+        self.free = np.flatnonzero(is_free)
+        # With integers free it is a relaxation, whose points are no solutions.
+        self.relaxed = bool(landscape.problem.integer[self.free].any())
+
+        entry_rows, columns = landscape.entry_rows, landscape.sweeps.columns
+        matters = np.zeros(len(landscape.problem.outputs), dtype=bool)
+        matters[entry_rows[is_free[columns]]] = True
+        matters[1 + slack_rows(landscape.linear, lower, upper)] = False
+        matters[0] = True
+        self.outputs = np.flatnonzero(matters)
+        self.rows = self.outputs[1:] - 1
+        self._entries = np.flatnonzero(matters[entry_rows] & is_free[columns])
+        # Where each entry of the Jacobian lies among `outputs` and `free`
+        self.entry_rows = (np.cumsum(matters) - 1)[entry_rows[self._entries]]
+        self.entry_columns = (np.cumsum(is_free) - 1)[columns[self._entries]]
+
+    def values(self, point: Floats) -> Floats:
+        values = self.landscape.values(point[None])[0]
+        self._offer(point, values)
+        return values[self.outputs]
+
+    def linearise(self, point: Floats) -> tuple[Floats, Floats]:
+        values, entries = self.landscape.linearise(point)
+        entries = entries[self._entries]
+        if not np.isfinite(entries).all():
+            # As at sqrt(0): the slopes just inside the bounds serve.
+            inward = np.clip((self.lower + self.upper) / 2 - point, -1.0, 1.0)
+            nearby = self.landscape.linearise(point + 1e-8 * inward)[1][self._entries]
+            entries = np.where(np.isfinite(entries), entries, nearby)
+            entries[~np.isfinite(entries)] = 0.0
+        return values[self.outputs], entries
+
+    def dense_jacobian(self, point: Floats) -> tuple[Floats, Floats]:
+        values, entries = self.linearise(point)
+        jacobian = np.zeros((len(self.outputs), len(self.free)))
+        jacobian[self.entry_rows, self.entry_columns] = entries
+        return values, jacobian
+
+    def _offer(self, point: Floats, values: Floats) -> None:
+        best = self.landscape.best
+        if not self.relaxed and not (best and best.feasible and values[0] >= best.merit):
+            self.landscape.offer(point, values)

@@ -1,0 +1,1 @@
+"""Runs searches within the budget: restarts, the `cedo` strategy, and the best point."""

@@ -1,0 +1,238 @@
+"""Runs one algorithm once, returning to Python for limits, repair, black boxes and reports."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+
+from ..algorithms import batch as shared
+from ..algorithms.batch import COUNT, EVALUATIONS, FINISHED, GENERATION, Batch, Context, Scoring
+from ..algorithms.random import new_stream
+from ..budget import Reason, Stopped
+from ..evaluate.tape import blank_tape
+from ..options import Settings
+from ..problem.model import Floats
+from ..refine.continuous import LocalSolver
+from ..refine.landscape import Candidate
+from .sampling import Box
+
+_SLICE_SECONDS = 0.02
+_REPAIR_PERIOD = 4  # generations
+
+
+@dataclass(frozen=True)
+class Plan:
+    algorithm: str
+    settings: Settings
+    box: Box
+    effort: float = 1.0
+    paper: bool = False
+    # Points that join the initial population
+    seeds: tuple[Floats, ...] = ()
+
+
+class Run:
+    """`report` is told how many generations have passed. With `stepwise` that is always one."""
+
+    def __init__(
+        self,
+        local: LocalSolver,
+        plan: Plan,
+        random: np.random.Generator,
+        report: Callable[[int], None],
+        stepwise: bool,
+    ) -> None:
+        self.local, self.plan, self.random, self.report = local, plan, random, report
+        self.landscape = landscape = local.landscape
+        problem, settings, box = landscape.problem, plan.settings, plan.box
+        context = Context(
+            problem,
+            plan.paper,
+            plan.effort,
+            box.high - box.low,
+            landscape.presolved.listed,
+            settings.max_evaluations,
+            landscape.tolerance,
+        )
+        algorithm = import_module(f"..algorithms.{plan.algorithm}", __package__)
+        self.evolution: shared.Evolution = algorithm.setup(settings, context)
+        self.batch = self._first_batch()
+        self.scoring = self._scoring()
+        self.best: Candidate | None = None
+        self._best_score = (math.nan, math.nan)
+        alone = 6 if self.evolution.offspring == 1 else 1
+        self.point_cost = alone * landscape.point_cost + 6e-8 + 6e-9 * context.size
+        self._generation_cost = self.evolution.offspring * self.point_cost
+        self._longest = (
+            1 if stepwise or local.expensive else math.ceil(_SLICE_SECONDS / self._generation_cost)
+        )
+        self._repairs = not (plan.paper or local.expensive or problem.integer.all())
+        self._repairs &= bool(problem.equality.any())
+
+    @property
+    def generation(self) -> int:
+        """The one that is next. The initial population is generation 0."""
+        return int(self.batch.counters[GENERATION])
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.batch.counters[FINISHED]) or self.generation > self.evolution.generations
+
+    def advance(self, generations: int) -> None:
+        last = min(self.generation + generations, self.evolution.generations + 1)
+        period = _REPAIR_PERIOD * math.ceil(20 / self.evolution.offspring)
+        while self.generation < last and not self.finished:
+            # Early slices are short, so that the history shows the early progress.
+            count = min(last - self.generation, self._longest, 1 + self.generation // 2)
+            if self._repairs:
+                if self.generation % period == 0:
+                    self._repair()
+                count = min(count, period - self.generation % period)
+            self._slice(count)
+
+    def _slice(self, generations: int) -> None:
+        budget, counters = self.landscape.budget, self.batch.counters
+        if budget.evaluations:  # a solve always evaluates something, however late it is
+            budget.check_time()
+        left = budget.evaluations_left
+        if left < 1:
+            raise Stopped(Reason.EVALUATIONS)
+        cut_short = left < counters[COUNT]
+        if cut_short:
+            counters[COUNT] = left
+        generations = int(
+            min(generations, 1 + (min(left, 1e18) - counters[COUNT]) // self.evolution.offspring)
+        )
+        first, counters[EVALUATIONS] = self.generation, 0
+        try:
+            if self.local.expensive:
+                self._call_black_boxes()
+        finally:
+            # Whatever ends the calls, those that finished are scored.
+            self.evolution.advance(self.evolution.state, self.batch, self.scoring, generations)
+            budget.evaluations += int(counters[EVALUATIONS]) if not self.local.expensive else 0
+            budget.work += 2e-5 + (self.generation - first) * self._generation_cost
+            self._take_best()
+        if cut_short:
+            raise Stopped(Reason.EVALUATIONS)
+        self.report(self.generation - max(first, 1))
+
+    def _take_best(self) -> None:
+        objective, violation, _ = self.batch.best_score.tolist()
+        if (objective, violation) != self._best_score:
+            self._best_score = objective, violation
+            found = self.landscape.revisit(self.batch.best_genes)
+            if self.plan.paper:  # the paper's own rule says what is best and what is feasible
+                feasible = violation == 0
+                found = found._replace(
+                    feasible=feasible, merit=objective if feasible else violation
+                )
+            if found.beats(self.best):
+                self.best = found
+                self.landscape.keep(found)
+
+    def _call_black_boxes(self) -> None:
+        landscape, problem, tape = self.landscape, self.landscape.problem, self.scoring.tape
+        points = problem.snap(self.batch.trials.genes[: self.batch.counters[COUNT]])
+        try:
+            values = landscape.evaluate(points)
+        except BaseException:
+            values = landscape.recall(points)
+            tape.registers[tape.outputs, : len(points)] = values.T
+            landscape.budget.evaluations += int(np.isfinite(values).all(axis=1).sum())
+            raise
+        tape.registers[tape.outputs, : len(points)] = values.T
+        landscape.budget.evaluations += len(points)
+
+    def _repair(self) -> None:
+        """Projects some trial points onto the constraints, with their integers held."""
+        problem, batch = self.landscape.problem, self.batch
+        count = int(batch.counters[COUNT])
+        affordable = math.ceil(2e-4 / self.landscape.gradient_cost)
+        picked = self.random.permutation(count)[: min(count // 5 + 1, affordable)]
+        points = problem.snap(batch.trials.genes[picked])
+        scale = np.where(problem.integer, 0.0, batch.high - batch.low)
+        self.local.repair(points, batch.low, batch.high, scale, 8)
+        batch.trials.genes[picked] = points
+
+    def _first_batch(self) -> Batch:
+        box, settings, problem = self.plan.box, self.plan.settings, self.landscape.problem
+        size = len(self.evolution.population.genes)
+        trials = shared.new_population(max(size, self.evolution.offspring), len(box.low))
+        trials.genes[:size] = box.sample(self.random, size)
+        for at, seed in enumerate(self.plan.seeds[:size]):
+            trials.genes[at] = seed
+        target = -math.inf if settings.target is None else problem.sign * settings.target
+        return Batch(
+            trials,
+            box.low,
+            box.high,
+            new_stream(self.random),
+            np.array([size, 0, 0, 0], dtype=np.int64),
+            trials.genes[0].copy(),
+            np.array([math.inf, math.inf, target]),
+        )
+
+    def _scoring(self) -> Scoring:
+        problem, program, evolution = self.landscape.problem, self.landscape.program, self.evolution
+        width = len(self.batch.trials.genes)
+        shape = len(problem.inputs), len(problem.outputs)
+        slack = np.where(problem.equality, evolution.equality_tolerance, 0.0)
+        return Scoring(
+            program.tape(width) if program else blank_tape(*shape, width),
+            problem.integer,
+            problem.lower,
+            problem.upper,
+            problem.row_lower - slack,
+            problem.row_upper + slack,
+            self._row_weights(),
+            float(evolution.mean_tolerance or 0.0),
+        )
+
+    def _row_weights(self) -> Floats:
+        landscape, problem = self.landscape, self.landscape.problem
+        weights = np.ones(len(problem.constraints))
+        if self.evolution.mean_tolerance is not None:
+            # The paper states a range as two inequalities.
+            ranges = np.isfinite(problem.row_upper - problem.row_lower) & ~problem.equality
+            return weights / max(len(weights) + ranges.sum(), 1)
+        if self.plan.paper or self.local.expensive or not len(weights):
+            return weights
+        if landscape.budget.evaluations_left < 1000 or landscape.budget.seconds_left <= 0:
+            return weights
+        # Scaling: each row counts relative to how much it varies over the box.
+        bodies = np.sort(
+            landscape.values(problem.snap(self.plan.box.sample(self.random, 16)))[:, 1:], axis=0
+        )
+        spread = bodies[12] - bodies[3]
+        return 1 / np.where(np.isfinite(spread) & (spread > 1e-12), spread, 1.0)
+
+
+def evolve(run: Run, patience: int, precision: float, most_evaluations: float) -> None:
+    """Advances until the population agrees, or stalls for `patience` generations."""
+    landscape, evolution = run.landscape, run.evolution
+    population, budget = evolution.population, landscape.budget
+    last_evaluation = budget.evaluations + most_evaluations
+    stretch = math.ceil(20 / evolution.offspring)  # a lone parent needs more generations
+    interval = stretch * max(patience // 4, 1)
+    run.advance(1)
+    defined = population.objective[np.isfinite(population.objective)]
+    first_spread = float(np.ptp(defined)) if len(defined) > 1 else math.inf
+    marked, marked_at = run.best, 0
+    while not run.finished:
+        affordable = (min(last_evaluation, 1e18) - budget.evaluations) // evolution.offspring
+        if affordable < 1:
+            return
+        run.advance(int(min(interval, affordable)))
+        best = run.best
+        if best is None or marked is None or evolution.scheduled:
+            continue
+        # Relative to the objective's size or to its variation, so neither scale nor offset matters
+        size = min(abs(best.merit), first_spread) if best.feasible else 10 * best.merit
+        if best.feasible != marked.feasible or marked.merit - best.merit > precision * size:
+            marked, marked_at = best, run.generation
+        settled = len(population.genes) > 1 and np.ptp(population.objective) <= precision * size
+        if (best.feasible and settled) or run.generation - marked_at >= patience * stretch:
+            return

@@ -1,0 +1,107 @@
+"""One solve of a `Problem`: presolve, search and polish, within the caps."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ..budget import Budget, Reason, Stopped
+from ..evaluate.black_box import BlackBoxes
+from ..evaluate.journal import Journal, fingerprint
+from ..options import Settings
+from ..parallel import pool_of
+from ..presolve.pipeline import encode, presolve
+from ..problem.model import Floats, Problem
+from ..refine.landscape import Landscape
+from .episode import Workshop
+from .monitor import Monitor, Progress
+from .portfolio import run_portfolio
+from .restarts import restart_until_confirmed, run_as_published
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a search ended. The best points are in `monitor.records`."""
+
+    reason: Reason
+    landscape: Landscape
+    monitor: Monitor
+
+
+@contextmanager
+def search(
+    problem: Problem,
+    solver: str,
+    settings: Settings,
+    budget: Budget,
+    observer: Callable[[Progress], None] | None,
+    named: Callable[[Floats], dict[str, Any]],
+) -> Iterator[Search]:
+    """Black boxes and the checkpoint stay open inside the block, for the final check."""
+    paper, tolerance = getattr(settings, "paper", False), settings.feasibility_tolerance
+    with ExitStack() as stack:
+        stack.enter_context(quiet_numerics(single_thread=not problem.has_black_box))
+        executor = stack.enter_context(pool_of(settings.workers, settings.executor))
+        journal = None
+        if settings.checkpoint is not None:
+            journal = stack.enter_context(
+                closing(Journal(settings.checkpoint, fingerprint(problem)))
+            )
+        boxes = BlackBoxes(
+            lambda: _between_calls(budget, boxes), executor, journal, settings.workers
+        )
+
+        def in_time() -> bool:
+            return budget.seconds < 0.4 * budget.time_limit
+
+        presolved = encode(problem) if paper else presolve(problem, tolerance, in_time)
+        landscape = Landscape(presolved, tolerance, budget, boxes)
+        monitor = Monitor(landscape, settings.target, settings.callback, observer, named)
+        landscape.on_improvement = monitor.consider
+        algorithm = "shade" if solver == "cedo" else solver
+        workshop = Workshop(landscape, settings, algorithm, monitor.passed, monitor.stepwise)
+        reason = Reason.CONVERGED
+        try:
+            if not presolved.problem.variables:
+                budget.evaluations += 1
+                landscape.offer(np.zeros(0), landscape.evaluate(np.zeros((1, 0)))[0])
+            elif paper:
+                run_as_published(workshop, monitor)
+            elif solver == "cedo" and not presolved.problem.has_black_box:
+                run_portfolio(workshop, monitor, executor)
+            else:
+                restart_until_confirmed(workshop, monitor)
+        except Stopped as stop:
+            reason = stop.reason
+        except KeyboardInterrupt:
+            reason = Reason.INTERRUPTED
+        boxes.raise_if_never_worked()
+        boxes.interrupt = lambda: None
+        yield Search(reason, landscape, monitor)
+
+
+def _between_calls(budget: Budget, boxes: BlackBoxes) -> None:
+    if boxes.has_results:  # a solve always evaluates something, however late it is
+        budget.check_time()
+
+
+@contextmanager
+def quiet_numerics(single_thread: bool) -> Iterator[None]:
+    """Undefined points are expected. One BLAS thread is faster at our sizes, and repeats exactly."""
+    with ExitStack() as stack:
+        stack.enter_context(np.errstate(all="ignore"))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", module=r"scipy\.optimize|pyomo_cedo\.refine")
+        if single_thread:
+            stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+        yield
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

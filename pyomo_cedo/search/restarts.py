@@ -1,0 +1,102 @@
+"""The pipeline of the papers' solvers: evolve, polish, and start again with more effort."""
+
+import numpy as np
+
+from ..budget import Reason, Stopped
+from ..errors import ModelError
+from ..problem.model import Floats
+from ..refine.horizon import runaway
+from ..refine.landscape import Candidate, Landscape
+from .episode import Episode, Task, Workshop
+from .evolution import Plan, Run, evolve
+from .monitor import Monitor
+from .sampling import stated_box, with_start
+
+AGREEMENT = 1e-7  # results this close, relatively, are the same optimum
+
+
+def evolve_and_polish(episode: Episode) -> None:
+    task, workshop, problem = episode.task, episode.workshop, episode.problem
+    box, expensive = episode.box(task.turn), episode.local.expensive
+    seeds: tuple[Floats, ...] = ()
+    if task.turn == 0 and not np.isnan(problem.start).all():
+        seeds = (with_start(problem, box.sample(episode.random, 1)[0]),)
+    effort = min(1.3**task.turn, 8.0)
+    if expensive:
+        effort *= 0.5 if workshop.algorithm == "shade" else 0.3
+    run = episode.start(Plan(workshop.algorithm, workshop.settings, box, effort, seeds=seeds))
+    # Polish finishes what is smooth; on anything else the evolution must converge by itself.
+    precision = 1e-3 if expensive else 1e-4 if episode.local.smooth else 1e-11
+    patience = 4 + task.turn if expensive else 24 + 8 * min(task.turn, 12)
+    most = 0.8 * episode.landscape.budget.evaluations_left
+    most = min(most, task.work / run.point_cost)
+    if expensive:
+        most = min(most, (20 + 10 * task.turn) * run.evolution.offspring)
+    evolve(run, patience, precision, most)
+    if run.best is not None:
+        work = max(episode.landscape.budget.work, 1e-3 if expensive else 5e-3)
+        episode.samples.append(episode.polish(run.best.point, work))
+    if seeds and not expensive:
+        episode.local.improve(seeds[0])
+
+
+def same_result(landscape: Landscape, one: Candidate, other: Candidate) -> bool:
+    """Relative agreement says nothing about objectives near 0, so nearness counts as well."""
+    gap = abs(one.merit - other.merit) if one.merit != other.merit else 0.0
+    tolerance = AGREEMENT if one.feasible else 1e-3
+    size = np.minimum(landscape.upper - landscape.lower, np.maximum(np.abs(other.point), 1.0))
+    near = (np.abs(one.point - other.point) <= 1e-4 * size).all()
+    return one.feasible == other.feasible and bool(gap <= tolerance * abs(other.merit) or near)
+
+
+def restart_until_confirmed(workshop: Workshop, monitor: Monitor) -> None:
+    """Stops when enough runs have agreed on the best point, or enough have failed to beat it."""
+    expensive = workshop.local.expensive
+    needed, patience = (2, 3) if expensive else (4, 20)
+    record: Candidate | None = None
+    agreed = idle = turn = 0
+    while monitor.target > -np.inf or (agreed < needed + idle // 3 and idle < patience):
+        work = np.inf if expensive else 0.1 * 1.3 ** min(turn, 8)
+        outcome = workshop.perform(Task(evolve_and_polish, turn, turn, monitor.best, work))
+        if outcome.stopped is not None:
+            raise Stopped(outcome.stopped)
+        stop_if_unbounded(workshop, monitor)
+        turn += 1
+        found = outcome.best
+        if (
+            found is not None
+            and record is not None
+            and same_result(workshop.landscape, found, record)
+        ):
+            agreed += 1
+        elif found is not None and found.beats(record):
+            record, agreed, idle = found, 1, 0
+        else:
+            idle += 1
+
+
+def stop_if_unbounded(workshop: Workshop, monitor: Monitor) -> None:
+    workshop.landscape.boxes.raise_if_never_worked()
+    best = monitor.best
+    if best is not None and best.feasible and best is not monitor.examined:
+        monitor.examined = best
+        monitor.runaway = runaway(workshop.landscape, best)
+        if monitor.runaway:
+            raise Stopped(Reason.UNBOUNDED)
+
+
+def run_as_published(workshop: Workshop, monitor: Monitor) -> None:
+    problem, settings = workshop.landscape.problem, workshop.settings
+    for variable in problem.variables:
+        if not np.isfinite(variable.upper - variable.lower):
+            raise ModelError(
+                f"Variable '{variable.name}' needs finite bounds: with paper=True the algorithm "
+                "samples between them. Give it bounds, or drop that option."
+            )
+    random = np.random.default_rng(settings.seed)
+    plan = Plan(workshop.algorithm, settings, stated_box(problem), paper=True)
+    while True:
+        run = Run(workshop.local, plan, random, workshop.report, workshop.stepwise)
+        run.advance(run.evolution.generations + 1)
+        if settings.target is None:
+            return
