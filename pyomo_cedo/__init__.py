@@ -1,0 +1,53 @@
+"""A heuristic global solver for Pyomo. Importing this package registers its solvers."""
+
+from importlib import import_module as _import_module
+from pathlib import Path as _Path
+from typing import TYPE_CHECKING, Any
+
+from .errors import CedoError, ModelError, NLError, OptionError
+from .modelling import maximum, minimum, vectorized
+from .plugin import solvers as _solvers
+from .version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from .ampl.reader import read_nl
+    from .compiled import compile_model
+    from .studies.runner import study
+    from .studies.tradeoff import pareto
+
+__all__ = [
+    "CedoError",
+    "ModelError",
+    "NLError",
+    "OptionError",
+    "__version__",
+    "compile_model",
+    "maximum",
+    "minimum",
+    "pareto",
+    "read_nl",
+    "study",
+    "vectorized",
+]
+
+# These need NumPy or more, so they load on first use.
+_LAZY = {
+    "compile_model": ".compiled",
+    "pareto": ".studies.tradeoff",
+    "read_nl": ".ampl.reader",
+    "study": ".studies.runner",
+}
+
+_solvers.register()
+
+# In a checkout, `models/` lies beside this package, not inside it.
+if not (_Path(__file__).parent / "models").is_dir():
+    __path__.append(str(_Path(__file__).parent.parent))
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return _import_module(".models", __name__)
+    if name in _LAZY:
+        return getattr(_import_module(_LAZY[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

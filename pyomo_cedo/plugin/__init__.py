@@ -1,0 +1,1 @@
+"""The solvers as Pyomo sees them: classes, options and results."""

@@ -1,0 +1,56 @@
+"""The outcome of a solve, before it takes the form of either of Pyomo's results."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+
+class Verdict(Enum):
+    """Each value is Pyomo's legacy termination condition."""
+
+    SOLVED = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "maxTimeLimit"
+    EVALUATION_LIMIT = "maxEvaluations"
+    INTERRUPTED = "userInterrupt"
+
+
+@dataclass(frozen=True)
+class Answer:
+    verdict: Verdict
+    message: str
+    feasible: bool
+    objective: float | None
+    violation: float
+    evaluations: int
+    generations: int
+    seconds: float
+    history: list[dict[str, Any]]
+    variable_count: int
+    constraint_count: int
+    # The active Objective, if there is one
+    goal: Any = None
+    # (Pyomo component, number); no values where there is no point to load
+    values: list[tuple[Any, Any]] = field(default_factory=list)
+    duals: list[tuple[Any, float]] = field(default_factory=list)
+    reduced_costs: list[tuple[Any, float]] = field(default_factory=list)
+    # Each constraint at the point, as a `Reading`
+    readings: list[Any] = field(default_factory=list)
+    # Feasible, or in paper mode feasible by the paper's own tolerance
+    accepted: bool = False
+    log: str = ""
+
+    @property
+    def has_point(self) -> bool:
+        return self.verdict is not Verdict.UNBOUNDED
+
+    @property
+    def statistics(self) -> dict[str, Any]:
+        return {
+            "feasible": self.feasible,
+            "evaluations": self.evaluations,
+            "generations": self.generations,
+            "max_violation": self.violation,
+            "history": self.history,
+        }

@@ -1,0 +1,58 @@
+"""The progress log that `tee=True` prints."""
+
+import math
+from collections.abc import Sequence
+from typing import TextIO
+
+from ..problem.model import Problem
+from ..search.monitor import Progress
+from ..text import printable
+from ..version import VERSION
+
+_QUIET_SECONDS = 5.0
+
+
+class Log:
+    def __init__(self, streams: Sequence[TextIO]) -> None:
+        self._streams = streams
+        self._lines: list[str] = []
+        self._shown: Progress | None = None
+
+    @property
+    def text(self) -> str:
+        return "".join(self._lines)
+
+    def write(self, line: str) -> None:
+        self._lines.append(printable(line) + "\n")
+        for stream in self._streams:
+            stream.write(self._lines[-1])
+            stream.flush()
+
+    def open(self, solver: str, problem: Problem) -> None:
+        discrete = sum(bool(v.integer or v.members) for v in problem.variables)
+        path = "Python black boxes" if problem.has_black_box else "the native tape"
+        self.write(f"{solver} (pyomo_cedo {VERSION}), evaluating with {path}")
+        self.write(
+            f"{len(problem.variables)} variables ({discrete} discrete), "
+            f"{len(problem.constraints)} constraints ({problem.equality.sum()} equalities)"
+        )
+        self.write(
+            f"{'generation':>11} {'evaluations':>12} {'seconds':>9} {'objective':>18} {'violation':>10}"
+        )
+
+    def observe(self, progress: Progress) -> None:
+        """Lines thin out as the run goes on, yet a long run is never silent for long."""
+        shown = self._shown
+        if shown is not None and progress.seconds < shown.seconds + _QUIET_SECONDS:
+            changed = (progress.objective, progress.violation) != (shown.objective, shown.violation)
+            due = (
+                progress.evaluations >= 1.5 * shown.evaluations
+                or progress.seconds > shown.seconds + 1
+            )
+            if not (changed and due and math.isfinite(progress.objective)):
+                return
+        self._shown = progress
+        self.write(
+            f"{progress.generation:>11} {progress.evaluations:>12} {progress.seconds:>9.3f} "
+            f"{progress.objective:>18.10g} {progress.violation:>10.2e}"
+        )

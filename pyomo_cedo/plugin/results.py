@@ -1,0 +1,155 @@
+"""An `Answer` as the results of Pyomo's new and of its legacy interface."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ConfigValue
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import NoSolutionError
+from pyomo.core.base import Suffix, SymbolMap, minimize
+from pyomo.opt import SolverResults, SolverStatus
+from pyomo.opt import TerminationCondition as LegacyCondition
+from pyomo.opt.results.solution import Solution
+from pyomo.opt.results.solution import SolutionStatus as LegacyStatus
+
+from .answer import Answer, Verdict
+
+_CONDITIONS = {
+    Verdict.SOLVED: TerminationCondition.convergenceCriteriaSatisfied,
+    Verdict.INFEASIBLE: TerminationCondition.locallyInfeasible,
+    Verdict.UNBOUNDED: TerminationCondition.unbounded,
+    Verdict.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Verdict.EVALUATION_LIMIT: TerminationCondition.iterationLimit,
+    Verdict.INTERRUPTED: TerminationCondition.interrupted,
+}
+_MULTIPLIER_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
+
+
+def wants_multipliers(model: Any) -> bool:
+    suffixes = model.component_objects(Suffix, active=True)
+    return any(s.import_enabled() and s.local_name in _MULTIPLIER_SUFFIXES for s in suffixes)
+
+
+def _bound_suffixes(answer: Answer, reduced_cost: float) -> dict[str, float]:
+    sign = 1 if answer.goal is None or answer.goal.sense == minimize else -1
+    at_lower = sign * reduced_cost > 0
+    return {
+        "rc": reduced_cost,
+        "ipopt_zL_out": reduced_cost if at_lower else 0.0,
+        "ipopt_zU_out": 0.0 if at_lower else reduced_cost,
+    }
+
+
+class Loader(SolutionLoader):
+    def __init__(self, model: Any, answer: Answer) -> None:
+        self._pyomo_model = model
+        self._answer = answer
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._answer.has_point)
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, Any]:
+        return self._select(self._answer.values, vars_to_load)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        return dict(self._select(self._answer.duals, cons_to_load).items())
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
+        return self._select(self._answer.reduced_costs, vars_to_load)
+
+    def load_import_suffixes(self) -> None:
+        suffixes = self._collect_and_clear_import_suffixes()
+        if "dual" in suffixes:
+            suffixes["dual"].update(self.get_duals())
+        for var, cost in self._answer.reduced_costs:
+            for name, number in _bound_suffixes(self._answer, cost).items():
+                if name in suffixes:
+                    suffixes[name][var] = number
+
+    def _select(self, pairs: Iterable[tuple[Any, Any]], wanted: Sequence[Any] | None) -> Any:
+        if not self._answer.has_point:
+            raise NoSolutionError(self._answer.message)
+        known = ComponentMap(pairs)
+        return (
+            known if wanted is None else ComponentMap((c, known[c]) for c in wanted if c in known)
+        )
+
+
+def new_results(model: Any, answer: Answer) -> Results:
+    results = Results()
+    results.termination_condition = _CONDITIONS[answer.verdict]
+    if answer.verdict is Verdict.SOLVED:
+        results.solution_status = SolutionStatus.optimal
+    elif answer.has_point:
+        feasible = answer.feasible
+        results.solution_status = SolutionStatus.feasible if feasible else SolutionStatus.infeasible
+    if answer.feasible and answer.has_point and answer.goal is not None:
+        results.incumbent_objective = answer.objective
+    results.solution_loader = Loader(model, answer)
+    results.solver_log = answer.log
+    for name, item in {**answer.statistics, "message": answer.message}.items():
+        results.extra_info.declare(name, ConfigValue()).set_value(item)
+    return results
+
+
+def legacy_results(model: Any, solver: str, answer: Answer) -> SolverResults:
+    results = SolverResults()
+    solved = answer.verdict is Verdict.SOLVED
+    report = results.solver
+    report.name = solver
+    report.status = SolverStatus.ok if solved else SolverStatus.warning
+    report.termination_condition = LegacyCondition(answer.verdict.value)
+    report.message = report.termination_message = answer.message
+    report.time = report.wallclock_time = answer.seconds
+    report.evaluations, report.max_violation = answer.evaluations, answer.violation
+    # Outside the sections, so that printing the results does not list the whole history
+    results.__dict__["extra_info"] = _Extra(answer.statistics)
+
+    problem = results.problem
+    problem.name = model.name
+    problem.number_of_variables = answer.variable_count
+    problem.number_of_constraints = answer.constraint_count
+    problem.number_of_objectives = int(answer.goal is not None)
+    if answer.goal is not None:
+        problem.sense = answer.goal.sense
+        if answer.feasible and answer.has_point:
+            side = "upper_bound" if answer.goal.sense == minimize else "lower_bound"
+            setattr(problem, side, answer.objective)
+    if answer.has_point:
+        solution, results._smap = _solution(answer)
+        results.solution.insert(solution)
+    results._smap_id = None
+    return results
+
+
+class _Extra(dict[str, Any]):
+    """Reads by key or by attribute, as the new interface's `extra_info` does."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+def _solution(answer: Answer) -> tuple[Solution, SymbolMap]:
+    solution, symbols = Solution(), SymbolMap()
+    solution.status = LegacyStatus.stoppedByLimit if answer.feasible else LegacyStatus.infeasible
+    if answer.verdict is Verdict.SOLVED:
+        solution.status = LegacyStatus.optimal
+    solution.message, solution.gap = answer.message, None
+    costs = ComponentMap(answer.reduced_costs)
+
+    def label(component: Any) -> str:
+        symbols.addSymbol(component, component.name)
+        return component.name
+
+    for var, number in answer.values:
+        extra = _bound_suffixes(answer, costs[var]) if var in costs else {}
+        solution.variable[label(var)] = {"Value": number, **extra}
+    for constraint, dual in answer.duals:
+        solution.constraint[label(constraint)] = {"Dual": dual}
+    if answer.goal is not None and answer.objective is not None:
+        solution.objective[label(answer.goal)] = {"Value": answer.objective}
+    return solution, symbols

@@ -1,0 +1,230 @@
+"""The solver classes of Pyomo's two interfaces. Importing this loads no numerical library."""
+
+import logging
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from typing import Any, TextIO
+
+from pyomo.common.collections import Bunch
+from pyomo.common.config import ConfigValue
+from pyomo.common.enums import SolverAPIVersion
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig, TextIO_or_Logger
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.core.staleflag import StaleFlagManager
+from pyomo.opt import SolverResults
+
+from ..algorithms.catalog import SOLVERS
+from ..errors import CedoError, OptionError, suggestion
+from ..options import Settings
+from ..version import VERSION
+from .answer import Answer, Verdict
+from .results import Loader, legacy_results, new_results, wants_multipliers
+from .settings import as_mapping, settings_for
+
+_VERSION = tuple(int(part) for part in VERSION.split("."))
+# Keywords about the files through which Pyomo talks to other solvers; we write none.
+_FILE_KEYWORDS = frozenset(
+    """
+    keepfiles symbolic_solver_labels solnfile solver_io file_determinism io_options
+    export_defined_variables export_nonlinear_variables skip_trivial_constraints
+    executable validate writer_config
+    """.split()
+)
+
+
+def _solve(
+    model: Any, solver: str, settings: Settings, streams: Sequence[TextIO], multipliers: bool
+) -> Answer:
+    began = time.perf_counter()
+    from ..translate.model import require_concrete
+    from .run import solve_model
+
+    require_concrete(model)
+    multipliers = multipliers or wants_multipliers(model)
+    return solve_model(model, solver, settings, streams, began=began, want_multipliers=multipliers)
+
+
+class Solver(SolverBase):
+    """The interface of `pyomo.contrib.solver`. Options are keywords, or go in `solver_options`."""
+
+    entry: str
+
+    def __init__(self, **keywords: Any) -> None:
+        self._reject_unknown(keywords.keys() - {"name"})
+        super().__init__(**keywords)
+
+    def available(self) -> Availability:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return _VERSION
+
+    def solve(self, model: Any, **keywords: Any) -> Results:
+        self._reject_unknown(keywords)
+        started, began = datetime.now(UTC), time.perf_counter()
+        per_call = as_mapping(keywords.pop("solver_options", None))
+        config = self.config(value=keywords, preserve_implicit=True)
+        declared = SOLVERS[self.entry].options
+        settings = settings_for(
+            self.entry,
+            {name: config[name] for name in declared},
+            dict(config.solver_options.items()),
+            per_call,
+            {name: config[name] for name in keywords if name in declared},
+        )
+        timer = config.timer or HierarchicalTimer()
+        with timer.context("solve"):
+            # `get_duals` can be asked of any result later, so they are always computed.
+            answer = _solve(model, self.entry, settings, config.tee, multipliers=True)
+        if answer.verdict is not Verdict.SOLVED and config.raise_exception_on_nonoptimal_result:
+            raise NoOptimalSolutionError(
+                f"{answer.message} Set raise_exception_on_nonoptimal_result=False to get the results."
+            )
+        results = new_results(model, answer)
+        if config.load_solutions:
+            if not answer.has_point:
+                raise NoSolutionError(
+                    f"{answer.message} Set load_solutions=False to get the results."
+                )
+            StaleFlagManager.mark_all_as_stale()
+            results.solution_loader.load_solution()
+        results.solver_name, results.solver_version = self.name, _VERSION
+        results.solver_config = config
+        results.timing_info.start_timestamp = started
+        results.timing_info.wall_time = time.perf_counter() - began
+        results.timing_info.timer = timer
+        return results
+
+    def _reject_unknown(self, names: Any) -> None:
+        for name in names:
+            if name not in self.CONFIG:
+                hint = suggestion(name, self.CONFIG.keys())
+                raise OptionError(f"Solver '{self.entry}' has no option '{name}'. {hint}")
+
+
+class LegacySolver:
+    """What `pyomo.environ.SolverFactory` returns, and what scripts written for Ipopt expect.
+
+    Pyomo's own wrapper is not used: it keeps one call's options for the next, and refuses
+    `logfile` and `warmstart`.
+    """
+
+    name: str
+
+    def __init__(self, **keywords: Any) -> None:
+        self.options = as_mapping(keywords.pop("options", None))
+        # Pyomo's factory would swallow an error raised here, so `solve` checks these.
+        self._defaults = keywords
+
+    @property
+    def options(self) -> Bunch:
+        return self._options
+
+    @options.setter
+    def options(self, options: Any) -> None:
+        self._options = Bunch(**as_mapping(options))
+
+    def set_options(self, options: Any) -> None:
+        self.options.update({k: v for k, v in as_mapping(options).items() if v is not None})
+
+    def solve(self, model: Any, **keywords: Any) -> SolverResults:
+        given = {**self._defaults, **keywords}
+        given = {name: value for name, value in given.items() if name not in _FILE_KEYWORDS}
+        given.pop("warmstart", None)  # start values are always used
+        streams = TextIO_or_Logger(given.pop("tee", None) or False)
+        load, logfile = given.pop("load_solutions", True), given.pop("logfile", None)
+        suffixes, timing = given.pop("suffixes", None), given.pop("report_timing", False)
+        must_succeed = given.pop("raise_exception_on_nonoptimal_result", False)
+        layers = [given.pop(key, None) for key in ("options_string", "options", "solver_options")]
+        standing = {name: given.pop(name) for name in list(given) if name not in keywords}
+        direct = {name: value for name, value in given.items() if value is not None}
+        settings = settings_for(self.name, standing, self.options, *map(as_mapping, layers), direct)
+        with ExitStack() as stack:
+            if logfile is not None:
+                try:
+                    streams.append(stack.enter_context(open(logfile, "w", encoding="utf-8")))
+                except OSError as error:
+                    raise CedoError(
+                        f"Cannot write logfile '{logfile}': {error.strerror}."
+                    ) from error
+            answer = _solve(model, self.name, settings, streams, bool(suffixes))
+        if timing:
+            print(f"{answer.seconds:8.2f} seconds required for solver", file=sys.stdout)
+        if must_succeed and answer.verdict is not Verdict.SOLVED:
+            raise NoOptimalSolutionError(answer.message)
+        results = legacy_results(model, self.name, answer)
+        if load:
+            _load(model, answer, results)
+        return results
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def version(self) -> tuple[int, ...]:
+        return _VERSION
+
+    @classmethod
+    def api_version(cls) -> SolverAPIVersion:
+        return SolverAPIVersion.V1
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def has_capability(self, capability: str) -> bool:
+        return True
+
+    def default_variable_value(self) -> None:
+        return None
+
+    def config_block(self, init: bool = False) -> Any:
+        from pyomo.scripting.solve_config import default_config_block
+
+        return default_config_block(self, init)[0]
+
+    def __enter__(self) -> "LegacySolver":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        return None
+
+
+def _load(model: Any, answer: Answer, results: SolverResults) -> None:
+    if hasattr(model, "solutions"):
+        model.solutions.load_from(results)  # logs a warning unless the status is ok
+    else:
+        if answer.verdict is not Verdict.SOLVED:
+            logging.getLogger("pyomo_cedo").warning("%s", answer.message)
+        if answer.has_point:
+            StaleFlagManager.mark_all_as_stale()
+            Loader(model, answer).load_solution()
+    results.solution.clear()
+    results._smap = None
+
+
+def _classes(name: str) -> tuple[type, type]:
+    config = SolverConfig()
+    for option in SOLVERS[name].options.values():
+        if option.name not in config:
+            config.declare(option.name, ConfigValue(option.default, description=option.description))
+    shared = {"__doc__": SOLVERS[name].summary, "__module__": __name__}
+    return (
+        type(f"Solver_{name}", (Solver,), {**shared, "CONFIG": config, "entry": name}),
+        type(f"LegacySolver_{name}", (LegacySolver,), {**shared, "name": name}),
+    )
+
+
+def register() -> None:
+    for name, entry in SOLVERS.items():
+        classes = _classes(name)
+        globals().update({cls.__name__: cls for cls in classes})  # so that they can be pickled
+        SolverFactory.register(name, doc=entry.summary)(*classes)
