@@ -1,0 +1,1 @@
+"""AMPL's files and solver protocol."""
