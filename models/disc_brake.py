@@ -31,3 +31,11 @@ def build() -> pyo.ConcreteModel:
     m.torque = pyo.Constraint(expr=2.66e-2 * m.force * m.surfaces * cubes / squares >= 900)
     m.stopping_time_limit = pyo.Constraint(expr=m.stopping_time.expr <= 32)
     return m
+
+
+def build_trade_off() -> pyo.ConcreteModel:
+    """With both objectives active, for `pareto`."""
+    m = build()
+    m.stopping_time.activate()
+    m.stopping_time_limit.deactivate()
+    return m

@@ -29,3 +29,11 @@ def build() -> pyo.ConcreteModel:
     m.displacement.deactivate()
     m.displacement_limit = pyo.Constraint(expr=m.displacement.expr <= 0.04)
     return m
+
+
+def build_trade_off() -> pyo.ConcreteModel:
+    """With both objectives active, for `pareto`."""
+    m = build()
+    m.displacement.activate()
+    m.displacement_limit.deactivate()
+    return m

@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from pyomo_cedo import minimum
+
 from ._sources import DIVERSITY_DE
 
 SOURCE = DIVERSITY_DE

@@ -30,3 +30,11 @@ def build() -> pyo.ConcreteModel:
     m.stress = pyo.Constraint(expr=180_000 * height / upright + 15_000 * width / sideways <= 16)
     m.deflection_limit = pyo.Constraint(expr=m.deflection.expr <= 0.006)
     return m
+
+
+def build_trade_off() -> pyo.ConcreteModel:
+    """With both objectives active, for `pareto`."""
+    m = build()
+    m.deflection.activate()
+    m.deflection_limit.deactivate()
+    return m

@@ -1,0 +1,1 @@
+"""The `cedo` and `mde` commands."""

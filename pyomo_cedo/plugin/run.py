@@ -38,9 +38,9 @@ def solve_model(
     began: float | None = None,
     want_multipliers: bool = False,
 ) -> Answer:
-    """Leaves the model as it is: the answer holds the values to load."""
+    """Leaves the model, or a `Translation` of one, as it is: the answer holds the values to load."""
     budget = Budget(settings.time_limit, settings.max_evaluations, began)
-    translation = translate(model)
+    translation = model if isinstance(model, Translation) else translate(model)
     problem, log = translation.problem, Log(streams)
     log.open(solver, problem)
 

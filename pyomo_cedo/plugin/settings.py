@@ -20,13 +20,34 @@ _SYNONYMS = {
 }
 # Common Ipopt options that mean nothing to an evolutionary search
 _IPOPT_ONLY = frozenset(
-    """
-    tol max_iter print_level print_user_options print_timing_statistics output_file sb
-    file_print_level linear_solver hessian_approximation mu_strategy mu_init nlp_scaling_method
-    acceptable_tol acceptable_iter acceptable_constr_viol_tol dual_inf_tol compl_inf_tol
-    bound_push bound_frac bound_relax_factor honor_original_bounds halt_on_ampl_error
-    warm_start_init_point warm_start_bound_push warm_start_mult_bound_push
-    """.split()
+    [
+        "tol",
+        "max_iter",
+        "print_level",
+        "print_user_options",
+        "print_timing_statistics",
+        "output_file",
+        "sb",
+        "file_print_level",
+        "linear_solver",
+        "hessian_approximation",
+        "mu_strategy",
+        "mu_init",
+        "nlp_scaling_method",
+        "acceptable_tol",
+        "acceptable_iter",
+        "acceptable_constr_viol_tol",
+        "dual_inf_tol",
+        "compl_inf_tol",
+        "bound_push",
+        "bound_frac",
+        "bound_relax_factor",
+        "honor_original_bounds",
+        "halt_on_ampl_error",
+        "warm_start_init_point",
+        "warm_start_bound_push",
+        "warm_start_mult_bound_push",
+    ]
 )
 
 

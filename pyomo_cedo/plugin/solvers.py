@@ -17,6 +17,7 @@ from pyomo.contrib.solver.common.config import SolverConfig, TextIO_or_Logger
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.core.base import TransformationFactory
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolverResults
 
@@ -25,17 +26,27 @@ from ..errors import CedoError, OptionError, suggestion
 from ..options import Settings
 from ..version import VERSION
 from .answer import Answer, Verdict
+from .binaries import DISCRETE_TO_BINARY, DiscreteToBinary
 from .results import Loader, legacy_results, new_results, wants_multipliers
 from .settings import as_mapping, settings_for
 
 _VERSION = tuple(int(part) for part in VERSION.split("."))
 # Keywords about the files through which Pyomo talks to other solvers; we write none.
 _FILE_KEYWORDS = frozenset(
-    """
-    keepfiles symbolic_solver_labels solnfile solver_io file_determinism io_options
-    export_defined_variables export_nonlinear_variables skip_trivial_constraints
-    executable validate writer_config
-    """.split()
+    [
+        "keepfiles",
+        "symbolic_solver_labels",
+        "solnfile",
+        "solver_io",
+        "file_determinism",
+        "io_options",
+        "export_defined_variables",
+        "export_nonlinear_variables",
+        "skip_trivial_constraints",
+        "executable",
+        "validate",
+        "writer_config",
+    ]
 )
 
 
@@ -80,9 +91,12 @@ class Solver(SolverBase):
             {name: config[name] for name in keywords if name in declared},
         )
         timer = config.timer or HierarchicalTimer()
-        with timer.context("solve"):
+        timer.start("solve")
+        try:
             # `get_duals` can be asked of any result later, so they are always computed.
             answer = _solve(model, self.entry, settings, config.tee, multipliers=True)
+        finally:
+            timer.stop("solve")
         if answer.verdict is not Verdict.SOLVED and config.raise_exception_on_nonoptimal_result:
             raise NoOptimalSolutionError(
                 f"{answer.message} Set raise_exception_on_nonoptimal_result=False to get the results."
@@ -224,6 +238,9 @@ def _classes(name: str) -> tuple[type, type]:
 
 
 def register() -> None:
+    TransformationFactory.register(DISCRETE_TO_BINARY, doc=DiscreteToBinary.__doc__)(
+        DiscreteToBinary
+    )
     for name, entry in SOLVERS.items():
         classes = _classes(name)
         globals().update({cls.__name__: cls for cls in classes})  # so that they can be pickled

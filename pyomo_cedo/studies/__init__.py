@@ -1,0 +1,1 @@
+"""Repeated runs, comparisons and trade-offs, with their statistics and plots."""

@@ -1,5 +1,6 @@
 """A whole Pyomo model as a `Problem`, and the way back to its variables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,9 +51,13 @@ def require_concrete(model: Any) -> None:
         raise ModelError(f"Model '{model.name}' is abstract: call create_instance() first.")
 
 
-def translate(model: Any) -> Translation:
+def translate(model: Any, goal: Any = None, extra_rows: Sequence[Row] = ()) -> Translation:
+    """`goal` is an Objective to use in place of the model's active ones."""
     require_concrete(model)
     found = Rows(model)
+    found.rows.extend(extra_rows)
+    if goal is not None:
+        found.objectives = [goal]
     if len(found.objectives) > 1:
         names = ", ".join(f"'{objective.name}'" for objective in found.objectives[:5])
         raise ModelError(
@@ -63,7 +68,7 @@ def translate(model: Any) -> Translation:
     expressions = ExpressionTranslator(graph)
     objective = found.objectives[0] if found.objectives else None
     sign = -1.0 if objective is not None and objective.sense == maximize else 1.0
-    goal = graph.constant(0) if objective is None else expressions.node(objective, objective.name)
+    node = graph.constant(0) if objective is None else expressions.node(objective, objective.name)
     constraints = tuple(_constraint(row, expressions) for row in found.rows)
 
     declared = {id(var): at for at, var in enumerate(model.component_data_objects(Var))}
@@ -72,7 +77,7 @@ def translate(model: Any) -> Translation:
     )
     domains = Domains()
     variables = tuple(domains.variable(var, var.name, node) for var, node in met)
-    problem = Problem(graph, variables, constraints, graph.affine(goal, sign), sign)
+    problem = Problem(graph, variables, constraints, graph.affine(node, sign), sign)
     pyomo_variables = [var for var, _ in met]
     return Translation(
         model, problem, pyomo_variables, found.rows, objective, expressions.calls, domains

@@ -1,0 +1,33 @@
+"""`cedo compare`"""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+from ..sources import load_model
+from ..studies.output import as_json, console, number, table
+from ..studies.runner import study
+from .arguments import solver_options
+from .exit_codes import ExitCode
+
+
+def run(arguments: Namespace) -> int:
+    model = load_model(arguments.model, arguments.data).model
+    runs = study(model, arguments.solvers, runs=1, options=solver_options(arguments)).runs
+    if arguments.json:
+        print(as_json([{k: v for k, v in asdict(run).items() if k != "history"} for run in runs]))
+    else:
+        rows = (
+            [
+                run.solver,
+                number(run.objective),
+                number(run.violation, ".1e"),
+                run.status,
+                number(run.seconds, ".2f"),
+                "" if run.feasible else " ".join(run.message.split()),
+            ]
+            for run in runs
+        )
+        console().print(
+            table(["solver", "objective", "violation", "status", "seconds", ""], rows, (0, 3, 5))
+        )
+    return ExitCode.SUCCESS if any(run.feasible for run in runs) else ExitCode.NO_FEASIBLE_POINT

@@ -1,0 +1,63 @@
+"""The commands' entry points: what they dispatch to, and how errors come out."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+from ..ampl.protocol import serve
+from ..errors import CedoError
+from ..text import printable
+from .arguments import COMMANDS, parser
+from .exit_codes import ExitCode
+
+_MDE_USAGE = """usage: mde STUB[.nl] [-AMPL] [option=value ...]   solve, and write STUB.sol
+       mde -v                                     print the version
+       mde -=                                     list the options
+This is the solver as AMPL calls it. For everyday use see `cedo --help`."""
+
+
+def cedo() -> int:
+    arguments = sys.argv[1:]
+    first = arguments[0] if arguments else ""
+    is_stub = first not in COMMANDS and (first.endswith(".nl") or Path(f"{first}.nl").is_file())
+    if first in ("-v", "--version", "-=") or is_stub or "-AMPL" in arguments[1:]:
+        return _guarded("cedo", lambda: serve("cedo", arguments))
+    parsed = parser().parse_args(arguments or ["--help"])
+    # Pyomo logs to standard output, which belongs to our results.
+    for handler in logging.getLogger("pyomo").handlers:
+        if isinstance(handler, logging.StreamHandler):
+            handler.setStream(sys.stderr)
+    return _guarded("cedo", lambda: import_module(f".{parsed.command}", __package__).run(parsed))
+
+
+def mde() -> int:
+    arguments = sys.argv[1:]
+    if not set(arguments) - {"-AMPL", "-s"} or arguments[0] in ("-h", "--help", "-?"):
+        print(_MDE_USAGE)
+        return ExitCode.SUCCESS if arguments else ExitCode.BAD_INPUT
+    return _guarded("mde", lambda: serve("mde", arguments))
+
+
+def _guarded(program: str, command: Callable[[], int]) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return command()
+    except KeyboardInterrupt:
+        return ExitCode.INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitCode.FAILURE
+    except Exception as error:
+        if os.environ.get("CEDO_TRACEBACK"):
+            raise
+        ours = isinstance(error, CedoError)
+        lines = (str(error) if ours else f"{type(error).__name__}: {error}").splitlines()
+        lines += getattr(error, "__notes__", [])
+        lines += [] if ours else ["Set CEDO_TRACEBACK=1 to see where."]
+        print(f"{program}: error:", "\n".join(map(printable, lines)), file=sys.stderr)
+        return ExitCode.BAD_INPUT if ours else ExitCode.FAILURE

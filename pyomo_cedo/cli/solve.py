@@ -1,0 +1,135 @@
+"""`cedo solve`"""
+
+import math
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich.live import Live
+from rich.text import Text
+
+from ..plugin.answer import Answer, Verdict
+from ..plugin.run import solve_model
+from ..plugin.settings import settings_for
+from ..search.monitor import Progress
+from ..sources import load_model
+from ..studies.output import as_json, console, number, table
+from ..text import printable
+from ..translate.check import Reading
+from .arguments import solver_options
+from .exit_codes import ExitCode
+
+_MOST_ROWS = 60
+
+
+def run(arguments: Namespace) -> int:
+    settings = settings_for(
+        arguments.solver, {"workers": arguments.workers}, solver_options(arguments)
+    )
+    model = load_model(arguments.model, arguments.data).model
+    with _live_progress() as observer, redirect_stdout(sys.stderr):
+        answer = solve_model(model, arguments.solver, settings, observer=observer)
+    tolerance = settings.feasibility_tolerance
+    states = [
+        (r, state) for r in answer.readings if answer.has_point and (state := _state(r, tolerance))
+    ]
+    if arguments.json:
+        print(as_json(_content(model.local_name, arguments.solver, answer, states)))
+    else:
+        _show(answer, states)
+    if answer.verdict is Verdict.INTERRUPTED:
+        return ExitCode.INTERRUPTED
+    if answer.verdict is Verdict.UNBOUNDED:
+        return ExitCode.UNBOUNDED
+    if not answer.feasible:
+        return ExitCode.NO_FEASIBLE_POINT
+    return ExitCode.SUCCESS if answer.verdict is Verdict.SOLVED else ExitCode.FEASIBLE_AT_LIMIT
+
+
+@contextmanager
+def _live_progress() -> Iterator[Callable[[Progress], None] | None]:
+    terminal = console(stderr=True)
+    if not terminal.is_terminal:
+        yield None
+        return
+    due = 0.0
+
+    def observe(progress: Progress) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + 0.1
+            text = (
+                f"{progress.seconds:.1f} s   {progress.evaluations:,} evaluations   "
+                f"best {progress.objective:.10g}   violation {progress.violation:.1e}"
+            )
+            live.update(Text(text), refresh=True)
+
+    with Live(Text("starting"), console=terminal, transient=True, auto_refresh=False) as live:
+        live.refresh()
+        yield observe
+
+
+def _state(reading: Reading, tolerance: float) -> str | None:
+    if not reading.holds(tolerance):
+        return "violated"
+    slack = min(reading.body - reading.lower, reading.upper - reading.body)
+    return "active" if slack <= 1e-6 * max(1.0, abs(reading.body)) else None
+
+
+def _content(
+    model: str, solver: str, answer: Answer, states: list[tuple[Reading, str]]
+) -> dict[str, Any]:
+    return {
+        "model": model,
+        "solver": solver,
+        "status": answer.verdict.value,
+        "message": answer.message,
+        "feasible": answer.feasible,
+        "objective": answer.objective if answer.has_point else None,
+        "max_violation": answer.violation,
+        "variables": {var.name: x for var, x in answer.values},
+        "active_constraints": [reading.name for reading, state in states if state == "active"],
+        "violated_constraints": [reading.name for reading, state in states if state == "violated"],
+        "evaluations": answer.evaluations,
+        "seconds": answer.seconds,
+    }
+
+
+def _limits(reading: Reading) -> str:
+    if reading.lower == reading.upper:
+        return f"= {reading.lower:.10g}"
+    ends = ((">=", reading.lower), ("<=", reading.upper))
+    return ", ".join(f"{sign} {limit:.10g}" for sign, limit in ends if math.isfinite(limit))
+
+
+def _show(answer: Answer, states: list[tuple[Reading, str]]) -> None:
+    out = console()
+    states = sorted(states, key=lambda pair: pair[1] != "violated")
+    variables = [
+        [var.name, str(x) if isinstance(x, int) else number(x), var.parent_component().doc or ""]
+        for var, x in answer.values
+    ]
+    constraints = [
+        [reading.name, number(reading.body), _limits(reading), state] for reading, state in states
+    ]
+    for headers, rows in (
+        (["variable", "value", ""], variables),
+        (["constraint", "value", "limit", ""], constraints),
+    ):
+        if rows:
+            out.print(table(headers, rows[:_MOST_ROWS], text_columns=(0, 2, 3)))
+            out.print(
+                f"... and {len(rows) - _MOST_ROWS} more; --json has all.\n"
+                if len(rows) > _MOST_ROWS
+                else ""
+            )
+    if answer.goal is not None and answer.has_point:
+        out.print(printable(f"{answer.goal.name} = {number(answer.objective)}"), style="bold")
+    colour = "green" if answer.verdict is Verdict.SOLVED else "yellow" if answer.feasible else "red"
+    out.print(printable(answer.message), style=colour)
+    out.print(
+        f"{answer.evaluations:,} evaluations in {answer.seconds:.2f} s; largest violation {answer.violation:.1e}."
+    )

@@ -1,0 +1,48 @@
+"""A Pyomo transformation that lets other solvers take discrete-set variables."""
+
+from typing import Any
+
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base import (
+    Binary,
+    Block,
+    ConstraintList,
+    Integers,
+    Reals,
+    Transformation,
+    Var,
+    VarList,
+)
+
+DISCRETE_TO_BINARY = "cedo.discrete_to_binary"
+
+
+class DiscreteToBinary(Transformation):
+    """Restates each discrete-set variable as a continuous one, tied to a binary for each member."""
+
+    def _apply_to(self, model: Any) -> None:
+        from ..translate.domains import Domains
+
+        domains, discrete = Domains(), []
+        for var in {id(var): var for var in model.component_data_objects(Var)}.values():
+            if not (var.is_continuous() or var.is_integer()):
+                discrete.append((var, None if var.fixed else domains.variable(var, var.name, 0)))
+        if not discrete:
+            return
+        block = Block()
+        model.add_component(unique_component_name(model, "discrete_to_binary"), block)
+        block.chosen, block.steps = VarList(domain=Binary), VarList(domain=Integers)
+        block.links = ConstraintList()
+        for var, variable in discrete:
+            var.domain = Reals
+            if variable is None:
+                continue
+            var.bounds = variable.lower, variable.upper
+            if variable.members:
+                chosen = [block.chosen.add() for _ in variable.members]
+                block.links.add(sum(chosen) == 1)
+                block.links.add(
+                    var == sum(m * c for m, c in zip(variable.members, chosen, strict=True))
+                )
+            else:  # evenly spaced, and too many to list
+                block.links.add(var == variable.origin + variable.step * block.steps.add())

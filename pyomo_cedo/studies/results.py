@@ -1,0 +1,98 @@
+"""The results of a study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, astuple, fields
+from functools import cached_property
+from itertools import combinations
+
+from rich.table import Table
+
+from . import plots
+from .output import PathLike, as_text, number, table, write_csv, write_json
+from .record import Run
+from .statistics import Comparison, Summary, compare, objectives, summarise
+
+_RUN_COLUMNS = [field.name for field in fields(Run) if field.name not in ("point", "history")]
+
+
+class Study:
+    """`runs`, `summary` and `comparisons` are lists of records. `print` shows the summary."""
+
+    def __init__(
+        self,
+        runs: Sequence[Run],
+        signs: Mapping[str, float],
+        best_known: Mapping[str, float | None],
+    ) -> None:
+        self.runs = list(runs)
+        self._signs, self._best_known = signs, best_known
+        self._groups: dict[str, dict[str, list[Run]]] = {}
+        for run in runs:
+            self._groups.setdefault(run.model, {}).setdefault(run.solver, []).append(run)
+
+    @cached_property
+    def summary(self) -> list[Summary]:
+        return [
+            summarise(runs, self._signs[model], self._best_known[model])
+            for model, solvers in self._groups.items()
+            for runs in solvers.values()
+        ]
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        return [
+            found
+            for model, solvers in self._groups.items()
+            for pair in combinations(solvers.values(), 2)
+            if (found := compare(*pair, self._signs[model])) is not None
+        ]
+
+    def to_csv(self, path: PathLike, runs: bool = False) -> None:
+        """The summary; or with `runs`, each run with its variables' values."""
+        if not runs:
+            write_csv(path, [field.name for field in fields(Summary)], map(astuple, self.summary))
+            return
+        names = list({name: None for run in self.runs for name in run.point})
+        rows = (
+            [*(getattr(r, c) for c in _RUN_COLUMNS), *map(r.point.get, names)] for r in self.runs
+        )
+        write_csv(path, _RUN_COLUMNS + names, rows)
+
+    def to_json(self, path: PathLike) -> None:
+        parts = {"summary": self.summary, "comparisons": self.comparisons, "runs": self.runs}
+        write_json(path, {name: [asdict(item) for item in items] for name, items in parts.items()})  # type: ignore[attr-defined]
+
+    def plot_convergence(self, path: PathLike) -> None:
+        """Each solver's gap to the best value, known or found, against evaluations."""
+        references = {}
+        for model, solvers in self._groups.items():
+            sign, known = self._signs[model], self._best_known[model]
+            found = [value for runs in solvers.values() for value in objectives(runs)]
+            if found:
+                references[model] = (
+                    sign * min(sign * x for x in found) if known is None else known,
+                    sign,
+                )
+        plots.convergence(path, self._groups, references)
+
+    def plot_distributions(self, path: PathLike) -> None:
+        plots.distributions(path, self._groups)
+
+    def __rich__(self) -> Table:
+        headers = "model solver best median mean worst std feasible success evaluations seconds"
+        rows = (
+            [
+                row.model,
+                row.solver,
+                *(number(value, ".8g") for value in (row.best, row.median, row.mean, row.worst)),
+                number(row.std, ".1e"),
+                *(number(rate, ".0%") for rate in (row.feasible_rate, row.success_rate)),
+                number(row.evaluations, ".0f"),
+                number(row.seconds, ".3f"),
+            ]
+            for row in self.summary
+        )
+        return table(headers.split(), rows, text_columns=(0, 1))
+
+    def __str__(self) -> str:
+        return as_text(self)

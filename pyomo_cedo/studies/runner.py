@@ -1,0 +1,206 @@
+"""`study`: independent seeded runs of several solvers on several models."""
+
+import os
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor, as_completed
+from typing import Any, NamedTuple
+
+from pyomo.core.base import Objective, maximize
+from pyomo.core.base.block import BlockData
+from rich.progress import MofNCompleteColumn, Progress
+
+from ..algorithms.catalog import SOLVERS
+from ..errors import CedoError
+from ..options import EXECUTOR, Option, whole
+from ..parallel import Parcel, pool_of
+from ..plugin.answer import Verdict
+from ..plugin.run import solve_model
+from ..plugin.settings import as_mapping, settings_for
+from ..sources import Source, load_model
+from ..translate.model import require_concrete
+from .foreign import run_foreign
+from .output import console
+from .record import Run
+from .results import Study
+
+_FOR_ANY_SOLVER = ("time_limit", "feasibility_tolerance")
+
+
+class _Job(NamedTuple):
+    model: str
+    label: str
+    solver: str
+    options: dict[str, Any]
+    seed: int | None
+
+    def failure(self, error: BaseException) -> Run:
+        return Run(self.model, self.label, self.seed, "error", f"{type(error).__name__}: {error}")
+
+
+def study(
+    models: Any,
+    solvers: Any,
+    runs: int = 30,
+    *,
+    options: Mapping[str, Any] | None = None,
+    best_known: Mapping[str, float] | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Study:
+    """Runs each solver on each model, and leaves the models as they are.
+
+    `models`: one or a list of Pyomo models, functions that build one, library names or file
+    paths; or a dict of those by label. `solvers`: one or a list of `SolverFactory` names or
+    `(name, options)` pairs; or a dict of those by label. Our solvers run with `runs` seeds,
+    counting up from the option `seed`; any other solver runs once. `options` go to all of ours,
+    and `time_limit` to the others too. Ctrl-C returns the runs that have finished.
+    """
+    runs = Option("runs", 30, whole(1), "").validate(runs)
+    workers = Option("workers", 1, whole(1), "").validate(workers)
+    Option("executor", None, EXECUTOR, "").validate(executor)
+    sources = _sources(models)
+    entries = _solvers(solvers, as_mapping(options))
+    if unknown := set(best_known or ()) - set(sources):
+        raise CedoError(f"best_known names models that are not in the study: {sorted(unknown)}.")
+    jobs = [
+        _Job(model, label, name, own, seed)
+        for model in sources
+        for label, (name, own) in entries.items()
+        for seed in _seeds(name, own, runs)
+    ]
+    finished: dict[int, Run] = {}
+    errors = console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    # No refresh thread: workers are forked while the bar is up.
+    shown = progress and (errors.is_terminal or errors.is_jupyter)
+    bar = Progress(*columns, console=errors, transient=True, auto_refresh=False, disable=not shown)
+    with pool_of(workers, executor) as pool, bar:
+        task = bar.add_task("runs", total=len(jobs))
+        try:
+            for at, run in _perform_all(jobs, sources, pool):
+                finished[at] = run
+                bar.update(task, advance=1, refresh=True)
+        except KeyboardInterrupt:
+            errors.print(f"Interrupted after {len(finished)} of {len(jobs)} runs.")
+    signs = {label: _sign(source.model) for label, source in sources.items()}
+    known = {label: source.best_known for label, source in sources.items()} | dict(best_known or {})
+    return Study([finished[at] for at in sorted(finished)], signs, known)
+
+
+def _perform_all(
+    jobs: list[_Job], sources: dict[str, Source], pool: Executor | None
+) -> Iterator[tuple[int, Run]]:
+    if pool is None:
+        for at, job in enumerate(jobs):
+            yield at, _perform(sources[job.model].model, job)
+        return
+    parcels = {label: Parcel(source.model, f"model '{label}'") for label, source in sources.items()}
+    remaining = dict(enumerate(jobs))
+    # A worker that dies takes the whole pool's runs along. Those go again, each in its own process.
+    futures = {parcels[job.model].submit(pool, _perform, job): at for at, job in remaining.items()}
+    try:
+        for future in as_completed(futures):
+            if future.exception() is None:
+                del remaining[futures[future]]
+                yield futures[future], future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+    for at, job in remaining.items():
+        with pool_of(2, None) as spare:
+            assert spare is not None
+            future = parcels[job.model].submit(spare, _perform, job)
+            error = future.exception()
+            yield at, future.result() if error is None else job.failure(error)
+
+
+def _perform(model: Any, job: _Job) -> Run:
+    try:
+        if job.solver not in SOLVERS:
+            return run_foreign(job.model, model, job.label, job.solver, job.options)
+        answer = solve_model(
+            model, job.solver, settings_for(job.solver, job.options, {"seed": job.seed})
+        )
+    except Exception as error:
+        return job.failure(error)
+    if answer.verdict is Verdict.INTERRUPTED and job.options.get("callback") is None:
+        raise KeyboardInterrupt
+    return Run(
+        job.model,
+        job.label,
+        job.seed,
+        answer.verdict.value,
+        answer.message,
+        answer.objective if answer.has_point else None,
+        answer.violation,
+        answer.accepted and answer.has_point,
+        answer.evaluations,
+        answer.seconds,
+        {var.name: x for var, x in answer.values},
+        answer.history,
+    )
+
+
+def _seeds(solver: str, options: dict[str, Any], runs: int) -> list[int | None]:
+    if solver not in SOLVERS:
+        return [None]
+    first = settings_for(solver, options).seed  # a wrong option fails here, before any run
+    return list(range(first, first + runs))
+
+
+def _labelled(given: Any, single: bool, what: str) -> list[tuple[str | None, Any]]:
+    items = (
+        [(None, given)]
+        if single
+        else list(given.items())
+        if isinstance(given, Mapping)
+        else [(None, item) for item in given]
+    )
+    if not items:
+        raise CedoError(f"A study needs at least one {what}.")
+    return items
+
+
+def _unique(label: str, taken: Mapping[str, Any]) -> str:
+    copies = (f"{label} ({copy})" for copy in range(2, len(taken) + 2))
+    return next(name for name in (label, *copies) if name not in taken)
+
+
+def _sources(models: Any) -> dict[str, Source]:
+    single = isinstance(models, str | os.PathLike | BlockData) or callable(models)
+    sources: dict[str, Source] = {}
+    for label, item in _labelled(models, single, "model"):
+        if isinstance(item, str | os.PathLike):
+            source, name = load_model(os.fspath(item)), os.path.splitext(os.path.basename(item))[0]
+        else:
+            source = Source(item() if callable(item) and not isinstance(item, BlockData) else item)
+            require_concrete(source.model)
+            name = source.model.local_name
+        sources[_unique(str(name if label is None else label), sources)] = source
+    return sources
+
+
+def _solvers(solvers: Any, shared: dict[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
+    if "timelimit" in shared:
+        shared["time_limit"] = shared.pop("timelimit")
+    pair = isinstance(solvers, tuple) and len(solvers) == 2 and isinstance(solvers[1], Mapping)
+    entries: dict[str, tuple[str, dict[str, Any]]] = {}
+    for label, item in _labelled(solvers, isinstance(solvers, str) or pair, "solver"):
+        if not isinstance(item, str) and not (isinstance(item, tuple | list) and len(item) == 2):
+            raise CedoError(f"A solver is a name or a (name, options) pair, not {item!r}.")
+        name, own = (item, {}) if isinstance(item, str) else item
+        common = shared
+        if name not in SOLVERS:
+            declared = SOLVERS["cedo"].options
+            common = {k: declared[k].validate(shared[k]) for k in _FOR_ANY_SOLVER if k in shared}
+        entries[_unique(str(name if label is None else label), entries)] = (
+            name,
+            common | as_mapping(own),
+        )
+    return entries
+
+
+def _sign(model: Any) -> float:
+    objective = next(model.component_data_objects(Objective, active=True), None)
+    return -1.0 if objective is not None and objective.sense == maximize else 1.0
