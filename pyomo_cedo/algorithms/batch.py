@@ -14,6 +14,7 @@ import numpy as np
 
 from ..evaluate.machine import execute
 from ..evaluate.native import helper, inlined
+from ..evaluate.propagation import LinearRows
 from ..evaluate.tape import Tape
 from ..problem.model import Flags, Floats, Indices, Problem
 from .random import Stream
@@ -58,13 +59,14 @@ class Context:
     """What an algorithm may know when it is set up."""
 
     problem: Problem
+    linear: LinearRows
     # The published algorithm alone, not part of the pipeline
     paper: bool
     # Multiplies the default population; it grows with each restart
     effort: float
     # The width of the box that is searched, for each variable
     span: Floats
-    # Variables that index a discrete set
+    # Variables that index a set that is not evenly spaced
     listed: Flags
     max_evaluations: int | None
     feasibility_tolerance: float

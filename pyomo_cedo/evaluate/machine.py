@@ -14,7 +14,20 @@ from .tape import WHOLE_POWER, Tape
 
 # Plain integers compile faster than enumeration members.
 LINEAR, LOOKUP, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQUAL, EQUAL, IF = (
-    int(Op[name]) for name in "LINEAR LOOKUP MUL DIV POW MIN MAX LESS LESS_EQUAL EQUAL IF".split()
+    int(Op[name])
+    for name in [
+        "LINEAR",
+        "LOOKUP",
+        "MUL",
+        "DIV",
+        "POW",
+        "MIN",
+        "MAX",
+        "LESS",
+        "LESS_EQUAL",
+        "EQUAL",
+        "IF",
+    ]
 )
 ABS, CEIL, FLOOR, SQRT, EXP, LOG, LOG10, SIN, COS, TAN = range(Op.ABS, Op.TAN + 1)
 ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH = range(Op.ASIN, Op.ATANH)

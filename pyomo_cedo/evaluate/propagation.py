@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper, kernel
 from ..problem.model import Flags, Floats, Indices, Problem
+from .native import helper, kernel
 
 _OPEN = 1e19  # a bound beyond this is no bound
 _SLACK = 1e-7

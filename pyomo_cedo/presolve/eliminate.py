@@ -65,6 +65,44 @@ def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, d
     return smaller.substituted(definitions), definitions
 
 
+def bind_epigraphs(problem: Problem, stated: dict[int, Variable]) -> Problem:
+    """Turns `cost >= f(x)` into an equality where nothing else holds `cost` up.
+
+    That drops feasible points, but none that is optimal.
+    """
+    graph = problem.graph
+    costs, _ = graph.linear_form(problem.objective)
+    entangled = set(graph.variables_of(node for node in costs if graph.args[node]))
+    pushed = {
+        node
+        for node, cost in costs.items()
+        if node in stated
+        and node not in entangled
+        and cost
+        and not stated[node].integer
+        and math.isinf(stated[node].lower if cost > 0 else stated[node].upper)
+    }
+    if not pushed or problem.has_black_box:
+        return problem
+    holders: dict[int, list[int]] = {}
+    for at, body in enumerate(problem.outputs[1:]):
+        for node in pushed.intersection(graph.variables_of([body])):
+            holders.setdefault(node, []).append(at)
+    rows = list(problem.constraints)
+    for node, (at, *others) in holders.items():
+        row = rows[at]
+        if others or row.condition is not None:
+            continue
+        weights, _ = graph.linear_form(row.body)
+        if weights.get(node) and node not in graph.variables_of(
+            n for n in weights if graph.args[n]
+        ):
+            limit, other = (row.lower, row.upper)[:: 1 if weights[node] * costs[node] > 0 else -1]
+            if math.isfinite(limit) and math.isinf(other):
+                rows[at] = replace(row, lower=limit, upper=limit)
+    return replace(problem, constraints=tuple(rows))
+
+
 def _bounds_count(variable: Variable) -> int:
     return math.isfinite(variable.lower) + math.isfinite(variable.upper)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..problem.model import Flags, Problem, Variable
 from ..problem.operators import Op
 from .conditions import unconditional
-from .eliminate import eliminate
+from .eliminate import bind_epigraphs, eliminate
 from .tighten import tighten
 
 _ELIMINATION_PASSES = 3
@@ -21,7 +21,7 @@ class Presolved:
     problem: Problem
     # Each original variable, as a node over `problem`'s variables
     restored: list[int]
-    # Which of `problem`'s variables index a discrete set
+    # Which of `problem`'s variables index a set that is not evenly spaced
     listed: Flags
     # Whether `problem` judges a point exactly as `original` does
     exact: bool = True
@@ -50,10 +50,17 @@ def encode(original: Problem) -> Presolved:
         old: new for old, new in zip(original.inputs, restored, strict=True) if old != new
     }
     problem = replace(original, variables=tuple(variables))
-    listed = np.array([node in replacements for node in original.inputs], dtype=bool)
+    listed = np.array(
+        [_is_irregular(variable.members) for variable in original.variables], dtype=bool
+    )
     return Presolved(
         original, problem.substituted(replacements) if replacements else problem, restored, listed
     )
+
+
+def _is_irregular(members: tuple[float, ...]) -> bool:
+    gaps = np.diff(members)
+    return len(gaps) > 1 and bool(np.ptp(gaps) > 1e-9 * gaps[0])
 
 
 def presolve(original: Problem, tolerance: float, in_time: Callable[[], bool]) -> Presolved:
@@ -68,6 +75,7 @@ def presolve(original: Problem, tolerance: float, in_time: Callable[[], bool]) -
     if definitions:
         free = tuple(v for v in problem.variables if v.node not in definitions)
         problem = replace(problem, variables=free).substituted(definitions)
+    problem = bind_epigraphs(problem, stated)
     # A defined variable can leave its bounds during the search, and no black box may see that.
     for _ in range(0 if problem.has_black_box else _ELIMINATION_PASSES):
         problem, found = eliminate(problem, stated) if in_time() else (problem, {})

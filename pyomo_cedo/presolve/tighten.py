@@ -43,7 +43,7 @@ def tighten(problem: Problem, tolerance: float, in_time: Callable[[], bool]) -> 
             break
         before = [known[node] for node in problem.inputs]
         enclose(problem.graph, problem.nodes, known)
-        if not _narrow_from_rows(problem, tolerance, known):
+        if not narrow_from_rows(problem, tolerance, known):
             return problem
         pairs = zip(before, problem.inputs, strict=True)
         if not any(_much_narrower(old, known[node]) for old, node in pairs):
@@ -52,7 +52,8 @@ def tighten(problem: Problem, tolerance: float, in_time: Callable[[], bool]) -> 
     return replace(problem, variables=variables)
 
 
-def _narrow_from_rows(problem: Problem, tolerance: float, known: dict[int, Interval]) -> bool:
+def narrow_from_rows(problem: Problem, tolerance: float, known: dict[int, Interval]) -> bool:
+    """Carries the constraints' limits down to the variables. False if they cannot hold."""
     graph = problem.graph
     integers = {variable.node for variable in problem.variables if variable.integer}
     # Only these must be defined at a feasible point; a branch that is not taken need not be.

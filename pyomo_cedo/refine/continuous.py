@@ -5,16 +5,16 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from ..evaluate.propagation import propagate
 from ..problem.model import Floats
 from ..problem.operators import NONSMOOTH
 from . import slp, sqp
 from .landscape import Candidate, Landscape
-from .propagation import propagate
 from .repair import Repair
 from .subproblem import Subproblem
 
 # Modelled seconds for one SLSQP iteration, beyond which it is no longer the first choice, or any
-_DENSE_IS_CHEAP, _DENSE_IS_POSSIBLE = 1.5e-3, 3e-2
+_DENSE_IS_CHEAP, _DENSE_IS_POSSIBLE = 4e-4, 4e-2
 _MOST_SIMPLEX_VARIABLES = 20
 
 
@@ -65,12 +65,12 @@ class LocalSolver:
             if outer is not None and not (landscape.best and landscape.best.beats(outer)):
                 landscape.best = outer
 
-    def relax(self, point: Floats, lower: Floats, upper: Floats) -> Floats:
+    def relax(self, point: Floats, lower: Floats, upper: Floats, steps: int) -> Floats:
         """A local optimum within these bounds, with integers taken as continuous."""
         sub, point = Subproblem(self.landscape, lower, upper), np.clip(point, lower, upper)
         if len(sub.free) == 0 or not np.isfinite(sub.values(point)).all():
             return point
-        return self._solve(sub, self._project(sub, point), 1e-8)[0]
+        return self._solve(sub, self._project(sub, point), 1e-7, steps)[0]
 
     def _descend(self, sub: Subproblem, point: Floats, thorough: bool) -> Candidate:
         landscape = self.landscape
@@ -88,23 +88,30 @@ class LocalSolver:
             found = landscape.best or found
             if attempt and not found.beats(before, 1e-9 if found.feasible else 0.5):
                 break
-            if converged and found.feasible and not thorough:
+            if converged and not thorough:
                 break
             point = found.point if found.feasible else point
         if thorough and not (converged and (self.smooth or self.expensive)):
             self._simplex(sub, found)
         return landscape.best or found
 
-    def _solve(self, sub: Subproblem, point: Floats, accuracy: float) -> tuple[Floats, bool]:
-        cost = sqp.iteration_cost(len(sub.free), len(sub.rows))
+    def _solve(
+        self, sub: Subproblem, point: Floats, accuracy: float, steps: int = 60
+    ) -> tuple[Floats, bool]:
+        """SLSQP is quick on small or curved problems; linear programs on large or tight ones."""
+        n, scale = len(sub.free), self.scale_at(point)
+        cost = sqp.iteration_cost(n, len(sub.rows))
         if self.expensive and cost < _DENSE_IS_POSSIBLE:
-            return sqp.solve(sub, point, self.scale_at(point), 30, 1e-10)
-        if cost < _DENSE_IS_CHEAP:
-            return sqp.solve(sub, point, self.scale_at(point), 60 + 2 * len(sub.free), accuracy)
-        point, converged = slp.solve(sub, point, self.scale_at(point), 80)
+            return sqp.solve(sub, point, scale, 30, 1e-10)
+        if cost < _DENSE_IS_CHEAP or (cost < _DENSE_IS_POSSIBLE and 10 * len(sub.rows) < n):
+            reached, converged = sqp.solve(sub, point, scale, steps + 2 * n, accuracy)
+            if converged or len(sub.rows) == 0 or not np.isfinite(sub.values(reached)).all():
+                return reached, converged
+            return slp.solve(sub, reached, self.scale_at(reached), steps // 3)
+        point, converged = slp.solve(sub, point, scale, steps)
         if converged or cost > _DENSE_IS_POSSIBLE or accuracy > 1e-10:
             return point, converged
-        return sqp.solve(sub, point, self.scale_at(point), 40, accuracy)
+        return sqp.solve(sub, point, self.scale_at(point), int(min(20 + 0.2 / cost, 200)), accuracy)
 
     def _project(self, sub: Subproblem, point: Floats) -> Floats:
         if self.expensive or len(sub.rows) == 0:
@@ -121,12 +128,17 @@ class LocalSolver:
             return
         origin, scale = start.point[sub.free], self.scale_at(start.point)[sub.free]
 
+        reach = max(start.violation, 1e-4 * self.landscape.tolerance)
+
         def merit(z: Floats) -> float:
             point = start.point.copy()
             point[sub.free] = origin + z * scale
-            found = self.landscape.assess(point)
+            point = np.clip(point, sub.lower, sub.upper)
+            found = self.landscape.judge(point, self.landscape.values(point[None])[0])
             self.landscape.budget.work += 5e-5
-            return found.merit if found.feasible else 1e300
+            # It may not gain by creeping out into the tolerance.
+            inside = found.feasible and found.violation <= reach
+            return self.landscape.keep(found).merit if inside else 1e300
 
         bounds = Bounds(*((end[sub.free] - origin) / scale for end in (sub.lower, sub.upper)))
         inward = np.where(bounds.ub > -bounds.lb, 1e-3, -1e-3)

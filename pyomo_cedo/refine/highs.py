@@ -15,6 +15,7 @@ _HUGE = 1e14  # HiGHS refuses matrix entries from 1e15
 _MIP_OPTIONS = {
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
+    "mip_find_analytic_centre": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 1,
@@ -39,7 +40,7 @@ class Highs:
         self._budget = budget
         self._solver = highspy.Highs()
         self._basis: Any = None
-        self._set(output_flag=False, random_seed=seed, parallel="off")
+        self._set(output_flag=False, random_seed=seed, threads=1)
 
     def linear(self, program: LinearProgram) -> Floats | None:
         """Starts from the last basis, so successive programs must have the same shape."""
@@ -48,20 +49,26 @@ class Highs:
         self._set(presolve="off", simplex_iteration_limit=20 * sum(program.matrix.shape) + 1000)
         if self._basis is not None:
             self._solver.setBasis(self._basis)
-        self._run(program, 1.0, 2e-4, 1.0)
+        self._run(program, 1.0, 4e-4, 0.6)
         solved = self._solver.getModelStatus().name == "kOptimal"
         self._basis = self._solver.getBasis() if solved else None
         return np.array(self._solver.getSolution().col_value) if solved else None
 
     def mixed(
-        self, program: LinearProgram, integer: Flags, nodes: int, gap: float, cutoff: float = np.inf
+        self,
+        program: LinearProgram,
+        integer: Flags,
+        nodes: int,
+        gap: float,
+        cutoff: float,
+        time_share: float,
     ) -> tuple[list[Floats], bool]:
         """The solutions below `cutoff` that it met, best first, and whether the search was complete."""
         if not self._load(program, integer):
             return [], False
         self._set(**_MIP_OPTIONS)
         self._set(mip_max_nodes=nodes, mip_rel_gap=gap, mip_abs_gap=0.0, objective_bound=cutoff)
-        self._run(program, 0.3, 4e-3, 4.0)
+        self._run(program, time_share, 1.2e-2, 4.0)
         found = [np.array(saved.col_value) for saved in self._solver.getSavedMipSolutions()[::-1]]
         if self._solver.getInfo().primal_solution_status == 2:
             found.insert(0, np.array(self._solver.getSolution().col_value))
@@ -96,7 +103,12 @@ class Highs:
         budget.check_time()
         allowed = min(budget.seconds_left, time_share * budget.time_limit)
         self._set(time_limit=solver.getRunTime() + max(allowed, 1e-3))  # its clock runs on
+        # HiGHS keeps one thread pool for all its users, which fixes their thread count and does
+        # not survive a fork. We neither inherit one nor leave one behind.
+        solver.resetGlobalScheduler(False)
         solver.run()
+        solver.resetGlobalScheduler(False)
         size = sum(program.matrix.shape) + program.matrix.nnz / 5
         iterations = max(solver.getInfo().simplex_iteration_count, 0)
-        budget.work += overhead * (1 + size / 300) + rate * iterations * (8e-6 + 1.2e-8 * size)
+        work = overhead * (1 + size / 400) + rate * iterations * (1e-5 + 8e-9 * size)
+        budget.work += min(work, time_share * budget.time_limit)

@@ -6,7 +6,7 @@ from ..problem.model import Flags, Floats
 from .continuous import LocalSolver
 from .landscape import FAR, Candidate, Landscape
 
-_DISTANT = 1e9
+_DISTANT = 1e3
 _BOTTOMLESS = -1e200
 
 
@@ -41,29 +41,38 @@ def widen(local: LocalSolver, current: Candidate) -> Candidate:
 
 def runaway(landscape: Landscape, best: Candidate) -> list[str]:
     """The variables along which the objective of a feasible point still improves without end."""
-    problem, point = landscape.problem, best.point
-    distant = _outward_bound(landscape, point, _DISTANT)
+    problem = landscape.problem
     if best.objective < _BOTTOMLESS:
         culprits = np.isin(problem.inputs, problem.graph.variables_of([problem.objective]))
-    elif distant.any() and _improves_further_out(landscape, best, distant):
-        culprits = distant
     else:
-        culprits = _at_poles(landscape, best)
+        culprits = _at_the_edge(landscape, best) | _along_a_ray(landscape, best)
+        culprits |= _at_poles(landscape, best)
     return [problem.variables[j].name for j in np.flatnonzero(culprits)]
 
 
-def _improves_further_out(landscape: Landscape, best: Candidate, distant: Flags) -> bool:
-    point = best.point
-    if (np.abs(point[distant]) >= 0.5 * FAR).any():
-        inner = np.where(distant, point / 10, point)
-        return bool(landscape.values(inner[None])[0, 0] > best.objective)
-    # Out here rounding alone breaks an equality, so violations count relative to the terms.
-    outer = np.where(distant, 10 * point, point)
-    values, entries = landscape.linearise(outer)
-    terms = np.abs(entries * outer[landscape.sweeps.columns])
-    size = np.bincount(landscape.entry_rows, terms, len(values))[1:]
-    holds = landscape.problem.excess(values[1:]) <= landscape.allowance + 1e-7 * size
-    return bool(values[0] < best.objective and holds.all())
+def _at_the_edge(landscape: Landscape, best: Candidate) -> Flags:
+    """Variables that reached the end of the search, for the objective's sake."""
+    edge = _outward_bound(landscape, best.point, 0.5 * FAR)
+    if not edge.any():
+        return edge
+    inner = np.where(_outward_bound(landscape, best.point, _DISTANT), best.point / 10, best.point)
+    return edge & (landscape.values(inner[None])[0, 0] > best.objective)
+
+
+def _along_a_ray(landscape: Landscape, best: Candidate) -> Flags:
+    """Variables that only rounding holds back: far out, it breaks any equality."""
+    distant = _outward_bound(landscape, best.point, _DISTANT)
+    reached = best.objective
+    for factor in (10.0, 1e6) if distant.any() else ():
+        outer = np.where(distant, factor * best.point, best.point)
+        values, entries = landscape.linearise(outer)
+        terms = np.abs(entries * outer[landscape.sweeps.columns])
+        size = np.bincount(landscape.entry_rows, terms, len(values))[1:]
+        holds = landscape.problem.excess(values[1:]) <= landscape.allowance + 1e-7 * size
+        if not (values[0] < reached - 1e-9 * abs(reached) and holds.all()):
+            return np.zeros_like(distant)
+        reached = values[0]
+    return distant
 
 
 def _at_poles(landscape: Landscape, best: Candidate) -> Flags:
@@ -72,18 +81,12 @@ def _at_poles(landscape: Landscape, best: Candidate) -> Flags:
     found = np.zeros(len(point), dtype=bool)
     if landscape.program is None:
         return found
-    near = (
-        (point != 0) & (np.abs(point) < 1e-6) & (problem.lower <= 1e-30) & (problem.upper >= -1e-30)
-    )
-    for j in np.flatnonzero(near)[:20]:
-        points = np.tile(point, (3, 1))
-        points[:, j] *= (1e-3, 1e-6, 0.0)
-        values = landscape.values(points)
-        near_gain, next_gain = best.objective - values[0, 0], values[0, 0] - values[1, 0]
-        holds = (problem.excess(values[1, 1:]) <= landscape.allowance).all()
-        found[j] = (
-            holds
-            and np.isnan(values[2, 0])
-            and next_gain > 0.99 * near_gain > 1e-9 * abs(best.objective)
-        )
+    reaches_zero = (problem.lower <= 1e-30) & (problem.upper >= -1e-30)
+    for j in np.flatnonzero((point != 0) & (np.abs(point) < 1e-6) & reaches_zero)[:20]:
+        points = np.tile(point, (5, 1))
+        points[:, j] *= (1e4, 1e2, 1.0, 1e-2, 0.0)
+        far, near, here, nearer, at_zero = landscape.values(points)
+        free = (problem.excess(nearer[1:]) <= problem.excess(here[1:])).all()
+        falling = near[0] - here[0] > 0.99 * (far[0] - near[0]) > 1e-9 * abs(here[0])
+        found[j] = free and falling and np.isnan(at_zero[0]) and not nearer[0] >= here[0]
     return found

@@ -11,11 +11,11 @@ from ..evaluate.arrays import ArrayFunction
 from ..evaluate.black_box import BlackBoxes
 from ..evaluate.derivatives import Sweeps, differentiate, sweeps_of
 from ..evaluate.machine import NativeFunction
+from ..evaluate.propagation import LinearRows, linear_rows
 from ..evaluate.tape import Program
 from ..presolve.pipeline import Presolved
 from ..problem.model import Floats, Indices, Problem
 from ..problem.tolerance import allowance
-from .propagation import LinearRows, linear_rows
 
 # Where a variable has no bound, no search goes further than this.
 FAR = 1e20

@@ -14,7 +14,7 @@ _UNDEFINED = 1e10  # in scaled units: makes the line search step back
 
 def iteration_cost(variables: int, rows: int) -> float:
     """Modelled seconds. SLSQP is dense, and treats each bound as a row."""
-    return 6e-5 + 1.2e-9 * variables**2 * (3 * variables + rows)
+    return 5e-5 + 2e-9 * variables * (variables + 10) * (2 * variables + rows)
 
 
 class _Scaled:
@@ -24,6 +24,7 @@ class _Scaled:
         self.sub, self.point, self.scale = sub, point.copy(), scale[sub.free]
         self.origin = point[sub.free]
         self._key = self._gradient_key = b""
+        self.evaluations = 0
         problem = sub.landscape.problem
         lower, upper = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
         self.jacobian = self._jacobian_at(np.zeros(len(self.scale)))
@@ -51,6 +52,8 @@ class _Scaled:
             if not np.isfinite(z).all():
                 raise _Diverged
             self._key, self._values = key, self.sub.values(self.place(z))
+            self.sub.landscape.budget.work += 4e-5
+            self.evaluations += 1
         return self._values
 
     def _jacobian_at(self, z: Floats) -> Floats:
@@ -108,12 +111,21 @@ def solve(
     )
     bounds.lb[bounds.lb < -1e12], bounds.ub[bounds.ub > 1e12] = -np.inf, np.inf
     sub.landscape.budget.work += 6e-4
+    counts = [0]
+
+    def give_up_if_lost(_: Floats) -> None:
+        """Line searches that keep shrinking mean that SLSQP's model is no good here."""
+        counts.append(scaled.evaluations)
+        if len(counts) > 6 and counts[-1] - counts[-7] > 30:
+            raise StopIteration
+
     try:
         result = minimize(
             scaled.objective,
             np.zeros(len(scaled.scale)),
             jac=scaled.gradient,
             method="SLSQP",
+            callback=give_up_if_lost,
             bounds=bounds,
             constraints=scaled.constraints(),
             options={"maxiter": iterations, "ftol": accuracy},

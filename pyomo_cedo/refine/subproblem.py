@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..evaluate.propagation import slack_rows
 from ..problem.model import Floats
 from .landscape import Landscape
-from .propagation import slack_rows
 
 
 class Subproblem:

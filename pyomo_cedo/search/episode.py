@@ -20,6 +20,8 @@ from ..refine.landscape import Candidate, Landscape
 from .evolution import Plan, Run
 from .sampling import Box, search_box
 
+Memory = dict[str, dict[Any, Any]]
+
 
 @dataclass(frozen=True)
 class Task:
@@ -30,17 +32,18 @@ class Task:
     # Modelled seconds that it should aim to spend
     work: float
     evaluations: float = math.inf
-    # What this strategy's last episode left for the next
-    memory: Any = None
+    # What earlier episodes learned, by topic
+    memory: Memory = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Outcome:
     best: Candidate | None
     evaluations: int
+    generations: int
     work: float
     stopped: Reason | None
-    memory: Any
+    learned: Memory
     # The best points of its independent starts
     samples: list[Candidate]
 
@@ -75,7 +78,15 @@ class Workshop:
         finally:
             spent, budget.work, budget.evaluation_limit = budget.work, work + budget.work, limit
         used = budget.evaluations - first
-        return Outcome(landscape.best, used, spent, stopped, episode.memory, episode.samples)
+        return Outcome(
+            landscape.best,
+            used,
+            episode.generations,
+            spent,
+            stopped,
+            episode.learned,
+            episode.samples,
+        )
 
 
 class Episode:
@@ -84,7 +95,8 @@ class Episode:
         self.landscape, self.local = workshop.landscape, workshop.local
         self.problem = self.landscape.problem
         self.random = np.random.default_rng([workshop.settings.seed, task.number])
-        self.memory = task.memory
+        self.learned: Memory = {}
+        self.generations = 0
         self.samples: list[Candidate] = []
 
     @property
@@ -97,16 +109,25 @@ class Episode:
         own = self.landscape.best
         return own if own is not None and own.beats(self.task.incumbent) else self.task.incumbent
 
+    def recall(self, topic: str) -> dict[Any, Any]:
+        return self.task.memory.get(topic, {}) | self.learned.get(topic, {})
+
+    def learn(self, topic: str, facts: dict[Any, Any]) -> None:
+        self.learned.setdefault(topic, {}).update(facts)
+
     def box(self, restart: int) -> Box:
         best = self.best
         return search_box(self.landscape, restart, best.point if best and best.feasible else None)
 
     def start(self, plan: Plan) -> Run:
-        return Run(self.local, plan, self.random, self.workshop.report, self.workshop.stepwise)
+        def report(generations: int) -> None:
+            self.generations += generations
+            self.workshop.report(generations)
 
-    def polish(self, point: Any, work: float) -> Candidate:
-        found = self.local.improve(point)
-        return climb(self.local, found, self.random, work) if self.problem.integer.any() else found
+        return Run(self.local, plan, self.random, report, self.workshop.stepwise)
+
+    def climb(self, start: Candidate, work: float) -> Candidate:
+        return climb(self.local, start, self.random, work) if self.problem.integer.any() else start
 
     def finish(self) -> None:
         """A new best point deserves full precision."""

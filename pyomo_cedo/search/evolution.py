@@ -49,6 +49,7 @@ class Run:
         problem, settings, box = landscape.problem, plan.settings, plan.box
         context = Context(
             problem,
+            landscape.linear,
             plan.paper,
             plan.effort,
             box.high - box.low,
@@ -210,7 +211,7 @@ class Run:
         return 1 / np.where(np.isfinite(spread) & (spread > 1e-12), spread, 1.0)
 
 
-def evolve(run: Run, patience: int, precision: float, most_evaluations: float) -> None:
+def evolve(run: Run, patience: int, precision: float, most_evaluations: float, work: float) -> None:
     """Advances until the population agrees, or stalls for `patience` generations."""
     landscape, evolution = run.landscape, run.evolution
     population, budget = evolution.population, landscape.budget
@@ -223,7 +224,7 @@ def evolve(run: Run, patience: int, precision: float, most_evaluations: float) -
     marked, marked_at = run.best, 0
     while not run.finished:
         affordable = (min(last_evaluation, 1e18) - budget.evaluations) // evolution.offspring
-        if affordable < 1:
+        if affordable < 1 or budget.work > work:
             return
         run.advance(int(min(interval, affordable)))
         best = run.best

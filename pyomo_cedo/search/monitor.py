@@ -35,9 +35,9 @@ class Monitor:
         self,
         landscape: Landscape,
         target: float | None,
-        callback: Callable[[Progress], Any] | None,
-        observer: Callable[[Progress], None] | None,
-        named: Callable[[Floats], dict[str, Any]],
+        callback: Callable[[Progress], Any] | None = None,
+        observer: Callable[[Progress], None] | None = None,
+        named: Callable[[Floats], dict[str, Any]] = lambda _: {},
     ) -> None:
         self._landscape, self._callback, self._observer = landscape, callback, observer
         self._named = named

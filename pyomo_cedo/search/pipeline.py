@@ -1,14 +1,11 @@
 """One solve of a `Problem`: presolve, search and polish, within the caps."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..budget import Budget, Reason, Stopped
 from ..evaluate.black_box import BlackBoxes
@@ -20,6 +17,7 @@ from ..problem.model import Floats, Problem
 from ..refine.landscape import Landscape
 from .episode import Workshop
 from .monitor import Monitor, Progress
+from .numerics import quiet_numerics
 from .portfolio import run_portfolio
 from .restarts import restart_until_confirmed, run_as_published
 
@@ -88,20 +86,3 @@ def search(
 def _between_calls(budget: Budget, boxes: BlackBoxes) -> None:
     if boxes.has_results:  # a solve always evaluates something, however late it is
         budget.check_time()
-
-
-@contextmanager
-def quiet_numerics(single_thread: bool) -> Iterator[None]:
-    """Undefined points are expected. One BLAS thread is faster at our sizes, and repeats exactly."""
-    with ExitStack() as stack:
-        stack.enter_context(np.errstate(all="ignore"))
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", module=r"scipy\.optimize|pyomo_cedo\.refine")
-        if single_thread:
-            stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-        yield
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -29,15 +29,25 @@ def evolve_and_polish(episode: Episode) -> None:
     precision = 1e-3 if expensive else 1e-4 if episode.local.smooth else 1e-11
     patience = 4 + task.turn if expensive else 24 + 8 * min(task.turn, 12)
     most = 0.8 * episode.landscape.budget.evaluations_left
-    most = min(most, task.work / run.point_cost)
     if expensive:
         most = min(most, (20 + 10 * task.turn) * run.evolution.offspring)
-    evolve(run, patience, precision, most)
+    evolve(run, patience, precision, most, task.work)
     if run.best is not None:
-        work = max(episode.landscape.budget.work, 1e-3 if expensive else 5e-3)
-        episode.samples.append(episode.polish(run.best.point, work))
+        work = min(max(episode.landscape.budget.work, 1e-3 if expensive else 5e-3), task.work / 2)
+        episode.samples.append(episode.climb(episode.local.improve(run.best.point), work))
     if seeds and not expensive:
         episode.local.improve(seeds[0])
+
+
+def anneal(episode: Episode) -> None:
+    task, n = episode.task, len(episode.problem.variables)
+    generations = max(task.work / (16 * (episode.landscape.point_cost + 1e-7)), 10 * n)
+    box = episode.box(task.turn)
+    box = box._replace(low=np.ceil(box.low) - 0.5, high=np.floor(box.high) + 0.5)
+    run = episode.start(Plan("annealing", episode.workshop.settings, box, generations))
+    run.advance(run.evolution.generations + 1)
+    if run.best is not None:
+        episode.samples.append(episode.climb(run.best, task.work / 10))
 
 
 def same_result(landscape: Landscape, one: Candidate, other: Candidate) -> bool:

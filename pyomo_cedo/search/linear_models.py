@@ -1,0 +1,208 @@
+"""Strategies that let HiGHS choose the integers, on a linear model of the problem."""
+
+import numpy as np
+
+from ..evaluate.propagation import propagate
+from ..problem.model import Floats
+from ..refine.highs import Highs
+from ..refine.landscape import Candidate
+from ..refine.pieces import Pieces
+from ..refine.relaxation import Relaxation, cuts_at, exclusion
+from .episode import Episode
+from .sampling import search_box, with_start
+
+_MOST_CUTS = 1500
+_MOST_EXCLUSIONS = 60
+
+
+def pieces_of(episode: Episode) -> Pieces:
+    analyses, landscape = episode.workshop.analyses, episode.landscape
+    if Pieces not in analyses:
+        random = np.random.default_rng(0)
+        points = np.vstack([search_box(landscape, k, None).sample(random, 100) for k in (0, 1)])
+        analyses[Pieces] = Pieces(
+            episode.problem, np.clip(points, landscape.lower, landscape.upper)
+        )
+    return analyses[Pieces]
+
+
+def _reference(episode: Episode) -> Floats:
+    best = episode.best
+    if best is not None:
+        return best.point
+    return with_start(episode.problem, episode.box(0).sample(episode.random, 1)[0])
+
+
+def _model(episode: Episode, lower: Floats, upper: Floats, reference: Floats) -> Relaxation:
+    pieces, best, problem = pieces_of(episode), episode.best, episode.problem
+    size = 1 + (abs(best.objective) if best is not None and best.objective < np.inf else 0.0)
+    stiffness = size * 10 ** episode.random.uniform(-1, 2)
+    model = Relaxation(pieces, lower, upper, np.clip(reference, lower, upper), stiffness)
+    episode.learn("cuts", cuts_at(pieces, reference))
+    cuts = list(episode.recall("cuts").values())
+    model.add(cuts[-_MOST_CUTS:])
+    binary = problem.integer & (problem.lower == 0) & (problem.upper == 1)
+    if (binary == problem.integer).all() and binary.any():
+        inside = [
+            x
+            for x in episode.recall("tried").values()
+            if ((lower <= x) & (x <= upper))[binary].all()
+        ]
+        model.add(exclusion(binary, x) for x in inside[-_MOST_EXCLUSIONS:])
+    episode.landscape.budget.work += 2e-5 * len(pieces.nodes) + 5e-6 * (
+        len(cuts) + len(pieces.forms)
+    )
+    return model
+
+
+def _tighten(episode: Episode, model: Relaxation, rounds: int) -> Floats | None:
+    """Kelley's cutting planes on the continuous model, which are far cheaper than on the mixed one."""
+    pieces, n, solution = pieces_of(episode), len(episode.problem.inputs), None
+    for _ in range(rounds):
+        solution = Highs(episode.landscape.budget).linear(model.program())
+        cuts = {} if solution is None else cuts_at(pieces, solution[:n], solution[n:])
+        if not cuts:
+            break
+        model.add(cuts.values())
+        episode.learn("cuts", cuts)
+    return None if solution is None else solution[:n]
+
+
+def _choose(
+    episode: Episode, model: Relaxation, nodes: int, gap: float, time_share: float
+) -> tuple[int, bool]:
+    """Tries HiGHS's choices on the real problem. Gives their count, and whether it saw all."""
+    pieces, best, n = pieces_of(episode), episode.best, len(episode.problem.inputs)
+    cutoff = np.inf
+    if best is not None and best.feasible and model.valid:
+        cutoff = best.objective - model.offset - 2e-6 * abs(best.objective) - 1e-9
+    highs = Highs(episode.landscape.budget, int(episode.random.integers(2**31)))
+    solutions, complete = highs.mixed(
+        model.program(), model.integer, nodes, gap, cutoff, time_share
+    )
+    seen = set()
+    spent = episode.landscape.budget.work
+    for solution in solutions[:4]:
+        if episode.landscape.budget.work > 1.5 * spent + 0.02:
+            break
+        point = episode.problem.snap(solution[:n])
+        key = (point[episode.problem.integer] + 0.0).tobytes()
+        if key not in seen:
+            seen.add(key)
+            found = episode.local.improve(point)
+            episode.learn("tried", {key: point})
+            episode.learn(
+                "cuts", cuts_at(pieces, point, solution[n:]) | cuts_at(pieces, found.point)
+            )
+    return len(seen), complete
+
+
+def outer_approximation(episode: Episode) -> None:
+    """After Duran and Grossmann: on a convex model this ends at the optimum."""
+    landscape, turn = episode.landscape, episode.task.turn
+    reference = _reference(episode)
+    if turn == 0:
+        reference = episode.local.relax(reference, landscape.lower, landscape.upper, 30)
+    while True:
+        model = _model(episode, landscape.lower, landscape.upper, reference)
+        if turn == 0:
+            _tighten(episode, model, 8)
+        tried, complete = _choose(
+            episode, model, 30 * 2 ** min(turn, 8), max(0.05 / 3**turn, 1e-5), 0.2
+        )
+        if complete and not tried:
+            episode.learn("exhausted", {outer_approximation: model.valid})
+        if not tried or episode.work_left <= 0:
+            return
+        reference, turn = _reference(episode), max(turn, 1)
+
+
+def _region(episode: Episode, centre: Candidate) -> tuple[Floats, Floats]:
+    """A box around `centre`: some integers fixed, and the nonconvex pieces fixed or narrowed."""
+    landscape, problem, random, point = (
+        episode.landscape,
+        episode.problem,
+        episode.random,
+        centre.point,
+    )
+    lower, upper = landscape.lower.copy(), landscape.upper.copy()
+    share = episode.recall("neighbourhood").get("share", 0.5)
+    fixed = problem.integer & ~_related(episode, point, share)
+    mode = random.integers(3)
+    nonconvex, cover = _nonconvex_variables(episode)
+    if mode == 0:
+        fixed = (fixed if share < 0.5 else np.zeros_like(fixed)) | cover
+    elif mode == 1:
+        radius = 10 ** random.uniform(-1.5, 0) * episode.local.scale_at(point)
+        narrowed = nonconvex & ~problem.integer
+        lower[narrowed] = np.maximum(lower, point - radius)[narrowed]
+        upper[narrowed] = np.minimum(upper, point + radius)[narrowed]
+    lower[fixed] = upper[fixed] = point[fixed]
+    return lower, upper
+
+
+def _related(episode: Episode, point: Floats, share: float) -> np.ndarray:
+    """About `share` of the integers: at random, or those that rows link to each other."""
+    problem, random, rows = episode.problem, episode.random, episode.landscape.linear
+    closeness = random.random(len(point))
+    if random.random() < 0.6 and len(rows.columns):
+        row_of = np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
+        lengths = np.diff(rows.start)[row_of]
+        heat = np.zeros(len(point))
+        heat[random.choice(np.flatnonzero(problem.integer), 2)] = 1.0
+        for _ in range(4):
+            passed = np.bincount(row_of, heat[rows.columns])[row_of] / lengths
+            heat = heat + np.bincount(rows.columns, passed, len(point)) / np.maximum(
+                np.bincount(rows.columns, minlength=len(point)), 1
+            )
+        closeness = (heat + 1e-12) * (0.5 + closeness)
+    return closeness >= np.quantile(closeness[problem.integer], 1 - share)
+
+
+def _nonconvex_variables(episode: Episode) -> tuple[np.ndarray, np.ndarray]:
+    """All of them; and a random cover, which once fixed leaves no inexact piece."""
+    pieces, problem = pieces_of(episode), episode.problem
+    n, graph = len(problem.inputs), problem.graph
+    column = {node: at for at, node in enumerate(problem.inputs)}
+    binary = problem.integer & (problem.upper - problem.lower <= 1)
+    choices = []
+    for piece in pieces.pieces.values():
+        if piece.sides - {piece.curvature}:
+            factors = (
+                piece.product[:2]
+                if piece.product and piece.product[2] == piece.node
+                else [piece.node]
+            )
+            options = [[column[v] for v in graph.variables_of([node])] for node in factors]
+            if not any(binary[option].all() for option in options):
+                choices.append(options)
+    nonconvex, cover, uses = np.zeros(n, dtype=bool), np.zeros(n, dtype=bool), np.zeros(n)
+    for options in choices:
+        for option in options:
+            nonconvex[option] = True
+            uses[option] += 1
+    price = np.maximum(uses, 1) ** episode.random.uniform(-1.5, 1) * episode.random.uniform(
+        0.7, 1, n
+    )
+    for at in episode.random.permutation(len(choices)):
+        cover[min(choices[at], key=lambda option: price[option][~cover[option]].sum())] = True
+    episode.landscape.budget.work += 2e-5 * len(choices)
+    return nonconvex, cover
+
+
+def neighbourhood_search(episode: Episode) -> None:
+    """Large neighbourhoods of the best point, sized so that HiGHS just about finishes them."""
+    landscape = episode.landscape
+    while (centre := episode.best) is not None:
+        lower, upper = _region(episode, centre)
+        share = episode.recall("neighbourhood").get("share", 0.5)
+        before, easy = landscape.budget.work, True
+        landscape.budget.work += 5e-4
+        if propagate(landscape.linear, lower, upper):
+            _, easy = _choose(episode, _model(episode, lower, upper, centre.point), 50, 1e-4, 0.06)
+        easy &= landscape.budget.work - before < 0.1
+        episode.learn(
+            "neighbourhood", {"share": min(share * 1.15, 0.9) if easy else max(share * 0.75, 0.03)}
+        )
+        if episode.work_left <= 0:
+            return
