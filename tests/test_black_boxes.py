@@ -228,6 +228,16 @@ def test_foreign_files_are_refused_and_left_intact(tmp_path):
         assert path.read_bytes() == content
 
 
+def test_other_code_or_other_algebra_is_another_model(tmp_path):
+    path = tmp_path / "journal"
+    solve(boxed(bowl), checkpoint=path, max_evaluations=30)
+    m = boxed(bowl)
+    m.goal.expr += m.x[0]
+    for other in (m, boxed(lambda x, y: x + y)):
+        with pytest.raises(CedoError, match="another model"):
+            solve(other, checkpoint=path)
+
+
 def test_a_mended_function_is_not_failed_by_its_journal(tmp_path):
     with pytest.raises(ZeroDivisionError):
         solve(boxed(lambda x, y: 1 / 0), checkpoint=tmp_path / "journal")

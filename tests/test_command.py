@@ -34,7 +34,8 @@ def test_solving_a_library_model():
 
 def test_an_abstract_model_with_data_as_json(cedo):
     source = (
-        "import pyomo.environ as pyo\nprint('hello')\nm = pyo.AbstractModel()\nm.least = pyo.Param()\n"
+        "import pyomo.environ as pyo\nprint('hello')\nm = pyo.AbstractModel()\n"
+        "m.least = pyo.Param()\n"
         "m.x = pyo.Var()\nm.goal = pyo.Objective(rule=lambda m: m.x)\n"
         "m.floor = pyo.Constraint(rule=lambda m: m.x >= m.least)\n"
     )
@@ -83,7 +84,8 @@ def test_errors_come_without_tracebacks(cedo, words, source, cause):
 
 
 def test_names_are_not_markup(cedo):
-    body = "model.x = pyo.Var(['/red', '\\x1b[2J'], bounds=(1, 2))\nmodel.f = pyo.Objective(expr=sum(model.x.values()))"
+    body = "model.x = pyo.Var(['/red', '\\x1b[2J'], bounds=(1, 2))\n"
+    body += "model.f = pyo.Objective(expr=sum(model.x.values()))"
     code, out, _ = cedo("solve", "a.py", a_py=OPENING + body)
     assert code == 0 and "x[/red]" in out and "\x1b" not in out
 

@@ -134,7 +134,7 @@ def add_normalised_violation(state: State, row: int, tolerance: float) -> None:
     lower, upper = state.row_lower[row] - slack, state.row_upper[row] + slack
     bodies, excess, violation = state.bodies[row], state.excess, state.violation
     # The bits of non-negative doubles order as integers do, and an integer maximum vectorises.
-    largest = 0
+    largest = np.int64(0)
     for i in range(len(bodies)):
         body = bodies[i]
         outside = lower - body if body < lower else body - upper if body > upper else 0.0

@@ -95,7 +95,7 @@ def setup(options: Settings, context: Context) -> Evolution:
 def recombine(
     stream: Stream, parents: Floats, first: int, second: int, kind: tuple[int, bool], child: Floats
 ) -> None:
-    """The six operators of section 3: a blend, with one second parent or a new one for each gene."""
+    """Section 3's six operators: three blends, with one second parent or one for each gene."""
     blend, panmictic = kind
     weight = uniform(stream)
     for j in range(len(child)):

@@ -68,8 +68,18 @@ def read_header(path: str, content: bytes) -> tuple[Header, Scanner]:
             )
     binaries, integers = _discrete_ranges(path, sizes[0], nonlinear, discrete)
     header = Header(
-        options, tolerance, *sizes[:3], sizes[5], sum(shared), *entries, binaries, integers
-    )  # type: ignore[call-arg, arg-type]
+        options,
+        tolerance,
+        variables=sizes[0],
+        constraints=sizes[1],
+        objectives=sizes[2],
+        logical_constraints=sizes[5],
+        defined_variables=sum(shared),
+        jacobian_entries=entries[0],
+        gradient_entries=entries[1],
+        binaries=binaries,
+        integers=integers,
+    )
     return header, scanner
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core import expr as E
 from pyomo.mpec import Complementarity, complements
 
 from ..errors import NLError
+from ..garbage import without_collection
 from .header import Header, read_header
 from .scanner import decode, without_mark
 from .segments import Limits, Segments, Terms
@@ -44,7 +44,7 @@ def read_nl(path: str | os.PathLike[str]) -> Any:
 
 def load(path: Path) -> NLFile:
     header, scanner = read_header(str(path), _content(path))
-    with PauseGC():  # collections of a growing heap would make the time more than linear
+    with without_collection():
         builder = _Builder(path, header)
         return builder.finish(Segments(scanner, header, builder.variables, builder.define))
 

@@ -22,7 +22,7 @@ def parser() -> ArgumentParser:
     main = ArgumentParser(
         prog="cedo",
         description="A heuristic global solver for Pyomo models.",
-        epilog="As an AMPL solver: cedo STUB -AMPL [option=value ...]; cedo -v; cedo -= lists options.",
+        epilog="As an AMPL solver: cedo STUB -AMPL [option=value ...]; cedo -v; cedo -=",
     )
     commands = main.add_subparsers(dest="command", required=True)
     solve, _, study, compare, pareto = (

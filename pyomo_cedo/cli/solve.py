@@ -131,5 +131,6 @@ def _show(answer: Answer, states: list[tuple[Reading, str]]) -> None:
     colour = "green" if answer.verdict is Verdict.SOLVED else "yellow" if answer.feasible else "red"
     out.print(printable(answer.message), style=colour)
     out.print(
-        f"{answer.evaluations:,} evaluations in {answer.seconds:.2f} s; largest violation {answer.violation:.1e}."
+        f"{answer.evaluations:,} evaluations in {answer.seconds:.2f} s; "
+        f"largest violation {answer.violation:.1e}."
     )

@@ -117,8 +117,8 @@ class BlackBoxes:
 def _keys(call: BlackBoxCall, numbers: Floats) -> list[Key | None]:
     """None stands for a point at which an argument is undefined."""
     keys: list[Key | None] = []
-    for row, defined in zip(numbers.tolist(), np.isfinite(numbers).all(axis=1), strict=True):
-        remaining = iter(row)
+    for row in numbers.tolist():
+        remaining, defined = iter(row), all(map(math.isfinite, row))
         keys.append(
             (
                 call.box.name,
@@ -142,10 +142,11 @@ def _invoke(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
 
 
 def _invoke_on_arrays(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
+    function: Any = box.function
     columns = [c[0] if isinstance(c[0], str) else np.array(c) for c in zip(*calls, strict=True)]
     try:
         with np.errstate(all="ignore"):
-            results = np.asarray(box.function.on_arrays(*columns), dtype=float)  # type: ignore[attr-defined]
+            results = np.asarray(function.on_arrays(*columns), dtype=np.float64)
     except Exception as error:
         if len(calls) == 1:
             return [math.nan], error

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..garbage import without_collection
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import OPERATORS, Op
@@ -52,6 +53,7 @@ def _slope(graph: Graph, position: int, table: tuple[float, ...]) -> int:
     return graph.apply(Op.LOOKUP, graph.apply(Op.FLOOR, position), data=tuple(slopes.tolist()))
 
 
+@without_collection()
 def sweeps_of(graph: Graph, inputs: list[int], outputs: list[int]) -> Sweeps:
     """With black boxes among the nodes, only the pattern of the result is of use."""
     column = {node: at for at, node in enumerate(inputs)}

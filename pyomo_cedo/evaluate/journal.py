@@ -3,7 +3,6 @@
 The format is documented in docs/black-boxes.md.
 """
 
-import hashlib
 import json
 import math
 import os
@@ -11,38 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import CedoError
-from ..problem.model import Problem
-from ..problem.operators import Op
+from .identity import difference
 
 FORMAT, VERSION = "pyomo_cedo journal", 1
+_OPENING = json.dumps({"format": FORMAT, "version": VERSION})[:-1].encode() + b","
 Key = tuple[str, tuple[Any, ...]]
 
 
-def fingerprint(problem: Problem) -> str:
-    """Identifies a model by what its stored values depend on, and by what it is made of.
-
-    It uses names alone, never our graph's layout, so that it holds from release to release.
-    """
-    graph = problem.graph
-    functions = {graph.data[node].box.name for node in problem.nodes if graph.ops[node] is Op.CALL}
-    description = [
-        sorted(functions),
-        sorted(
-            [v.name, repr(v.lower), repr(v.upper), v.integer, v.members] for v in problem.variables
-        ),
-        sorted({row.name for row in problem.constraints}),
-    ]
-    return hashlib.sha256(json.dumps(description).encode()).hexdigest()
-
-
 class Journal:
-    def __init__(self, path: str, model: str) -> None:
+    def __init__(self, path: str, model: dict[str, Any]) -> None:
         self._path = Path(path)
         self.values: dict[Key, float] = {}
-        header = _line({"format": FORMAT, "version": VERSION, "model": model})
+        header = _line({"format": FORMAT, "version": VERSION, **model})
         try:
             content = self._path.read_bytes() if self._path.exists() else b""
-            if header.startswith(content):  # new, or killed while it wrote the header
+            # New, or left by a run that ended before it had a value to keep
+            if _OPENING.startswith(content[: len(_OPENING)]) and b"\n" not in content[:-1]:
                 content = header
                 self._path.write_bytes(header)
             whole = self._read(content, model)
@@ -60,7 +43,7 @@ class Journal:
         os.fsync(self._file.fileno())
         self._file.close()
 
-    def _read(self, content: bytes, model: str) -> int:
+    def _read(self, content: bytes, model: dict[str, Any]) -> int:
         """Loads the records, and returns where the last whole one ends."""
         *lines, torn = content.split(b"\n")
         self._check_header(lines[0] if lines else b"", model)
@@ -74,7 +57,7 @@ class Journal:
                 raise self._refusal(f"has a damaged record in line {number}") from error
         return len(content) - len(torn)
 
-    def _check_header(self, line: bytes, model: str) -> None:
+    def _check_header(self, line: bytes, model: dict[str, Any]) -> None:
         try:
             header = json.loads(line)
         except ValueError:
@@ -83,8 +66,8 @@ class Journal:
             raise self._refusal("is not a pyomo_cedo journal")
         if header.get("version") != VERSION:
             raise self._refusal(f"has format version {header.get('version')}, from a later release")
-        if header.get("model") != model:
-            raise self._refusal("belongs to another model")
+        if cause := difference(header, model):
+            raise self._refusal(cause)
 
     def _refusal(self, cause: str) -> CedoError:
         return CedoError(f"Checkpoint '{self._path}' {cause}. It was left as it is.")

@@ -37,7 +37,8 @@ class Log:
             f"{len(problem.constraints)} constraints ({problem.equality.sum()} equalities)"
         )
         self.write(
-            f"{'generation':>11} {'evaluations':>12} {'seconds':>9} {'objective':>18} {'violation':>10}"
+            f"{'generation':>11} {'evaluations':>12} {'seconds':>9} "
+            f"{'objective':>18} {'violation':>10}"
         )
 
     def observe(self, progress: Progress) -> None:

@@ -38,9 +38,12 @@ def solve_model(
     began: float | None = None,
     want_multipliers: bool = False,
 ) -> Answer:
-    """Leaves the model, or a `Translation` of one, as it is: the answer holds the values to load."""
+    """Takes a model or a `Translation`, and changes neither: the answer holds the values."""
     budget = Budget(settings.time_limit, settings.max_evaluations, began)
+    before = budget.seconds
     translation = model if isinstance(model, Translation) else translate(model)
+    # Checking and loading the point take about as long as translating did.
+    budget.time_limit = max(budget.time_limit - (budget.seconds - before), budget.time_limit / 2)
     problem, log = translation.problem, Log(streams)
     log.open(solver, problem)
 

@@ -99,7 +99,7 @@ class Solver(SolverBase):
             timer.stop("solve")
         if answer.verdict is not Verdict.SOLVED and config.raise_exception_on_nonoptimal_result:
             raise NoOptimalSolutionError(
-                f"{answer.message} Set raise_exception_on_nonoptimal_result=False to get the results."
+                f"{answer.message} For the results, set raise_exception_on_nonoptimal_result=False."
             )
         results = new_results(model, answer)
         if config.load_solutions:

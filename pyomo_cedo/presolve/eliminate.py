@@ -7,8 +7,8 @@ from dataclasses import replace
 from ..problem.model import Constraint, Problem, Variable
 from ..problem.operators import OPERATORS, Op
 
-# A definition may rest on this many variables unless it is used only once; more would make
-# sparse models dense.
+# A variable that other constraints use goes only for a linear definition of this many variables.
+# Anything more makes sparse models dense and mild ones tangled, which costs more than it saves.
 _MOST_FILL = 12
 _SMALLEST_PIVOT = 1e-4
 
@@ -20,7 +20,7 @@ def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, d
     """
     graph = problem.graph
     supports = [graph.variables_of([root]) for root in problem.outputs]
-    uses = Counter(node for support in supports for node in support)
+    uses = Counter(node for support in supports[1:] for node in support)
     candidates = {v.node: v for v in problem.variables if not v.integer}
     delicate = _delicate(problem)
     definitions: dict[int, int] = {}
@@ -39,7 +39,7 @@ def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, d
                 if node in candidates
                 and node not in entangled
                 and abs(weight) > _SMALLEST_PIVOT * largest
-                and (size <= _MOST_FILL or uses[node] <= 2)
+                and (uses[node] == 1 or (size <= _MOST_FILL and not entangled))
                 and (node not in delicate or _bounds_count(stated[node]) == 0)
             ]
         if not options:

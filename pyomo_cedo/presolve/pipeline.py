@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..garbage import without_collection
 from ..problem.model import Flags, Problem, Variable
 from ..problem.operators import Op
 from .conditions import unconditional
@@ -63,6 +64,7 @@ def _is_irregular(members: tuple[float, ...]) -> bool:
     return len(gaps) > 1 and bool(np.ptp(gaps) > 1e-9 * gaps[0])
 
 
+@without_collection()
 def presolve(original: Problem, tolerance: float, in_time: Callable[[], bool]) -> Presolved:
     encoded = encode(original)
     stated = {variable.node: variable for variable in encoded.problem.variables}

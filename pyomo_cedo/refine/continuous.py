@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, minimize
 from ..evaluate.propagation import propagate
 from ..problem.model import Floats
 from ..problem.operators import NONSMOOTH
-from . import slp, sqp
+from . import quasi_newton, slp, sqp
 from .landscape import Candidate, Landscape
 from .repair import Repair
 from .subproblem import Subproblem
@@ -103,6 +103,8 @@ class LocalSolver:
         cost = sqp.iteration_cost(n, len(sub.rows))
         if self.expensive and cost < _DENSE_IS_POSSIBLE:
             return sqp.solve(sub, point, scale, 30, 1e-10)
+        if cost > _DENSE_IS_CHEAP and len(sub.rows) == 0:
+            return quasi_newton.solve(sub, point, scale, 10 * steps, accuracy)
         if cost < _DENSE_IS_CHEAP or (cost < _DENSE_IS_POSSIBLE and 10 * len(sub.rows) < n):
             reached, converged = sqp.solve(sub, point, scale, steps + 2 * n, accuracy)
             if converged or len(sub.rows) == 0 or not np.isfinite(sub.values(reached)).all():
@@ -131,16 +133,14 @@ class LocalSolver:
         reach = max(start.violation, 1e-4 * self.landscape.tolerance)
 
         def merit(z: Floats) -> float:
-            point = start.point.copy()
-            point[sub.free] = origin + z * scale
-            point = np.clip(point, sub.lower, sub.upper)
+            point = sub.place(start.point, origin + z * scale)
             found = self.landscape.judge(point, self.landscape.values(point[None])[0])
             self.landscape.budget.work += 5e-5
             # It may not gain by creeping out into the tolerance.
             inside = found.feasible and found.violation <= reach
             return self.landscape.keep(found).merit if inside else 1e300
 
-        bounds = Bounds(*((end[sub.free] - origin) / scale for end in (sub.lower, sub.upper)))
+        bounds = Bounds(*sub.scaled_bounds(origin, scale))
         inward = np.where(bounds.ub > -bounds.lb, 1e-3, -1e-3)
         options = {
             "initial_simplex": np.vstack([np.zeros(n), np.diag(inward)]),

@@ -63,10 +63,11 @@ class Highs:
         cutoff: float,
         time_share: float,
     ) -> tuple[list[Floats], bool]:
-        """The solutions below `cutoff` that it met, best first, and whether the search was complete."""
+        """The solutions that it met below `cutoff`, best first, and whether it saw all."""
         if not self._load(program, integer):
             return [], False
         self._set(**_MIP_OPTIONS)
+        self._solver.cbMipInterrupt.subscribe(lambda _: None)  # lets Python see a Ctrl-C
         self._set(mip_max_nodes=nodes, mip_rel_gap=gap, mip_abs_gap=0.0, objective_bound=cutoff)
         self._run(program, time_share, 1.2e-2, 4.0)
         found = [np.array(saved.col_value) for saved in self._solver.getSavedMipSolutions()[::-1]]

@@ -1,4 +1,4 @@
-"""The presolved problem as searches see it: evaluated within the budget, with the best point kept."""
+"""The presolved problem as searches see it: evaluated within the budget, its best point kept."""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -57,7 +57,7 @@ class Pieces:
                 # Terms that are convex only together, as in a quadratic form, stay together.
                 whole = self._curvature[node]
                 if whole and any(self._curvature[m] * weights[m] * whole <= 0 for m in members):
-                    weights = {n: w for n, w in weights.items() if n not in members} | {node: 1.0}
+                    weights.update(dict.fromkeys(members, 0.0) | {node: 1.0})
             sides = [BELOW] * (upper < np.inf) + [ABOVE] * (lower > -np.inf)
             self.forms.append(self._form(weights, offset, sides))
         while self._pending:

@@ -69,13 +69,22 @@ def exclusion(binary: Flags, point: Floats) -> Cut:
 
 
 class Relaxation:
-    """`stiffness` is the cost of leaving an elastic tangent by the size of its piece."""
+    """`stiffness` is the cost of leaving an elastic tangent by the size of its piece.
+
+    A `local` model has such tangents in place of every envelope that is not exact.
+    """
 
     def __init__(
-        self, pieces: Pieces, lower: Floats, upper: Floats, reference: Floats, stiffness: float
+        self,
+        pieces: Pieces,
+        lower: Floats,
+        upper: Floats,
+        reference: Floats,
+        stiffness: float,
+        local: bool,
     ) -> None:
         problem = pieces.problem
-        self._pieces = pieces
+        self._pieces, self._local = pieces, local
         self._known = dict(
             zip(problem.inputs, zip(lower.tolist(), upper.tolist(), strict=True), strict=True)
         )
@@ -162,9 +171,11 @@ class Relaxation:
             factors = [(forms[a], self._known[a]), (forms[b], self._known[b])]
             if self._expand(factors, forms[c]):
                 return set()
+            if self._local and min(self._digits(forms[a]), self._digits(forms[b])) > 1:
+                return sides
             held = self._mccormick(factors, forms[c], sides if is_product else {1, -1})
             return sides - held if is_product else set() if len(held) == 2 else sides
-        if piece.argument is not None and self._secant(piece, piece.argument):
+        if piece.argument is not None and not self._local and self._secant(piece, piece.argument):
             return set()
         return sides
 

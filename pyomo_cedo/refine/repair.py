@@ -170,9 +170,15 @@ class Repair:
             1e-4 * landscape.tolerance,
             np.zeros(outputs),
             np.zeros(len(sweeps.columns)),
-            *np.zeros((3, outputs)),
-            *np.zeros((5, n)),
-            np.zeros(1),
+            weight=np.zeros(outputs),
+            residual=np.zeros(outputs),
+            image=np.zeros(outputs),
+            scale=np.zeros(n),
+            gradient=np.zeros(n),
+            direction=np.zeros(n),
+            step=np.zeros(n),
+            trial=np.zeros(n),
+            products=np.zeros(1),
         )
 
     def __call__(

@@ -95,9 +95,7 @@ def solve(sub: Subproblem, point: Floats, scale: Floats, iterations: int) -> tup
             continue
         if stalled:
             return point, True
-        trial = point.copy()
-        trial[sub.free] += step * steps.scale
-        trial = np.clip(trial, sub.lower, sub.upper)
+        trial = sub.place(point, point[sub.free] + step * steps.scale)
         reached = sub.values(trial)
         gain = penalty * (shortfall - steps.shortfall(reached))
         ratio = (gain - (reached[0] - values[0]) / steps.norms[0]) / predicted

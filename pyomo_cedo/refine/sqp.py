@@ -42,9 +42,7 @@ class _Scaled:
         self.factors /= self.norms[self.picked]
 
     def place(self, z: Floats) -> Floats:
-        sub, point = self.sub, self.point.copy()
-        point[sub.free] = self.origin + z * self.scale
-        return np.minimum(np.maximum(point, sub.lower), sub.upper)
+        return self.sub.place(self.point, self.origin + z * self.scale)
 
     def _at(self, z: Floats) -> Floats:
         key = z.tobytes()
@@ -106,10 +104,7 @@ def solve(
 ) -> tuple[Floats, bool]:
     """The last iterate, and whether SLSQP held it to be a local optimum."""
     scaled = _Scaled(sub, point, scale)
-    bounds = Bounds(
-        *((end[sub.free] - scaled.origin) / scaled.scale for end in (sub.lower, sub.upper))
-    )
-    bounds.lb[bounds.lb < -1e12], bounds.ub[bounds.ub > 1e12] = -np.inf, np.inf
+    bounds = Bounds(*sub.scaled_bounds(scaled.origin, scaled.scale))
     sub.landscape.budget.work += 6e-4
     counts = [0]
 

@@ -8,7 +8,7 @@ from .landscape import Landscape
 
 
 class Subproblem:
-    """The variables that `lower` and `upper` leave free, and the constraints that they can break."""
+    """The variables that the bounds leave free, and the constraints that they can break."""
 
     def __init__(self, landscape: Landscape, lower: Floats, upper: Floats) -> None:
         self.landscape, self.lower, self.upper = landscape, lower, upper
@@ -28,6 +28,17 @@ class Subproblem:
         # Where each entry of the Jacobian lies among `outputs` and `free`
         self.entry_rows = (np.cumsum(matters) - 1)[entry_rows[self._entries]]
         self.entry_columns = (np.cumsum(is_free) - 1)[columns[self._entries]]
+
+    def place(self, point: Floats, free_values: Floats) -> Floats:
+        """A copy of `point` with new values for the free variables, inside the bounds."""
+        placed = point.copy()
+        placed[self.free] = free_values
+        return np.minimum(np.maximum(placed, self.lower), self.upper)
+
+    def scaled_bounds(self, origin: Floats, scale: Floats) -> tuple[Floats, Floats]:
+        """The free variables' bounds in steps of `scale` from `origin`. Far ones are none."""
+        lower, upper = ((end[self.free] - origin) / scale for end in (self.lower, self.upper))
+        return np.where(lower < -1e12, -np.inf, lower), np.where(upper > 1e12, np.inf, upper)
 
     def values(self, point: Floats) -> Floats:
         values = self.landscape.values(point[None])[0]

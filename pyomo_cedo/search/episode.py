@@ -34,6 +34,8 @@ class Task:
     evaluations: float = math.inf
     # What earlier episodes learned, by topic
     memory: Memory = field(default_factory=dict)
+    # The share of all work so far that came after the last gain
+    staleness: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,20 @@ class Episode:
 
     def learn(self, topic: str, facts: dict[Any, Any]) -> None:
         self.learned.setdefault(topic, {}).update(facts)
+
+    def note(self, found: Candidate) -> Candidate:
+        """Keeps a local optimum among those that later episodes may search around."""
+        if found.feasible:
+            self.learn("optima", {float(f"{found.merit:.5g}"): found})
+        return found
+
+    def centre(self) -> Candidate | None:
+        """The best point; or, the longer that has stood, one of the next best local optima."""
+        optima = self.recall("optima")
+        if optima and self.random.random() < 0.6 * self.task.staleness:
+            ranked = sorted(optima)[:12]
+            return optima[ranked[self.random.integers(len(ranked))]]
+        return self.best
 
     def box(self, restart: int) -> Box:
         best = self.best

@@ -37,12 +37,13 @@ def _model(episode: Episode, lower: Floats, upper: Floats, reference: Floats) ->
     pieces, best, problem = pieces_of(episode), episode.best, episode.problem
     size = 1 + (abs(best.objective) if best is not None and best.objective < np.inf else 0.0)
     stiffness = size * 10 ** episode.random.uniform(-1, 2)
-    model = Relaxation(pieces, lower, upper, np.clip(reference, lower, upper), stiffness)
+    local = episode.task.turn > 0 and episode.random.random() < 0.35
+    model = Relaxation(pieces, lower, upper, np.clip(reference, lower, upper), stiffness, local)
     episode.learn("cuts", cuts_at(pieces, reference))
     cuts = list(episode.recall("cuts").values())
     model.add(cuts[-_MOST_CUTS:])
     binary = problem.integer & (problem.lower == 0) & (problem.upper == 1)
-    if (binary == problem.integer).all() and binary.any():
+    if (binary == problem.integer).all() and binary.any() and episode.random.random() < 0.8:
         inside = [
             x
             for x in episode.recall("tried").values()
@@ -56,7 +57,7 @@ def _model(episode: Episode, lower: Floats, upper: Floats, reference: Floats) ->
 
 
 def _tighten(episode: Episode, model: Relaxation, rounds: int) -> Floats | None:
-    """Kelley's cutting planes on the continuous model, which are far cheaper than on the mixed one."""
+    """Kelley's cutting planes on the continuous model, far cheaper than on the mixed one."""
     pieces, n, solution = pieces_of(episode), len(episode.problem.inputs), None
     for _ in range(rounds):
         solution = Highs(episode.landscape.budget).linear(model.program())
@@ -69,10 +70,15 @@ def _tighten(episode: Episode, model: Relaxation, rounds: int) -> Floats | None:
 
 
 def _choose(
-    episode: Episode, model: Relaxation, nodes: int, gap: float, time_share: float
+    episode: Episode,
+    model: Relaxation,
+    best: Candidate | None,
+    nodes: int,
+    gap: float,
+    time_share: float,
 ) -> tuple[int, bool]:
-    """Tries HiGHS's choices on the real problem. Gives their count, and whether it saw all."""
-    pieces, best, n = pieces_of(episode), episode.best, len(episode.problem.inputs)
+    """Tries HiGHS's rivals to `best` on the real problem: how many, and whether it saw all."""
+    pieces, n = pieces_of(episode), len(episode.problem.inputs)
     cutoff = np.inf
     if best is not None and best.feasible and model.valid:
         cutoff = best.objective - model.offset - 2e-6 * abs(best.objective) - 1e-9
@@ -89,7 +95,7 @@ def _choose(
         key = (point[episode.problem.integer] + 0.0).tobytes()
         if key not in seen:
             seen.add(key)
-            found = episode.local.improve(point)
+            found = episode.note(episode.local.improve(point))
             episode.learn("tried", {key: point})
             episode.learn(
                 "cuts", cuts_at(pieces, point, solution[n:]) | cuts_at(pieces, found.point)
@@ -108,7 +114,7 @@ def outer_approximation(episode: Episode) -> None:
         if turn == 0:
             _tighten(episode, model, 8)
         tried, complete = _choose(
-            episode, model, 30 * 2 ** min(turn, 8), max(0.05 / 3**turn, 1e-5), 0.2
+            episode, model, episode.best, 30 * 2 ** min(turn, 8), max(0.05 / 3**turn, 1e-5), 0.2
         )
         if complete and not tried:
             episode.learn("exhausted", {outer_approximation: model.valid})
@@ -193,13 +199,15 @@ def _nonconvex_variables(episode: Episode) -> tuple[np.ndarray, np.ndarray]:
 def neighbourhood_search(episode: Episode) -> None:
     """Large neighbourhoods of the best point, sized so that HiGHS just about finishes them."""
     landscape = episode.landscape
-    while (centre := episode.best) is not None:
+    while (centre := episode.centre()) is not None:
         lower, upper = _region(episode, centre)
         share = episode.recall("neighbourhood").get("share", 0.5)
         before, easy = landscape.budget.work, True
         landscape.budget.work += 5e-4
         if propagate(landscape.linear, lower, upper):
-            _, easy = _choose(episode, _model(episode, lower, upper, centre.point), 50, 1e-4, 0.06)
+            _, easy = _choose(
+                episode, _model(episode, lower, upper, centre.point), centre, 50, 1e-4, 0.06
+            )
         easy &= landscape.budget.work - before < 0.1
         episode.learn(
             "neighbourhood", {"share": min(share * 1.15, 0.9) if easy else max(share * 0.75, 0.03)}

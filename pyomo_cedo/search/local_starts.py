@@ -56,12 +56,12 @@ def dive(episode: Episode, point: Floats, lower: Floats, upper: Floats) -> Candi
 
 def _descend(episode: Episode, point: Floats, lower: Floats, upper: Floats) -> Candidate:
     if not episode.problem.integer.any():
-        return episode.local.improve(point)
+        return episode.note(episode.local.improve(point))
     before = episode.landscape.budget.work
     found = dive(episode, point, lower, upper)
     if found.feasible or not (episode.best and episode.best.feasible):
         found = episode.climb(found, min(episode.landscape.budget.work - before, 0.1) / 3)
-    return found
+    return episode.note(found)
 
 
 def multistart(episode: Episode) -> None:
@@ -71,7 +71,9 @@ def multistart(episode: Episode) -> None:
         box = episode.box(int(random.integers(8)))
         point = box.sample(random, 1)[0]
         if episode.task.turn == count == 0:
-            point = with_start(problem, np.clip(0.0, box.low, box.high) * 0.99 + 0.01 * point)
+            point = with_start(
+                problem, np.clip(random.normal(1.0, 0.01, len(point)), box.low, box.high)
+            )
             if problem.integer.any() and not np.isnan(problem.start).all():
                 episode.local.improve(point)
         elif random.random() < 0.3:  # many models have most of their variables near 0
@@ -88,7 +90,7 @@ def hop(episode: Episode) -> None:
     """Basin hopping: shakes a part of the best point, and descends again."""
     landscape, integer, random = episode.landscape, episode.problem.integer, episode.random
     for _ in range(30):
-        centre = episode.best
+        centre = episode.centre()
         if centre is None or episode.work_left <= 0:
             return
         box, n = episode.box(int(random.integers(8))), len(centre.point)
@@ -102,7 +104,7 @@ def hop(episode: Episode) -> None:
         point = np.clip(point, lower, upper)
         if integer.any():
             # One or two integers must change, some stay, and the dive settles the rest.
-            for j in random.choice(np.flatnonzero(integer), random.integers(1, 3)):
+            for j in random.choice(np.flatnonzero(integer), random.integers(1, 3)).tolist():
                 step = (
                     1
                     if centre.point[j] == lower[j]
@@ -113,7 +115,7 @@ def hop(episode: Episode) -> None:
                 _fix(episode, j, centre.point[j] + step, lower, upper)
             for j in random.permutation(
                 np.flatnonzero(integer & (random.random(n) < random.random()))
-            ):
+            ).tolist():
                 if lower[j] < upper[j]:
                     _fix(episode, j, centre.point[j], lower, upper)
         _descend(episode, point, lower, upper)

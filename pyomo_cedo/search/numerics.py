@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 @contextmanager
 def quiet_numerics(single_thread: bool) -> Iterator[None]:
-    """Undefined points are expected. One BLAS thread is faster at our sizes, and repeats exactly."""
+    """Undefined points are expected. One BLAS thread is faster here, and repeats exactly."""
     with ExitStack() as stack:
         stack.enter_context(np.errstate(all="ignore"))
         stack.enter_context(warnings.catch_warnings())

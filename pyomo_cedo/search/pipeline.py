@@ -9,7 +9,8 @@ import numpy as np
 
 from ..budget import Budget, Reason, Stopped
 from ..evaluate.black_box import BlackBoxes
-from ..evaluate.journal import Journal, fingerprint
+from ..evaluate.identity import identity
+from ..evaluate.journal import Journal
 from ..options import Settings
 from ..parallel import pool_of
 from ..presolve.pipeline import encode, presolve
@@ -47,9 +48,7 @@ def search(
         executor = stack.enter_context(pool_of(settings.workers, settings.executor))
         journal = None
         if settings.checkpoint is not None:
-            journal = stack.enter_context(
-                closing(Journal(settings.checkpoint, fingerprint(problem)))
-            )
+            journal = stack.enter_context(closing(Journal(settings.checkpoint, identity(problem))))
         boxes = BlackBoxes(
             lambda: _between_calls(budget, boxes), executor, journal, settings.workers
         )

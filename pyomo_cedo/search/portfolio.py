@@ -45,9 +45,9 @@ def _arms(landscape: Landscape) -> list[_Arm]:
         # With integers alone, a model of many products is too large and too weak for HiGHS.
         pieces = sum(problem.graph.ops[node] >= Op.MUL for node in problem.nodes)
         if not problem.integer.all() or pieces < 100 + 3 * len(problem.variables):
-            arms += [_Arm(outer_approximation, 2.5), _Arm(neighbourhood_search, 2.5)]
+            arms += [_Arm(outer_approximation, 2.0), _Arm(neighbourhood_search, 3.0)]
     if problem.integer.all():
-        arms.insert(0, _Arm(anneal, 3.0))
+        arms.insert(0, _Arm(anneal, 3.0 if len(arms) > 3 else 8.0))
     return arms
 
 
@@ -93,9 +93,12 @@ def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | Non
         work = min(0.004 + 0.04 * evidence.work, 1.0)
         chosen = _choose(arms, count, work, monitor.best is not None)
         share = left if left == math.inf else left // count
+        staleness = 1 - evidence.work_at_gain / evidence.work if evidence.work else 0.0
         tasks = []
         for arm in chosen:
-            tasks.append(Task(arm.strategy, number, arm.turns, monitor.best, work, share, memory))
+            tasks.append(
+                Task(arm.strategy, number, arm.turns, monitor.best, work, share, memory, staleness)
+            )
             arm.turns, number = arm.turns + 1, number + 1
         record = monitor.best
         memory = {topic: dict(facts) for topic, facts in memory.items()}

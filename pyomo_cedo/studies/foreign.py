@@ -124,7 +124,7 @@ def _judge(
 def _best_cases(
     translation: Translation, values: list[tuple[Any, Any]], switches: list[Any]
 ) -> list[tuple[Any, Any]]:
-    """Values for our own binaries: in each ordered set or complementarity, the case that fits best."""
+    """Our own binaries: in each ordered set or complementarity, the case that fits best."""
     groups: dict[str, list[Any]] = {}
     for switch in switches:
         groups.setdefault(switch.local_name.rpartition(".case[")[0], []).append(switch)

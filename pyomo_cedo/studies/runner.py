@@ -1,7 +1,7 @@
 """`study`: independent seeded runs of several solvers on several models."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from typing import Any, NamedTuple
 
@@ -149,7 +149,7 @@ def _seeds(solver: str, options: dict[str, Any], runs: int) -> list[int | None]:
     return list(range(first, first + runs))
 
 
-def _labelled(given: Any, single: bool, what: str) -> list[tuple[str | None, Any]]:
+def _labelled(given: Any, single: bool, what: str) -> Sequence[tuple[Any, Any]]:
     items = (
         [(None, given)]
         if single

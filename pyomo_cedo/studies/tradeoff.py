@@ -10,7 +10,7 @@ from pyomo.core.base import Objective
 from rich.table import Table
 
 from ..algorithms.catalog import SOLVERS
-from ..errors import CedoError, ModelError, suggestion
+from ..errors import CedoError, ModelError, OptionError, suggestion
 from ..options import Option, whole
 from ..plugin.answer import Verdict
 from ..plugin.run import solve_model
@@ -103,6 +103,10 @@ class _Sweep:
     def __init__(self, model: Any, goals: list[Any], solver: str, options: dict[str, Any]) -> None:
         self.model, self.goals, self.solver = model, goals, solver
         self.settings = settings_for(solver, options)
+        if self.settings.checkpoint is not None:
+            raise OptionError(
+                "pareto() takes no 'checkpoint': each of its solves is another model."
+            )
         self.signs = np.array([int(goal.sense) for goal in goals])
 
     def designs(self, points: int) -> Iterator[Design]:

@@ -8,6 +8,7 @@ from pyomo.core.base import BooleanVar, Var, maximize
 from pyomo.core.base.block import BlockData
 
 from ..errors import ModelError
+from ..garbage import without_collection
 from ..problem.graph import Graph
 from ..problem.model import BlackBoxCall, Constraint, Floats, Problem
 from .domains import Domains
@@ -51,6 +52,7 @@ def require_concrete(model: Any) -> None:
         raise ModelError(f"Model '{model.name}' is abstract: call create_instance() first.")
 
 
+@without_collection()
 def translate(model: Any, goal: Any = None, extra_rows: Sequence[Row] = ()) -> Translation:
     """`goal` is an Objective to use in place of the model's active ones."""
     require_concrete(model)

@@ -199,7 +199,7 @@ def _proposition(root: Any, name: str) -> Iterator[Row]:
     pending = [root]
     while pending:
         claim = pending.pop()
-        args = getattr(claim, "args", ())
+        args: Any = getattr(claim, "args", ())
         if isinstance(claim, E.AndExpression):
             pending.extend(reversed(args))
         elif isinstance(claim, E.OrExpression):

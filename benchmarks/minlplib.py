@@ -1,0 +1,132 @@
+"""Solves a folder of `.nl` files, and judges each point by Pyomo's own evaluation.
+
+    python -m benchmarks.minlplib FOLDER
+
+The folder's `index.csv` has the columns name, variables, sense, best and, optionally, scip_seconds.
+"""
+
+import argparse
+import csv
+import logging
+import math
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+import pyomo_cedo
+from pyomo_cedo import models
+
+from .stages import STAGES, without
+
+SMALL = 100
+FEASIBILITY, GAP = 1e-6, 1e-4
+
+
+class Result(NamedTuple):
+    name: str
+    small: bool
+    scip: bool
+    status: str
+    feasible: bool = False
+    # How much worse than the best known value, relative to max(1, |best|)
+    gap: float = math.inf
+    seconds: float = 0.0
+
+    @property
+    def solved(self) -> bool:
+        return self.feasible and self.gap <= GAP
+
+
+def _within(number: float, lower: float | None, upper: float | None) -> bool:
+    return (lower is None or number >= lower - FEASIBILITY * max(1, abs(lower))) and (
+        upper is None or number <= upper + FEASIBILITY * max(1, abs(upper))
+    )
+
+
+def is_feasible(model: Any) -> bool:
+    for var in model.component_data_objects(pyo.Var):
+        if var.value is not None and not var.stale:
+            whole = not var.is_integer() or var.value == round(var.value)
+            if not (whole and _within(var.value, var.lb, var.ub)):
+                return False
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return all(_within(pyo.value(row.body), row.lb, row.ub) for row in rows)
+
+
+def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
+    known = entry["name"], int(entry["variables"]) <= SMALL, bool(entry.get("scip_seconds"))
+    model = pyomo_cedo.read_nl(arguments.folder / f"{entry['name']}.nl")
+    began = time.perf_counter()
+    try:
+        with without(arguments.without):
+            results = pyo.SolverFactory(arguments.solver).solve(
+                model, timelimit=arguments.time_limit, options={"seed": arguments.seed}
+            )
+    except Exception as error:
+        return Result(*known, f"crash: {error!r}")
+    seconds, status = time.perf_counter() - began, str(results.solver.termination_condition)
+    try:
+        feasible = is_feasible(model)
+        value = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+    except (ValueError, ArithmeticError, TypeError):
+        return Result(*known, status, seconds=seconds)
+    best, sign = float(entry["best"]), -1 if entry["sense"] == "max" else 1
+    return Result(*known, status, feasible, sign * (value - best) / max(1, abs(best)), seconds)
+
+
+def load_kernels() -> None:
+    """The one-time compilation is no part of any solve."""
+    logging.getLogger("pyomo").setLevel(logging.ERROR)
+    for name in ("pressure_vessel", "g13", "gear_train"):
+        pyo.SolverFactory("cedo").solve(models.build(name))
+
+
+def report(results: list[Result], time_limit: float) -> None:
+    for label, small in (("small", True), ("large", False)):
+        group = [result for result in results if result.small == small]
+        if group:
+            print(
+                f"{label}: {sum(r.solved for r in group)} of {len(group)} solved "
+                f"(SCIP: {sum(r.scip for r in group)}), {sum(r.feasible for r in group)} feasible, "
+                f"median {sorted(r.seconds for r in group)[len(group) // 2]:.2f} s"
+            )
+    print("false successes:", [r.name for r in results if r.status == "optimal" and not r.feasible])
+    print("crashes:", [r.name for r in results if r.status.startswith("crash")])
+    print("better than the best known:", [r.name for r in results if r.feasible and r.gap < -GAP])
+    print(f"latest return: {max(r.seconds for r in results) - time_limit:+.2f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--solver", default="cedo")
+    parser.add_argument("--time-limit", type=float, default=5.0)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--every", type=int, default=1, help="take every n-th instance")
+    parser.add_argument(
+        "--workers", type=int, default=1, help="instances at a time, each on one core"
+    )
+    parser.add_argument("--without", choices=STAGES, help="switch one stage off")
+    arguments = parser.parse_args()
+    with open(arguments.folder / "index.csv", newline="", encoding="utf-8-sig") as index:
+        entries = list(csv.DictReader(index))[:: arguments.every]
+    load_kernels()
+    results = []
+    with ProcessPoolExecutor(arguments.workers, initializer=load_kernels) as pool:
+        for result in pool.map(partial(solve, arguments), entries):
+            mark = "solved" if result.solved else "missed" if result.feasible else "infeasible"
+            print(
+                f"{result.name:<26}{mark:<11}{result.gap:>10.1e}"
+                f"{result.seconds:>7.2f} s  {result.status}",
+                flush=True,
+            )
+            results.append(result)
+    report(results, arguments.time_limit)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,32 @@
+"""Measures our speed beside the peers', in one run on one core, and prints ratios.
+
+python -m benchmarks.speed [PART ...]
+"""
+
+import argparse
+import logging
+
+from threadpoolctl import threadpool_limits
+
+from . import growth, start_up, throughput, to_optimum, workers
+
+PARTS = {
+    "throughput": throughput.run,
+    "optimum": to_optimum.run,
+    "start-up": start_up.run,
+    "growth": growth.run,
+    "nl": growth.run_reader,
+    "workers": workers.run,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    parts = parser.parse_args().parts or list(PARTS)
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"unknown parts: {sorted(unknown)}")
+    logging.getLogger("pyomo").setLevel(logging.ERROR)
+    with threadpool_limits(1):
+        for part in parts:
+            print(f"\n== {part}", flush=True)
+            PARTS[part]()

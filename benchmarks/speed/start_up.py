@@ -1,0 +1,48 @@
+"""Whole processes: importing, solving, and solving for the first time ever."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+BASELINE = "import pyomo.environ, numba, scipy.optimize"
+SOLVE = (
+    "import pyomo.environ as pyo; from pyomo_cedo import models; "
+    "pyo.assert_optimal_termination(pyo.SolverFactory('{}').solve(models.build('pressure_vessel')))"
+)
+IMPORT = (
+    "import time; a = time.perf_counter(); import pyomo.environ; b = time.perf_counter(); "
+    "import pyomo_cedo; print((time.perf_counter() - b) / (b - a))"
+)
+
+
+def _process(code: str, **environment: str) -> tuple[float, str]:
+    began = time.perf_counter()
+    finished = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return time.perf_counter() - began, finished.stdout
+
+
+def run() -> None:
+    share = statistics.median(float(_process(IMPORT)[1]) for _ in range(5))
+    print(f"import pyomo_cedo: {share:.2f} of Pyomo's own import")
+    for solver in ("mde", "cedo"):
+        with tempfile.TemporaryDirectory() as cache:
+            first, _ = _process(SOLVE.format(solver), NUMBA_CACHE_DIR=cache)
+            pairs = [
+                (_process(BASELINE)[0], _process(SOLVE.format(solver), NUMBA_CACHE_DIR=cache)[0])
+                for _ in range(5)
+            ]
+        baseline, later = map(statistics.median, zip(*pairs, strict=True))
+        print(
+            f"{solver}: imports alone {baseline:.2f} s; "
+            f"a solve {later:.2f} s ({later / baseline:.2f} x); "
+            f"the first ever {first:.1f} s ({first / baseline:.1f} x)"
+        )
