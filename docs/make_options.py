@@ -6,13 +6,25 @@ from pyomo_cedo.algorithms.catalog import COMMON, SOLVERS
 
 
 def page():
-    lines = ["# Options", "", "Written by `python docs/make_options.py`; n is the number of variables."]
+    lines = [
+        "# Options",
+        "",
+        "Written by `python docs/make_options.py`; n is the number of variables.",
+    ]
     sections = {"All solvers": COMMON} | {f"`{n}`": s.own_options for n, s in SOLVERS.items()}
     for title, options in sections.items():
-        lines += ["", f"## {title}", "", "| Option | Default | Takes | Meaning |", "|---|---|---|---|"]
+        lines += [
+            "",
+            f"## {title}",
+            "",
+            "| Option | Default | Takes | Meaning |",
+            "|---|---|---|---|",
+        ]
         for option in options:
             default = "" if option.default is None else f"`{option.default}`"
-            lines.append(f"| `{option.name}` | {default} | {option.kind.expected} | {option.description} |")
+            lines.append(
+                f"| `{option.name}` | {default} | {option.kind.expected} | {option.description} |"
+            )
     return "\n".join(lines) + "\n"
 
 

@@ -57,10 +57,11 @@ def test_inversion_reverses_one_segment(stream):
 
 
 def test_crossover_keeps_its_rate_and_at_least_one_component(stream):
-    cross = native(variation.cross)
+    cross = native(variation.mutate_and_cross)
     for rate, expected in [(0.0, 1), (0.3, 300), (1.0, 1000)]:
-        trial = np.ones(1000)
-        cross(stream, trial, np.zeros(1000), rate)
+        trial, target, base, plus, minus = np.outer([9, 0, 2, 1, 3], np.ones(1000))
+        cross(stream, trial, target, (base, plus, minus), 0.5, rate)
+        assert set(trial) <= {0, 1}
         assert trial.sum() == pytest.approx(expected, rel=0.15)
 
 

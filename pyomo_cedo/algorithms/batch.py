@@ -110,9 +110,8 @@ def new_population(size: int, variables: int) -> Population:
 @helper
 def at_least_as_good(f: float, violation: float, other_f: float, other_violation: float) -> bool:
     """Deb's feasibility rules."""
-    if violation == 0 and other_violation == 0:
-        return f <= other_f
-    return violation <= other_violation
+    both_feasible = (violation == 0) & (other_violation == 0)  # `and` would branch, unpredictably
+    return (violation <= other_violation) & ((f <= other_f) | (not both_feasible))
 
 
 @helper

@@ -24,7 +24,7 @@ from .batch import (
     run_generations,
 )
 from .random import uniform
-from .variation import cross, mutate, other_than, redraw_outside, three_others
+from .variation import mutate_and_cross, other_than, redraw_outside, three_others
 
 
 class State(NamedTuple):
@@ -32,6 +32,8 @@ class State(NamedTuple):
     # (constraint, individual): the targets, then the trials. Raw values, because the tolerance
     # and the normalisation change with each generation.
     bodies: Floats
+    # Targets whose bodies are still where their trial's were
+    replaced: Flags
     excess: Floats
     violation: Floats
     row_lower: Floats
@@ -65,6 +67,7 @@ def setup(options: Settings, context: Context) -> Evolution:
     state = State(
         new_population(size, context.size),
         bodies=np.zeros((len(problem.constraints), 2 * size)),
+        replaced=np.zeros(size, dtype=bool),
         excess=np.zeros(2 * size),
         violation=np.zeros(2 * size),
         row_lower=problem.row_lower,
@@ -120,10 +123,9 @@ def propose(state: State, batch: Batch) -> int:
         else:  # equation 11
             base, plus, minus = three_others(stream, len(genes), i)
             scale = 2.0 * uniform(stream) - 1.0
-        trial = batch.trials.genes[i]
-        mutate(trial, genes[base], genes[plus], genes[minus], scale)
-        cross(stream, trial, genes[i], rate)
-        redraw_outside(batch, trial)
+        donors = genes[base], genes[plus], genes[minus]
+        mutate_and_cross(stream, batch.trials.genes[i], genes[i], donors, scale, rate)
+    redraw_outside(batch, len(genes))
     return len(genes)
 
 
@@ -160,16 +162,19 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
     for row in range(len(state.bodies)):
         values, bodies = scoring.tape.registers[scoring.tape.outputs[row + 1]], state.bodies[row]
         for i in range(size):
-            bodies[i], bodies[size + i] = values[i] if first else bodies[i], values[i]
+            own, last = bodies[i], bodies[size + i]
+            bodies[i] = values[i] if first else last if state.replaced[i] else own
+        for i in range(size):
+            bodies[size + i] = values[i]
         add_normalised_violation(state, row, tolerance)
 
     f, best, worst = targets.objective, 0, 0
     for i in range(size):
-        if first or at_least_as_good(trials.objective[i], violation[size + i], f[i], violation[i]):
+        wins = at_least_as_good(trials.objective[i], violation[size + i], f[i], violation[i])
+        state.replaced[i] = wins or first
+        if state.replaced[i]:
             copy_individual(trials, i, targets, i)
             violation[i] = violation[size + i]
-            for row in range(len(state.bodies)):
-                state.bodies[row, i] = state.bodies[row, size + i]
         if not at_least_as_good(f[best], violation[best], f[i], violation[i]):
             best = i
         if not at_least_as_good(f[i], violation[i], f[worst], violation[worst]):

@@ -19,7 +19,7 @@ from .batch import (
     run_generations,
 )
 from .random import uniform
-from .variation import cross, mutate, redraw_outside, three_others
+from .variation import mutate_and_cross, redraw_outside, three_others
 
 
 class State(NamedTuple):
@@ -54,9 +54,9 @@ def propose(state: State, batch: Batch) -> int:
         for k in range(i * state.offspring, (i + 1) * state.offspring):
             child = batch.trials.genes[k]
             r1, r2, r3 = three_others(stream, len(genes), i)
-            mutate(child, genes[r3], genes[r1], genes[r2], scale)
-            cross(stream, child, genes[i], state.crossover_rate)
-            redraw_outside(batch, child)
+            donors = genes[r3], genes[r1], genes[r2]
+            mutate_and_cross(stream, child, genes[i], donors, scale, state.crossover_rate)
+    redraw_outside(batch, len(genes) * state.offspring)
     return len(genes) * state.offspring
 
 

@@ -27,7 +27,7 @@ from .batch import (
 from .catalog import RECOMBINATIONS
 from .random import Stream, below, normal, uniform
 from .ranking import order_by_feasibility
-from .variation import clip
+from .variation import redraw_outside
 
 _BETA = 0.0873
 _MOST_ANGLES = 20_000_000  # of the whole population; 160 MB
@@ -167,7 +167,7 @@ def propose(state: State, batch: Batch) -> int:
         recombine(stream, state.sigma[:mu], first, second, kind, sigma)
         recombine(stream, state.angles[:mu], first, second, kind, angles)
         mutate(state, stream, child, sigma, angles)
-        clip(batch, child)
+    redraw_outside(batch, offspring)
     return offspring
 
 

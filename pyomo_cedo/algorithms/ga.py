@@ -19,7 +19,7 @@ from .batch import (
     run_generations,
 )
 from .random import Stream, below, uniform
-from .variation import clip
+from .variation import redraw_outside
 
 
 class State(NamedTuple):
@@ -84,7 +84,7 @@ def propose(state: State, batch: Batch) -> int:
             if uniform(stream) < state.mutation_rate:
                 step = polynomial_step(uniform(stream), state.mutation_index)
                 child[j] += step * (batch.high[j] - batch.low[j])
-        clip(batch, child)
+    redraw_outside(batch, size)
     return size
 
 

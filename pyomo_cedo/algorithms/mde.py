@@ -8,7 +8,7 @@ import numpy as np
 
 from ..evaluate.native import helper, kernel
 from ..options import Settings
-from ..problem.model import Flags, Floats
+from ..problem.model import Floats, Indices
 from .batch import (
     FINISHED,
     GENERATION,
@@ -23,7 +23,7 @@ from .batch import (
 )
 from .random import Stream, below, uniform
 from .ranking import add_ranks
-from .variation import cross, mutate, redraw_outside, three_others
+from .variation import mutate_and_cross, redraw_outside, three_others
 
 
 class State(NamedTuple):
@@ -34,7 +34,8 @@ class State(NamedTuple):
     fitness: Floats
     ranked: Floats
     # Variables whose mutant component is a random member of their set
-    redrawn: Flags
+    redrawn: Indices
+    mutant: Floats
     best_base_period: int
     inversion_probability: float
     objective_weight: float
@@ -54,7 +55,8 @@ def setup(options: Settings, context: Context) -> Evolution:
         crossover=np.full(2 * size, 0.9),
         fitness=np.zeros(2 * size),
         ranked=np.zeros(2 * size),
-        redrawn=context.listed & context.paper,
+        redrawn=np.flatnonzero(context.listed & context.paper),
+        mutant=np.zeros(context.size),
         best_base_period=options.best_base_period,
         inversion_probability=options.inversion_probability,
         objective_weight=options.objective_weight,
@@ -104,6 +106,19 @@ def invert(stream: Stream, trial: Floats) -> None:
 
 
 @helper
+def with_random_members(
+    state: State, batch: Batch, donors: tuple[Floats, Floats, Floats], scale: float
+) -> tuple[Floats, Floats, Floats]:
+    """Donors whose mutant has a random member of its set for each discrete variable."""
+    base, plus, minus = donors
+    for j in range(len(base)):
+        state.mutant[j] = base[j] + scale * (plus[j] - minus[j])
+    for j in state.redrawn:
+        state.mutant[j] = below(batch.stream, int(batch.high[j] - batch.low[j]))
+    return state.mutant, plus, plus
+
+
+@helper
 def propose(state: State, batch: Batch) -> int:
     genes, stream = state.targets.genes, batch.stream
     size = len(genes)
@@ -115,14 +130,14 @@ def propose(state: State, batch: Batch) -> int:
         if not from_best:
             r3, r1, r2 = best_first(state.fitness, r3, r1, r2)
         base = batch.best_genes if from_best else genes[r3]
-        mutate(trial, base, genes[r1], genes[r2], state.scale[size + i])  # equation 5
-        for j in range(len(trial)):
-            if state.redrawn[j]:
-                trial[j] = below(stream, int(batch.high[j] - batch.low[j])) + batch.low[j] + 0.5
-        cross(stream, trial, genes[i], state.crossover[size + i])  # equation 6
+        scale, rate = state.scale[size + i], state.crossover[size + i]
+        donors = base, genes[r1], genes[r2]
+        if len(state.redrawn):
+            donors = with_random_members(state, batch, donors, scale)
+        mutate_and_cross(stream, trial, genes[i], donors, scale, rate)  # equations 5 and 6
         if uniform(stream) < state.inversion_probability:
             invert(stream, trial)
-        redraw_outside(batch, trial)
+    redraw_outside(batch, size)
     return size
 
 

@@ -53,7 +53,27 @@ def uniform(stream: Stream) -> float:
 
 @helper
 def below(stream: Stream, limit: int) -> int:
-    return int(uniform(stream) * limit)
+    return (_bits(stream) >> 21) * limit >> 32
+
+
+@helper
+def first_toss(stream: Stream) -> int:
+    """Starts a short run of coin tosses, each far cheaper than a draw of its own.
+
+    They come from Knuth's 64-bit congruential generator, whose high bits are sound.
+    """
+    return _bits(stream) << 11
+
+
+@helper
+def next_toss(toss: int) -> int:
+    return toss * 6364136223846793005 + 1442695040888963407
+
+
+@helper
+def odds(probability: float) -> int:
+    """What a toss is below with this probability."""
+    return int((min(max(probability, 0.0), 1.0 - _UNIT) - 0.5) * 2.0**64)
 
 
 @helper

@@ -24,7 +24,7 @@ from .batch import (
     run_generations,
 )
 from .random import Stream, below, normal, uniform
-from .variation import cross, three_others
+from .variation import mutate_and_cross, three_others
 
 _MEMORIES = 6
 _LEADER_TOURNAMENT = 5  # the best of five is about the best sixth, without a sort
@@ -34,6 +34,7 @@ _RELAXED_GENERATIONS = 150
 class State(NamedTuple):
     targets: Population
     archive: Floats  # replaced targets, which keep differences wide
+    mutant: Floats
     scale: Floats
     crossover: Floats
     scale_memory: Floats
@@ -46,6 +47,7 @@ def setup(options: Settings, context: Context) -> Evolution:
     state = State(
         new_population(size, context.size),
         archive=np.zeros((size, context.size)),
+        mutant=np.zeros(context.size),
         scale=np.zeros(size),
         crossover=np.zeros(size),
         scale_memory=np.full(_MEMORIES, 0.5),
@@ -85,13 +87,15 @@ def propose(state: State, batch: Batch) -> int:
         for _ in range(_LEADER_TOURNAMENT - 1):
             rival = below(stream, size)
             leader = rival if beats(state, targets, rival, targets, leader) else leader
-        trial, own = batch.trials.genes[i], genes[i]
+        mutant, own = state.mutant, genes[i]
         minus = genes[r2] if uniform(stream) < 0.5 else state.archive[r2]
-        for j in range(len(trial)):
+        for j in range(len(own)):
             x = own[j] + state.scale[i] * (genes[leader, j] - own[j] + genes[r1, j] - minus[j])
             inside = min(max(x, batch.low[j]), batch.high[j])
-            trial[j] = x if x == inside else (own[j] + inside) / 2
-        cross(stream, trial, own, state.crossover[i])
+            mutant[j] = x if x == inside else (own[j] + inside) / 2
+        mutate_and_cross(
+            stream, batch.trials.genes[i], own, (mutant, own, own), 0.0, state.crossover[i]
+        )
     return size
 
 

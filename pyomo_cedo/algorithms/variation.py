@@ -3,7 +3,7 @@
 from ..evaluate.native import helper
 from ..problem.model import Floats
 from .batch import Batch
-from .random import Stream, below, uniform
+from .random import Stream, below, first_toss, next_toss, odds, uniform
 
 
 @helper
@@ -22,31 +22,34 @@ def three_others(stream: Stream, size: int, i: int) -> tuple[int, int, int]:
 
 
 @helper
-def mutate(trial: Floats, base: Floats, plus: Floats, minus: Floats, scale: float) -> None:
+def mutate_and_cross(
+    stream: Stream,
+    trial: Floats,
+    target: Floats,
+    donors: tuple[Floats, Floats, Floats],
+    scale: float,
+    rate: float,
+) -> None:
+    """Binomial crossover of `target` with the mutant `base + scale * (plus - minus)`.
+
+    One pass does both, which is much faster for short vectors. At least one component is mutant.
+    """
+    base, plus, minus = donors
+    toss, threshold = first_toss(stream), odds(rate)
     for j in range(len(trial)):
-        trial[j] = base[j] + scale * (plus[j] - minus[j])
+        toss = next_toss(toss)
+        mutant, own = base[j] + scale * (plus[j] - minus[j]), target[j]
+        trial[j] = mutant if toss < threshold else own
+    j = below(stream, len(trial))
+    trial[j] = base[j] + scale * (plus[j] - minus[j])
 
 
 @helper
-def cross(stream: Stream, trial: Floats, target: Floats, rate: float) -> None:
-    """Binomial crossover: `trial` holds the mutant, and keeps at least one of its components."""
-    kept = below(stream, len(trial))
-    certain = trial[kept]
-    for j in range(len(trial)):
-        mutant, own = trial[j], target[j]
-        trial[j] = mutant if uniform(stream) < rate else own
-    trial[kept] = certain
-
-
-@helper
-def redraw_outside(batch: Batch, trial: Floats) -> None:
-    """Components outside their bounds get a uniform value inside them."""
-    for j in range(len(trial)):
-        if not (trial[j] >= batch.low[j]) & (trial[j] <= batch.high[j]):
-            trial[j] = batch.low[j] + uniform(batch.stream) * (batch.high[j] - batch.low[j])
-
-
-@helper
-def clip(batch: Batch, trial: Floats) -> None:
-    for j in range(len(trial)):
-        trial[j] = min(max(trial[j], batch.low[j]), batch.high[j])
+def redraw_outside(batch: Batch, count: int) -> None:
+    """Components of the trial points that are outside their bounds get a uniform value inside."""
+    genes = batch.trials.genes
+    for j in range(genes.shape[1]):
+        low, high = batch.low[j], batch.high[j]
+        for i in range(count):
+            if not (genes[i, j] >= low) & (genes[i, j] <= high):
+                genes[i, j] = low + uniform(batch.stream) * (high - low)

@@ -22,9 +22,9 @@ from .batch import (
     run_generations,
 )
 from .random import normal
-from .variation import clip
+from .variation import redraw_outside
 
-_WINDOW = 10  # the success rate is measured over 10 n trials
+_INTERVAL = 10  # the success rate is measured over intervals of 10 n trials
 
 
 class State(NamedTuple):
@@ -32,8 +32,7 @@ class State(NamedTuple):
     sigma: Floats
     # What a step of 1 is for each variable: its own unit in the paper
     unit: Floats
-    # For each of the last 10 n trials, whether it succeeded; and then their sum
-    successes: Indices
+    successes: Indices  # in this interval
     step_factor: float
 
 
@@ -42,7 +41,7 @@ def setup(options: Settings, context: Context) -> Evolution:
         new_population(1, context.size),
         sigma=np.array([options.step_size]),
         unit=context.step_unit,
-        successes=np.zeros(_WINDOW * context.size + 1, dtype=np.int64),
+        successes=np.zeros(1, dtype=np.int64),
         step_factor=options.step_factor,
     )
     tolerance = context.equality_tolerance(options.equality_tolerance)
@@ -66,27 +65,23 @@ def propose(state: State, batch: Batch) -> int:
     parent, child = state.parent.genes[0], batch.trials.genes[0]
     for j in range(len(child)):
         child[j] = parent[j] + state.sigma[0] * state.unit[j] * normal(batch.stream)
-    clip(batch, child)
+    redraw_outside(batch, 1)
     return 1
 
 
 @helper
 def select(state: State, batch: Batch, scoring: Scoring) -> None:
     parent, child, successes = state.parent, batch.trials, state.successes
-    generation, window = batch.counters[GENERATION], len(successes) - 1
+    generation, interval = batch.counters[GENERATION], _INTERVAL * len(state.unit)
     success = not at_least_as_good(
         parent.objective[0], parent.violation[0], child.objective[0], child.violation[0]
     )
     if success or generation == 0:
         copy_individual(child, 0, parent, 0)
-    if generation > 0:
-        slot = generation % window
-        successes[window] += success - successes[slot]
-        successes[slot] = success
-        if slot == 0:
-            state.sigma[0] = one_fifth_rule(
-                state.sigma[0], successes[window], window, state.step_factor
-            )
+    successes[0] += success and generation > 0
+    if generation > 0 and generation % interval == 0:
+        state.sigma[0] = one_fifth_rule(state.sigma[0], successes[0], interval, state.step_factor)
+        successes[0] = 0
 
 
 @kernel

@@ -156,7 +156,7 @@ class Landscape:
             )
         used = min(violation / self.tolerance, 1.0) if self.tolerance else 0.0
         return Candidate(
-            point, objective, violation, True, objective + 2e-5 * used * abs(objective)
+            point, objective, violation, True, objective + min(used**2, 1e-3) * abs(objective)
         )
 
     def _allowances(self, problem: Problem) -> Floats:

@@ -63,6 +63,10 @@ class Subproblem:
         return values, jacobian
 
     def _offer(self, point: Floats, values: Floats) -> None:
-        best = self.landscape.best
-        if not self.relaxed and not (best and best.feasible and values[0] >= best.merit):
-            self.landscape.offer(point, values)
+        """An iterate that gains only by using up the tolerance is passed over."""
+        landscape, best = self.landscape, self.landscape.best
+        settled = best is not None and best.feasible
+        if not self.relaxed and not (best and settled and values[0] >= best.merit):
+            found = landscape.judge(point, values)
+            if not settled or found.violation <= 1e-3 * landscape.tolerance:
+                landscape.keep(found)

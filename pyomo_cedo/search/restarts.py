@@ -31,7 +31,9 @@ def evolve_and_polish(episode: Episode) -> None:
     most = 0.8 * episode.landscape.budget.evaluations_left
     if expensive:
         most = min(most, (20 + 10 * task.turn) * run.evolution.offspring)
-    evolve(run, patience, precision, most, task.work)
+    # Without equalities or integers, evolution alone can finish a search, if it is given time.
+    unaided = not (problem.equality.any() or problem.integer.any())
+    evolve(run, patience, precision, most, task.work * (5 if unaided and task.turn else 1))
     if run.best is not None:
         work = min(max(episode.landscape.budget.work, 1e-3 if expensive else 5e-3), task.work / 2)
         episode.samples.append(episode.climb(episode.local.improve(run.best.point), work))
