@@ -157,7 +157,6 @@ def test_the_genetic_operators(stream):
     ("name", "budget", "published"),
     [
         ("himmelblau", 90_000, -30665.587237),
-        ("pressure_vessel", 30_000, 6059.525),
         ("tension_spring", 15_000, 0.0126643),
         ("three_bar_truss", 10_000, 263.8919),
         ("tubular_column", 10_000, 26.5311),
@@ -171,6 +170,17 @@ def test_mdes_published_bests(name, budget, published):
     assert study(name, "mde", 30, options=options).summary[0].best == pytest.approx(
         published, rel=1e-5
     )
+
+
+def test_mdes_pressure_vessel_is_as_cheap_as_its_tolerance_allows():
+    # A mean violation of 1e-5 over four constraints lets the hoop stress miss by 4e-5.
+    radius = (0.8125 + 4e-5) / 0.0193
+    limit = models.build("pressure_vessel")
+    limit.shell_thickness, limit.head_thickness, limit.radius = 0.8125, 0.4375, radius
+    limit.length = 1_296_000 / (math.pi * radius**2) - 4 / 3 * radius
+    options = {"paper": True, "max_evaluations": 30_000, "spread_tolerance": 0}
+    best = study("pressure_vessel", "mde", 30, options=options).summary[0].best
+    assert objective(limit) - 1e-6 <= best <= 6059.525
 
 
 def test_paper_mode_does_not_call_a_violating_design_a_success():

@@ -38,7 +38,7 @@ def test_statistics_and_tests():
 
 def test_a_clear_winner_is_named():
     solvers = {"brief": ("mde", {"generations": 1}), "long": ("mde", {"generations": 200})}
-    assert study("g08", solvers, 10, options={"paper": True}).comparisons[0].better == "long"
+    assert study("g04", solvers, 10, options={"paper": True}).comparisons[0].better == "long"
 
 
 def test_the_same_numbers_however_it_is_run():

@@ -33,9 +33,9 @@ def chain(size: int) -> Any:
     return m
 
 
-def _seconds(work: Callable[[], Any]) -> float:
+def _seconds(work: Callable[[], Any], repeats: int = 5) -> float:
     times = []
-    for _ in range(5):
+    for _ in range(repeats):
         gc.collect()
         began = time.perf_counter()
         work()
@@ -66,7 +66,7 @@ def _measures(size: int) -> dict[str, float]:
         "translation (s)": _seconds(lambda: translate(model)),
         "presolve (s)": _seconds(lambda: presolve(problems.pop(), 1e-6, lambda: True)),
         "one generation (s)": _generation_seconds(model),
-        "memory of a solve (MB)": _megabytes(lambda: solve(options={"max_evaluations": 2000})),
+        "memory of a solve (MB)": _megabytes(lambda: solve(options={"max_evaluations": 300})),
     }
 
 
@@ -94,14 +94,14 @@ def run() -> None:
 def run_reader() -> None:
     measures = []
     with tempfile.TemporaryDirectory() as folder:
-        for size in (10_000, 95_000):
+        for size in (11_500, 108_000):
             path = Path(folder, f"{size}.nl")
             chain(size).write(str(path))
             read = partial(read_nl, path)
             measures.append(
                 {
                     "file (MB)": path.stat().st_size / 1e6,
-                    "reading (s)": _seconds(read),
+                    "reading (s)": _seconds(read, 2),
                     "memory (MB)": _megabytes(read),
                 }
             )

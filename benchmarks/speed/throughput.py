@@ -1,5 +1,6 @@
 """Time for each evaluated point, search included."""
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -16,14 +17,15 @@ from .peers import Arrays, scipy_de
 POPULATION = 100
 
 
-def _nanoseconds(run: Callable[[], int]) -> float:
-    """The best of three; `run` gives the number of points that it evaluated."""
-    times = []
-    for _ in range(3):
-        began = time.perf_counter()
-        points = run()
-        times.append((time.perf_counter() - began) / points * 1e9)
-    return min(times)
+def _nanoseconds(runs: dict[str, Callable[[], int]]) -> dict[str, float]:
+    """The best of five turns each; a run gives the number of points that it evaluated."""
+    best = dict.fromkeys(runs, math.inf)
+    for _ in range(5):
+        for label, run in runs.items():
+            began = time.perf_counter()
+            points = run()
+            best[label] = min(best[label], (time.perf_counter() - began) / points * 1e9)
+    return best
 
 
 def _ours(name: str, solver: str) -> int:
@@ -53,15 +55,11 @@ def _pygmo(name: str) -> int:
 
 
 def run() -> None:
+    solvers = ("comde", "diversity_de", "mde", "ves")
     for name in ("g04", "g07", "g10"):
-        scipy, sade = (
-            _nanoseconds(partial(_scipy, Arrays(name))),
-            _nanoseconds(partial(_pygmo, name)),
-        )
-        print(f"{name}: SciPy {scipy:.0f} ns, pygmo {sade:.0f} ns")
-        for solver in ("comde", "diversity_de", "mde", "ves"):
-            ours = _nanoseconds(partial(_ours, name, solver))
-            print(
-                f"  {solver:<13}{ours:5.0f} ns  "
-                f"{scipy / ours:6.1f} x SciPy  {sade / ours:4.1f} x pygmo"
-            )
+        peers = {"SciPy": partial(_scipy, Arrays(name)), "pygmo": partial(_pygmo, name)}
+        times = _nanoseconds(peers | {solver: partial(_ours, name, solver) for solver in solvers})
+        print(f"{name}: " + ", ".join(f"{peer} {times[peer]:.0f} ns" for peer in peers))
+        for solver in solvers:
+            ratios = "".join(f"{times[peer] / times[solver]:7.1f} x {peer}" for peer in peers)
+            print(f"  {solver:<13}{times[solver]:5.0f} ns{ratios}")

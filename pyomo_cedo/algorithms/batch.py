@@ -101,6 +101,8 @@ class Evolution:
     mean_tolerance: float | None = None
     # Follows a schedule, so that a pause in progress does not mean that it has converged
     scheduled: bool = False
+    # Reads the constraints' values from the registers, which must then hold a whole batch
+    reads_registers: bool = False
 
 
 def new_population(size: int, variables: int) -> Population:
@@ -123,11 +125,9 @@ def copy_individual(source: Population, i: int, target: Population, k: int) -> N
 
 
 @helper
-def score(batch: Batch, scoring: Scoring) -> None:
-    """Evaluates the trial points and keeps the best one so far."""
-    genes, objective, violation = batch.trials
-    registers, outputs = scoring.tape.registers, scoring.tape.outputs
-    count = batch.counters[COUNT]
+def evaluate(scoring: Scoring, genes: Floats, objective: Floats, violation: Floats) -> None:
+    """For as many points as the registers hold, or fewer."""
+    registers, outputs, count = scoring.tape.registers, scoring.tape.outputs, len(genes)
     for j in range(genes.shape[1]):
         for i in range(count):
             registers[j, i] = genes[i, j]
@@ -150,6 +150,16 @@ def score(batch: Batch, scoring: Scoring) -> None:
             excess = lower - body if body < lower else body - upper if body > upper else 0.0
             violation[i] += weight * excess if abs(body) < math.inf else UNDEFINED
 
+
+@helper
+def score(batch: Batch, scoring: Scoring) -> None:
+    """Evaluates the trial points and keeps the best one so far."""
+    genes, objective, violation = batch.trials
+    count, first = batch.counters[COUNT], 0
+    while first < count:
+        last = min(first + scoring.tape.registers.shape[1], count)
+        evaluate(scoring, genes[first:last], objective[first:last], violation[first:last])
+        first = last
     best, winner = batch.best_score, -1
     for i in range(count):
         violation[i] = violation[i] if violation[i] > scoring.threshold else 0.0

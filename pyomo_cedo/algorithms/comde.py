@@ -86,7 +86,16 @@ def setup(options: Settings, context: Context) -> Evolution:
         tolerance_power=options.tolerance_power,
     )
     scheduled = bool(problem.equality.any())
-    return Evolution(advance, state, state.targets, size, generations, tolerance, None, scheduled)
+    return Evolution(
+        advance,
+        state,
+        state.targets,
+        size,
+        generations,
+        tolerance,
+        scheduled=scheduled,
+        reads_registers=True,
+    )
 
 
 @helper

@@ -1,11 +1,12 @@
 """The commands' entry points: what they dispatch to, and how errors come out."""
 
-import logging
 import os
 import sys
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
+
+from pyomo.common.log import LoggingIntercept
 
 from ..ampl.protocol import serve
 from ..errors import CedoError
@@ -27,10 +28,10 @@ def cedo() -> int:
         return _guarded("cedo", lambda: serve("cedo", arguments))
     parsed = parser().parse_args(arguments or ["--help"])
     # Pyomo logs to standard output, which belongs to our results.
-    for handler in logging.getLogger("pyomo").handlers:
-        if isinstance(handler, logging.StreamHandler):
-            handler.setStream(sys.stderr)
-    return _guarded("cedo", lambda: import_module(f".{parsed.command}", __package__).run(parsed))
+    with LoggingIntercept(sys.stderr, "pyomo"):
+        return _guarded(
+            "cedo", lambda: import_module(f".{parsed.command}", __package__).run(parsed)
+        )
 
 
 def mde() -> int:

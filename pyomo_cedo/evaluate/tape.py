@@ -11,6 +11,7 @@ from ..problem.operators import Op
 
 WHOLE_POWER = 0  # an instruction of the tape alone: a small whole power, done by products
 _LARGEST_WHOLE_POWER = 8
+_CACHE_BYTES = 6 * 2**20
 
 
 class Tape(NamedTuple):
@@ -63,6 +64,11 @@ class Program:
         # Roughly, nanoseconds for each point of a population
         slow = sum(op == Op.POW or op >= Op.EXP for op, *_ in code)
         self.cost = 0.3 * (len(code) + len(self._terms) + len(outputs)) + 10.0 * slow
+
+    @property
+    def cached_width(self) -> int:
+        """The most points whose registers stay in the processor's cache."""
+        return max(_CACHE_BYTES // (8 * self._size) // 16 * 16, 16)
 
     def tape(self, width: int) -> Tape:
         registers = np.zeros((self._size, width))

@@ -78,7 +78,8 @@ class LocalSolver:
         if len(sub.free) == 0 or not (found.objective < np.inf and found.violation < np.inf):
             return found
         converged = False
-        point = point if found.feasible else self._project(sub, point)
+        if not found.feasible:
+            point = landscape.assess(self._project(sub, point)).point
         for attempt in range(6 if thorough else 2):
             before = found
             point, converged = self._solve(sub, point, 1e-13 if thorough else 1e-9)
@@ -120,7 +121,7 @@ class LocalSolver:
             return point
         scale, points = np.zeros(len(point)), point[None].copy()
         scale[sub.free] = self.scale_at(point)[sub.free]
-        self.repair(points, sub.lower, sub.upper, scale, 25)
+        self.repair(points, sub.lower, sub.upper, scale, 40)
         return points[0]
 
     def _simplex(self, sub: Subproblem, start: Candidate) -> None:

@@ -13,7 +13,7 @@ def solve(
     """The last iterate, and whether it is a local optimum."""
     origin, scale = point[sub.free], scale[sub.free]
     values, jacobian = sub.dense_jacobian(point)
-    norm = float(np.abs(jacobian[0] * scale).max()) or 1.0
+    norm = sub.steepness(point, scale, jacobian[0] * scale) or 1.0
 
     def value_and_gradient(z: Floats) -> tuple[float, Floats]:
         here = sub.place(point, origin + z * scale)

@@ -29,6 +29,7 @@ class _Scaled:
         lower, upper = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
         self.jacobian = self._jacobian_at(np.zeros(len(self.scale)))
         norms = np.abs(self.jacobian).max(axis=1)
+        norms[0] = sub.steepness(point, self.scale, self.jacobian[0])
         self.norms = np.where(norms > 1e-12 * np.maximum(np.abs(self._values), 1e-100), norms, 1.0)
         equal = _independent(
             self.jacobian[1:] / self.norms[1:, None], np.flatnonzero(lower == upper)

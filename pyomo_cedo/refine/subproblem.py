@@ -40,6 +40,12 @@ class Subproblem:
         lower, upper = ((end[self.free] - origin) / scale for end in (self.lower, self.upper))
         return np.where(lower < -1e12, -np.inf, lower), np.where(upper > 1e12, np.inf, upper)
 
+    def steepness(self, point: Floats, scale: Floats, slopes: Floats) -> float:
+        """The size of a scaled gradient. A slope into a near bound, as of sqrt(x), counts little."""
+        below, above = self.scaled_bounds(point[self.free], scale)
+        room = np.where(slopes > 0, -below, above)
+        return float(np.max(np.abs(slopes) * np.clip(1e3 * room, 1e-3, 1.0)))
+
     def values(self, point: Floats) -> Floats:
         values = self.landscape.values(point[None])[0]
         self._offer(point, values)

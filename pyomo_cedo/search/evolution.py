@@ -62,6 +62,7 @@ class Run:
         self.batch = self._first_batch()
         self.scoring = self._scoring()
         self.best: Candidate | None = None
+        self.typical_objective = 0.0
         self._best_score = (math.nan, math.nan)
         alone = 6 if self.evolution.offspring == 1 else 1
         self.point_cost = alone * landscape.point_cost + 6e-8 + 6e-9 * context.size
@@ -179,6 +180,8 @@ class Run:
     def _scoring(self) -> Scoring:
         problem, program, evolution = self.landscape.problem, self.landscape.program, self.evolution
         width = len(self.batch.trials.genes)
+        if program is not None and not evolution.reads_registers:
+            width = min(width, program.cached_width)
         shape = len(problem.inputs), len(problem.outputs)
         slack = np.where(problem.equality, evolution.equality_tolerance, 0.0)
         return Scoring(
@@ -221,6 +224,7 @@ def evolve(run: Run, patience: int, precision: float, most_evaluations: float, w
     run.advance(1)
     defined = population.objective[np.isfinite(population.objective)]
     first_spread = float(np.ptp(defined)) if len(defined) > 1 else math.inf
+    run.typical_objective = float(np.median(np.abs(defined))) if len(defined) else 0.0
     marked, marked_at = run.best, 0
     while not run.finished:
         affordable = (min(last_evaluation, 1e18) - budget.evaluations) // evolution.offspring

@@ -1,26 +1,57 @@
 """The numerical environment that a search runs in."""
 
+import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
-@contextmanager
-def quiet_numerics(single_thread: bool) -> Iterator[None]:
-    """Undefined points are expected. One BLAS thread is faster here, and repeats exactly."""
-    with ExitStack() as stack:
-        stack.enter_context(np.errstate(all="ignore"))
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", module=r"scipy\.optimize|pyomo_cedo\.refine")
-        if single_thread:
-            stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-        yield
+class _SharedSetting:
+    """A setting of the whole process, in force from the first thread's entry to the last's exit."""
+
+    def __init__(self, enter: Callable[[ExitStack], object]) -> None:
+        self._enter, self._stack = enter, ExitStack()
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._enter(self._stack)
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._stack.close()
 
 
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+def _silence_scipy(stack: ExitStack) -> None:
+    stack.enter_context(warnings.catch_warnings())
+    warnings.filterwarnings("ignore", module=r"scipy\.optimize|pyomo_cedo\.refine")
+
+
+_QUIET_SCIPY = _SharedSetting(_silence_scipy)
+_ONE_BLAS_THREAD = _SharedSetting(
+    lambda stack: stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+)
+
+
+@contextmanager
+def quiet_numerics(single_thread: bool) -> Iterator[None]:
+    """Undefined points are expected. One BLAS thread is faster here, and repeats exactly."""
+    with (
+        np.errstate(all="ignore"),
+        _QUIET_SCIPY,
+        _ONE_BLAS_THREAD if single_thread else nullcontext(),
+    ):
+        yield

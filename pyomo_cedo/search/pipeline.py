@@ -54,7 +54,7 @@ def search(
         )
 
         def in_time() -> bool:
-            return budget.seconds < 0.4 * budget.time_limit
+            return budget.seconds < 0.3 * budget.time_limit
 
         presolved = encode(problem) if paper else presolve(problem, tolerance, in_time)
         landscape = Landscape(presolved, tolerance, budget, boxes)

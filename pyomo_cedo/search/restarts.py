@@ -34,6 +34,7 @@ def evolve_and_polish(episode: Episode) -> None:
     # Without equalities or integers, evolution alone can finish a search, if it is given time.
     unaided = not (problem.equality.any() or problem.integer.any())
     evolve(run, patience, precision, most, task.work * (5 if unaided and task.turn else 1))
+    episode.learn("sizes", {"objective": run.typical_objective})
     if run.best is not None:
         work = min(max(episode.landscape.budget.work, 1e-3 if expensive else 5e-3), task.work / 2)
         episode.samples.append(episode.climb(episode.local.improve(run.best.point), work))
@@ -52,13 +53,17 @@ def anneal(episode: Episode) -> None:
         episode.samples.append(episode.climb(run.best, task.work / 10))
 
 
-def same_result(landscape: Landscape, one: Candidate, other: Candidate) -> bool:
+def same_result(
+    landscape: Landscape, one: Candidate, other: Candidate, negligible: float = 0.0
+) -> bool:
     """Relative agreement says nothing about objectives near 0, so nearness counts as well."""
     gap = abs(one.merit - other.merit) if one.merit != other.merit else 0.0
     tolerance = AGREEMENT if one.feasible else 1e-3
     size = np.minimum(landscape.upper - landscape.lower, np.maximum(np.abs(other.point), 1.0))
     near = (np.abs(one.point - other.point) <= 1e-4 * size).all()
-    return one.feasible == other.feasible and bool(gap <= tolerance * abs(other.merit) or near)
+    return one.feasible == other.feasible and bool(
+        gap <= max(tolerance * abs(other.merit), negligible) or near
+    )
 
 
 def restart_until_confirmed(workshop: Workshop, monitor: Monitor) -> None:
@@ -75,10 +80,12 @@ def restart_until_confirmed(workshop: Workshop, monitor: Monitor) -> None:
         stop_if_unbounded(workshop, monitor)
         turn += 1
         found = outcome.best
+        # Further digits of an objective near 0 are not worth more runs of a black box.
+        negligible = 1e-5 * outcome.learned["sizes"]["objective"] if expensive else 0.0
         if (
             found is not None
             and record is not None
-            and same_result(workshop.landscape, found, record)
+            and same_result(workshop.landscape, found, record, negligible)
         ):
             agreed += 1
         elif found is not None and found.beats(record):

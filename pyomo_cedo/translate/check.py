@@ -6,6 +6,7 @@ It shares neither the graph nor the kernels with the search, so a fault in those
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pyomo.core import expr as E
@@ -49,7 +50,7 @@ class Check:
     def violation(self) -> float:
         return max((reading.violation for reading in self.readings), default=0.0)
 
-    @property
+    @cached_property
     def broken(self) -> list[Reading]:
         """The constraints that do not hold, worst first."""
         failing = (reading for reading in self.readings if not reading.holds(self.tolerance))
