@@ -76,4 +76,5 @@ class _PymooProblem(Problem):
 
 def pymoo_de(arrays: Arrays, seed: int) -> Any:
     """Ready to be stepped with `next()`."""
-    return DE().setup(_PymooProblem(arrays), termination=("n_gen", 10**6), seed=seed)
+    algorithm = DE(variant="DE/rand/1/bin", CR=0.9)  # its default variant solves far fewer
+    return algorithm.setup(_PymooProblem(arrays), termination=("n_gen", 10**6), seed=seed)

@@ -47,8 +47,9 @@ def mutate_and_cross(
 @helper
 def redraw_outside(batch: Batch, count: int) -> None:
     """Components of the trial points that are outside their bounds get a uniform value inside."""
-    genes, low, high = batch.trials.genes, batch.low, batch.high
-    for i in range(count):
-        for j in range(len(low)):
-            if not (genes[i, j] >= low[j]) & (genes[i, j] <= high[j]):
-                genes[i, j] = low[j] + uniform(batch.stream) * (high[j] - low[j])
+    genes = batch.trials.genes
+    for j in range(genes.shape[1]):
+        low, high = batch.low[j], batch.high[j]
+        for i in range(count):
+            if not (genes[i, j] >= low) & (genes[i, j] <= high):
+                genes[i, j] = low + uniform(batch.stream) * (high - low)

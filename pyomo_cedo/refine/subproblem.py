@@ -41,7 +41,7 @@ class Subproblem:
         return np.where(lower < -1e12, -np.inf, lower), np.where(upper > 1e12, np.inf, upper)
 
     def steepness(self, point: Floats, scale: Floats, slopes: Floats) -> float:
-        """The size of a scaled gradient. A slope into a near bound, as of sqrt(x), counts little."""
+        """A scaled gradient's size. A slope into a near bound, as of sqrt(x), counts little."""
         below, above = self.scaled_bounds(point[self.free], scale)
         room = np.where(slopes > 0, -below, above)
         return float(np.max(np.abs(slopes) * np.clip(1e3 * room, 1e-3, 1.0)))

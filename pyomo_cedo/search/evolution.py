@@ -219,6 +219,7 @@ def evolve(run: Run, patience: int, precision: float, most_evaluations: float, w
     landscape, evolution = run.landscape, run.evolution
     population, budget = evolution.population, landscape.budget
     last_evaluation = budget.evaluations + most_evaluations
+    reserve = 0.25 * budget.seconds_left  # for the polish
     stretch = math.ceil(20 / evolution.offspring)  # a lone parent needs more generations
     interval = stretch * max(patience // 4, 1)
     run.advance(1)
@@ -228,7 +229,7 @@ def evolve(run: Run, patience: int, precision: float, most_evaluations: float, w
     marked, marked_at = run.best, 0
     while not run.finished:
         affordable = (min(last_evaluation, 1e18) - budget.evaluations) // evolution.offspring
-        if affordable < 1 or budget.work > work:
+        if affordable < 1 or budget.work > work or budget.seconds_left < reserve:
             return
         run.advance(int(min(interval, affordable)))
         best = run.best

@@ -9,6 +9,7 @@ from ..refine.landscape import Candidate
 from ..refine.pieces import Pieces
 from ..refine.relaxation import Relaxation, cuts_at, exclusion
 from .episode import Episode
+from .regions import region
 from .sampling import search_box, with_start
 
 _MOST_CUTS = 1500
@@ -123,94 +124,49 @@ def outer_approximation(episode: Episode) -> None:
         reference, turn = _reference(episode), max(turn, 1)
 
 
-def _region(episode: Episode, centre: Candidate) -> tuple[Floats, Floats]:
-    """A box around `centre`: some integers fixed, and the nonconvex pieces fixed or narrowed."""
-    landscape, problem, random, point = (
-        episode.landscape,
-        episode.problem,
-        episode.random,
-        centre.point,
-    )
-    lower, upper = landscape.lower.copy(), landscape.upper.copy()
+def _search_around(episode: Episode, centre: Candidate) -> None:
+    """Searches one neighbourhood, and sizes the next so that HiGHS just about finishes it."""
+    landscape = episode.landscape
     share = episode.recall("neighbourhood").get("share", 0.5)
-    fixed = problem.integer & ~_related(episode, point, share)
-    mode = random.integers(3)
-    nonconvex, cover = _nonconvex_variables(episode)
-    if mode == 0:
-        fixed = (fixed if share < 0.5 else np.zeros_like(fixed)) | cover
-    elif mode == 1:
-        radius = 10 ** random.uniform(-1.5, 0) * episode.local.scale_at(point)
-        narrowed = nonconvex & ~problem.integer
-        lower[narrowed] = np.maximum(lower, point - radius)[narrowed]
-        upper[narrowed] = np.minimum(upper, point + radius)[narrowed]
-    lower[fixed] = upper[fixed] = point[fixed]
-    return lower, upper
-
-
-def _related(episode: Episode, point: Floats, share: float) -> np.ndarray:
-    """About `share` of the integers: at random, or those that rows link to each other."""
-    problem, random, rows = episode.problem, episode.random, episode.landscape.linear
-    closeness = random.random(len(point))
-    if random.random() < 0.6 and len(rows.columns):
-        row_of = np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
-        lengths = np.diff(rows.start)[row_of]
-        heat = np.zeros(len(point))
-        heat[random.choice(np.flatnonzero(problem.integer), 2)] = 1.0
-        for _ in range(4):
-            passed = np.bincount(row_of, heat[rows.columns])[row_of] / lengths
-            heat = heat + np.bincount(rows.columns, passed, len(point)) / np.maximum(
-                np.bincount(rows.columns, minlength=len(point)), 1
-            )
-        closeness = (heat + 1e-12) * (0.5 + closeness)
-    return closeness >= np.quantile(closeness[problem.integer], 1 - share)
-
-
-def _nonconvex_variables(episode: Episode) -> tuple[np.ndarray, np.ndarray]:
-    """All of them; and a random cover, which once fixed leaves no inexact piece."""
-    pieces, problem = pieces_of(episode), episode.problem
-    n, graph = len(problem.inputs), problem.graph
-    column = {node: at for at, node in enumerate(problem.inputs)}
-    binary = problem.integer & (problem.upper - problem.lower <= 1)
-    choices = []
-    for piece in pieces.pieces.values():
-        if piece.sides - {piece.curvature}:
-            factors = (
-                piece.product[:2]
-                if piece.product and piece.product[2] == piece.node
-                else [piece.node]
-            )
-            options = [[column[v] for v in graph.variables_of([node])] for node in factors]
-            if not any(binary[option].all() for option in options):
-                choices.append(options)
-    nonconvex, cover, uses = np.zeros(n, dtype=bool), np.zeros(n, dtype=bool), np.zeros(n)
-    for options in choices:
-        for option in options:
-            nonconvex[option] = True
-            uses[option] += 1
-    price = np.maximum(uses, 1) ** episode.random.uniform(-1.5, 1) * episode.random.uniform(
-        0.7, 1, n
-    )
-    for at in episode.random.permutation(len(choices)):
-        cover[min(choices[at], key=lambda option: price[option][~cover[option]].sum())] = True
-    episode.landscape.budget.work += 2e-5 * len(choices)
-    return nonconvex, cover
+    lower, upper = region(episode, pieces_of(episode), centre.point, share)
+    before, easy = landscape.budget.work, True
+    landscape.budget.work += 5e-4
+    if propagate(landscape.linear, lower, upper):
+        model = _model(episode, lower, upper, centre.point)
+        _, easy = _choose(episode, model, centre, 50, 1e-4, 0.06)
+    easy &= landscape.budget.work - before < 0.1
+    share = min(share * 1.15, 0.9) if easy else max(share * 0.75, 0.03)
+    episode.learn("neighbourhood", {"share": share})
 
 
 def neighbourhood_search(episode: Episode) -> None:
-    """Large neighbourhoods of the best point, sized so that HiGHS just about finishes them."""
-    landscape = episode.landscape
     while (centre := episode.centre()) is not None:
-        lower, upper = _region(episode, centre)
-        share = episode.recall("neighbourhood").get("share", 0.5)
-        before, easy = landscape.budget.work, True
-        landscape.budget.work += 5e-4
-        if propagate(landscape.linear, lower, upper):
-            _, easy = _choose(
-                episode, _model(episode, lower, upper, centre.point), centre, 50, 1e-4, 0.06
-            )
-        easy &= landscape.budget.work - before < 0.1
-        episode.learn(
-            "neighbourhood", {"share": min(share * 1.15, 0.9) if easy else max(share * 0.75, 0.03)}
-        )
+        _search_around(episode, centre)
         if episode.work_left <= 0:
             return
+
+
+def relink(episode: Episode) -> None:
+    """Repairs and improves this episode's own point where linear constraints tie its binaries.
+
+    Evolution moves one variable at a time, and such constraints allow only moves of many.
+    """
+    landscape, problem, rows = episode.landscape, episode.problem, episode.landscape.linear
+    in_shared_row = np.repeat(np.diff(rows.start) > 1, np.diff(rows.start))
+    binary = problem.integer & (problem.upper - problem.lower == 1)
+    own = landscape.best
+    if own is None or episode.local.expensive or not binary[rows.columns[in_shared_row]].any():
+        return
+    if not own.feasible:
+        _choose(
+            episode,
+            _model(episode, landscape.lower, landscape.upper, own.point),
+            own,
+            50,
+            0.01,
+            0.2,
+        )
+    failures = 0
+    while failures < 3 and (own := landscape.best) is not None:
+        _search_around(episode, own)
+        failures = 0 if landscape.best and landscape.best.beats(own, 1e-6) else failures + 1

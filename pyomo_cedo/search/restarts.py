@@ -9,6 +9,7 @@ from ..refine.horizon import runaway
 from ..refine.landscape import Candidate, Landscape
 from .episode import Episode, Task, Workshop
 from .evolution import Plan, Run, evolve
+from .linear_models import relink
 from .monitor import Monitor
 from .sampling import stated_box, with_start
 
@@ -40,6 +41,11 @@ def evolve_and_polish(episode: Episode) -> None:
         episode.samples.append(episode.climb(episode.local.improve(run.best.point), work))
     if seeds and not expensive:
         episode.local.improve(seeds[0])
+
+
+def _restart(episode: Episode) -> None:
+    evolve_and_polish(episode)
+    relink(episode)
 
 
 def anneal(episode: Episode) -> None:
@@ -74,7 +80,7 @@ def restart_until_confirmed(workshop: Workshop, monitor: Monitor) -> None:
     agreed = idle = turn = 0
     while monitor.target > -np.inf or (agreed < needed + idle // 3 and idle < patience):
         work = np.inf if expensive else 0.1 * 1.3 ** min(turn, 8)
-        outcome = workshop.perform(Task(evolve_and_polish, turn, turn, monitor.best, work))
+        outcome = workshop.perform(Task(_restart, turn, turn, monitor.best, work))
         if outcome.stopped is not None:
             raise Stopped(outcome.stopped)
         stop_if_unbounded(workshop, monitor)
