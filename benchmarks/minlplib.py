@@ -60,11 +60,15 @@ def is_feasible(model: Any) -> bool:
 def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
     known = entry["name"], int(entry["variables"]) <= SMALL, bool(entry.get("scip_seconds"))
     model = pyomo_cedo.read_nl(arguments.folder / f"{entry['name']}.nl")
+    best, sign = float(entry["best"]), -1 if entry["sense"] == "max" else 1
+    options: dict[str, Any] = {"seed": arguments.seed}
+    if arguments.until_best:
+        options["target"] = best + sign * 0.99 * GAP * max(1, abs(best))
     began = time.perf_counter()
     try:
         with without(arguments.without):
             results = pyo.SolverFactory(arguments.solver).solve(
-                model, timelimit=arguments.time_limit, options={"seed": arguments.seed}
+                model, timelimit=arguments.time_limit, options=options
             )
     except Exception as error:
         return Result(*known, f"crash: {error!r}")
@@ -74,7 +78,6 @@ def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
         value = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
     except (ValueError, ArithmeticError, TypeError):
         return Result(*known, status, seconds=seconds)
-    best, sign = float(entry["best"]), -1 if entry["sense"] == "max" else 1
     return Result(*known, status, feasible, sign * (value - best) / max(1, abs(best)), seconds)
 
 
@@ -92,7 +95,8 @@ def report(results: list[Result], time_limit: float) -> None:
             print(
                 f"{label}: {sum(r.solved for r in group)} of {len(group)} solved "
                 f"(SCIP: {sum(r.scip for r in group)}), {sum(r.feasible for r in group)} feasible, "
-                f"median {sorted(r.seconds for r in group)[len(group) // 2]:.2f} s"
+                f"median {sorted(r.seconds for r in group)[len(group) // 2]:.2f} s, "
+                f"in all {sum(r.seconds for r in group):.0f} s"
             )
     print("false successes:", [r.name for r in results if r.status == "optimal" and not r.feasible])
     print("crashes:", [r.name for r in results if r.status.startswith("crash")])
@@ -111,6 +115,11 @@ def main() -> None:
         "--workers", type=int, default=1, help="instances at a time, each on one core"
     )
     parser.add_argument("--without", choices=STAGES, help="switch one stage off")
+    parser.add_argument(
+        "--until-best",
+        action="store_true",
+        help="stop at the best known value, not by the solver's own rule",
+    )
     arguments = parser.parse_args()
     with open(arguments.folder / "index.csv", newline="", encoding="utf-8-sig") as index:
         entries = list(csv.DictReader(index))[:: arguments.every]

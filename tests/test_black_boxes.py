@@ -102,6 +102,14 @@ def test_limits_hold_to_within_one_call(solver, monkeypatch):
     assert objective(m) == pytest.approx(best)
 
 
+def test_a_limit_keeps_the_best_call_wherever_it_falls():
+    for cap in range(20, 120, 9):
+        function = recording(lambda x, y: bowl(x, y) + math.sin(9 * x * y))
+        results = solve(boxed(function), max_evaluations=cap)
+        best = min(bowl(x, y) + math.sin(9 * x * y) for x, y in function.calls)
+        assert results.problem.upper_bound == best
+
+
 def test_a_vectorized_function_gets_populations():
     sizes = []
 

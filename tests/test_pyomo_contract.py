@@ -1,6 +1,8 @@
 import pickle
+import signal
 import sys
 
+import highspy
 import pyomo.environ as pyo
 import pytest
 from helpers import ALL, BOTH, box, command, condition, objective, solve, solved, violation
@@ -157,6 +159,17 @@ def test_ctrl_c_keeps_the_best_point(solver):
     results = solve(m, solver, callback=interrupt)
     assert condition(results) == "userInterrupt"
     assert objective(m) == pytest.approx(results.extra_info.history[-1]["objective"])
+
+
+def test_ctrl_c_inside_highs_is_not_lost(monkeypatch):
+    run = highspy.Highs.run
+
+    def interrupted_run(self):
+        signal.raise_signal(signal.SIGINT)
+        return run(self)
+
+    monkeypatch.setattr(highspy.Highs, "run", interrupted_run)
+    assert condition(solve(models.build("tanker_fleet"), "cedo")) == "userInterrupt"
 
 
 def test_a_block_can_be_solved_and_a_model_copied_afterwards():

@@ -156,6 +156,19 @@ def test_no_objective_and_no_free_variable():
     pyo.assert_optimal_termination(solve(pyo.ConcreteModel()))
 
 
+def test_trivial_constraints():
+    m = box([(1, 2)], lambda x: x, lambda x: pyo.Constraint.Feasible)
+    pyo.assert_optimal_termination(solve(m))
+    m.never = pyo.Constraint(expr=pyo.Constraint.Infeasible)
+    assert "'never' is violated" in solve(m).solver.message
+
+
+def test_variables_of_another_model_are_written_back():
+    m, other = box([(1, 2)]), box([(3, 4)])
+    m.goal = pyo.Objective(expr=m.x[0] + other.x[0])
+    assert solved(m) == 4
+
+
 def test_an_expression_100_000_deep():
     m = box([(0.5, 1)])
     chain = m.x[0]
@@ -233,6 +246,7 @@ def with_unknown_function(m):
         (with_compiled_function, "'table'"),
         (with_unknown_function, "erf"),
         (lambda m: m.x[0].fix(None), r"fixed variable 'x\[0\]'"),
+        (lambda m: m.x[0].fix(7, skip_validation=True), "fixed at 7, outside its bounds"),
         (lambda m: m.x[1].setlb(5), r"'x\[1\]' has no possible value"),
         (lambda m: setattr(m.x[0], "domain", pyo.Set(initialize=["a"], name="s")), r"x\[0\]"),
         (lambda m: m.add_component("other", pyo.Objective(expr=m.x[0])), "pareto"),

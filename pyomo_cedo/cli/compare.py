@@ -6,6 +6,7 @@ from dataclasses import asdict
 from ..sources import load_model
 from ..studies.output import as_json, console, number, table
 from ..studies.runner import study
+from ..text import printable
 from .arguments import solver_options
 from .exit_codes import ExitCode
 
@@ -23,11 +24,12 @@ def run(arguments: Namespace) -> int:
                 number(run.violation, ".1e"),
                 run.status,
                 number(run.seconds, ".2f"),
-                "" if run.feasible else " ".join(run.message.split()),
             ]
             for run in runs
         )
-        console().print(
-            table(["solver", "objective", "violation", "status", "seconds", ""], rows, (0, 3, 5))
-        )
+        out = console()
+        out.print(table(["solver", "objective", "violation", "status", "seconds"], rows, (0, 3)))
+        for run in runs:
+            if not run.feasible:
+                out.print(printable(" ".join(f"{run.solver}: {run.message}".split())))
     return ExitCode.SUCCESS if any(run.feasible for run in runs) else ExitCode.NO_FEASIBLE_POINT

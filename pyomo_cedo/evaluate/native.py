@@ -7,6 +7,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -73,16 +74,22 @@ class kernel:
     def _load(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
         with _loading, event.install_listener("numba:compile", _watch):
             began, _watch.compiled = time.perf_counter(), False
-            dispatcher = self._dispatcher()
-            try:
-                dispatcher.compile(signature)
-            except Exception:
-                # A damaged or unwritable cache must not stop a solve; a real fault recurs here.
-                dispatcher = numba.njit(**_OPTIONS)(self._function)
-                dispatcher.compile(signature)
+            dispatcher = self._compiled(signature)
             dispatcher.disable_compile()
             if _watch.compiled:
                 _watch.seconds += time.perf_counter() - began
+        return dispatcher
+
+    def _compiled(self, signature: tuple[Any, ...]) -> Any:
+        """A damaged or unwritable cache must not stop a solve. A real fault recurs at the end."""
+        for _ in range(2):
+            with suppress(Exception):
+                dispatcher = self._dispatcher()
+                dispatcher.compile(signature)
+                return dispatcher
+            _discard_cache()
+        dispatcher = numba.njit(**_OPTIONS)(self._function)
+        dispatcher.compile(signature)
         return dispatcher
 
     def _dispatcher(self) -> Any:
@@ -93,6 +100,13 @@ class kernel:
             return numba.njit(cache=folder is not None, **_OPTIONS)(self._function)
         finally:
             numba.config.CACHE_DIR = theirs
+
+
+def _discard_cache() -> None:
+    if (folder := _cache_folder()) is not None:
+        for index in Path(folder).rglob("*.nbi"):
+            with suppress(OSError):
+                index.unlink()
 
 
 @cache

@@ -142,8 +142,11 @@ def _solution(answer: Answer) -> tuple[Solution, SymbolMap]:
     costs = ComponentMap(answer.reduced_costs)
 
     def label(component: Any) -> str:
-        symbols.addSymbol(component, component.name)
-        return component.name
+        name = component.name
+        while name in symbols.bySymbol:  # variables of other models can share a name
+            name += "'"
+        symbols.addSymbol(component, name)
+        return name
 
     for var, number in answer.values:
         extra = _bound_suffixes(answer, costs[var]) if var in costs else {}

@@ -3,6 +3,10 @@
 SciPy's `milp` wraps the same solver, but can neither keep a basis nor take a start point.
 """
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +35,30 @@ class LinearProgram(NamedTuple):
     row_upper: Floats
     lower: Floats
     upper: Floats
+
+
+@contextmanager
+def _interruptible(solver: Any) -> Iterator[None]:
+    """Lets Ctrl-C end a run. HiGHS would swallow a KeyboardInterrupt raised in its callback."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed: list[bool] = []
+
+    def poll(event: Any) -> None:
+        if pressed:
+            event.interrupt()
+
+    solver.cbMipInterrupt.subscribe(poll)
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        solver.cbMipInterrupt.unsubscribe(poll)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 class Highs:
@@ -67,7 +95,6 @@ class Highs:
         if not self._load(program, integer):
             return [], False
         self._set(**_MIP_OPTIONS)
-        self._solver.cbMipInterrupt.subscribe(lambda _: None)  # lets Python see a Ctrl-C
         self._set(mip_max_nodes=nodes, mip_rel_gap=gap, mip_abs_gap=0.0, objective_bound=cutoff)
         self._run(program, time_share, 1.2e-2, 4.0)
         found = [np.array(saved.col_value) for saved in self._solver.getSavedMipSolutions()[::-1]]
@@ -107,7 +134,8 @@ class Highs:
         # HiGHS keeps one thread pool for all its users, which fixes their thread count and does
         # not survive a fork. We neither inherit one nor leave one behind.
         solver.resetGlobalScheduler(False)
-        solver.run()
+        with _interruptible(solver):
+            solver.run()
         solver.resetGlobalScheduler(False)
         size = sum(program.matrix.shape) + program.matrix.nnz / 5
         iterations = max(solver.getInfo().simplex_iteration_count, 0)

@@ -204,5 +204,9 @@ class Landscape:
         if not np.isfinite(values).all():
             values = self.values(point[None])[0]
         jacobian = np.zeros((len(values), len(point)))
-        jacobian[:, moved] = (self.values(points) - values).T / (targets - x)
+        try:
+            jacobian[:, moved] = (self.values(points) - values).T / (targets - x)
+        finally:  # any finished call may be the best point, even if a limit ends the rest
+            for probe, known in zip(points, self.recall(points), strict=True):
+                self.offer(probe, known)
         return values, jacobian[self.entry_rows, self.sweeps.columns]

@@ -1,23 +1,18 @@
 """The `cedo` solver: strategies chosen by the model's structure share the work by their success."""
 
 import math
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, wait
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
 
-from ..budget import Budget, Reason, Stopped
-from ..options import Settings
-from ..parallel import Parcel
-from ..presolve.pipeline import Presolved
+from ..budget import Reason, Stopped
 from ..problem.operators import NONSMOOTH, Op
 from ..refine.landscape import Candidate, Landscape
-from .episode import Episode, Memory, Outcome, Task, Workshop
+from .episode import Episode, Memory, Task, Workshop
 from .linear_models import neighbourhood_search, outer_approximation
 from .local_starts import hop, multistart
 from .monitor import Monitor
-from .numerics import quiet_numerics
+from .remote import Remote
 from .restarts import anneal, evolve_and_polish, same_result, stop_if_unbounded
 
 _ROUND = 4  # episodes that start from the same knowledge, whatever the number of workers
@@ -86,7 +81,7 @@ def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | Non
     arms, evidence = _arms(landscape), _Evidence()
     memory: Memory = {}
     number = 0
-    remote = None if executor is None else _Remote(workshop, monitor, executor)
+    remote = None if executor is None else Remote(workshop, monitor, executor)
     while monitor.target > -math.inf or not evidence.suffices(landscape, monitor.best):
         left = landscape.budget.evaluations_left
         count = _ROUND if left >= _ROUND * _FEWEST_EVALUATIONS else 1
@@ -108,6 +103,8 @@ def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | Non
                 outcome.stopped is not Reason.EVALUATIONS or count == 1
             ):
                 raise Stopped(outcome.stopped)
+            if not outcome.generations:  # so that watchers hear of every strategy
+                monitor.passed(1)
             spent = max(outcome.work, 1e-4)
             arm.work, evidence.work = arm.work + spent, evidence.work + spent
             evidence.samples += outcome.samples if outcome.stopped is None else []
@@ -141,59 +138,3 @@ def _choose(arms: list[_Arm], count: int, work: float, has_point: bool) -> list[
         planned[id(arm)] += max(work, arm.work / arm.turns if arm.turns else 1.0) / arm.weight
         chosen.append(arm)
     return chosen
-
-
-class _Remote:
-    """Runs a round on workers, and takes its outcomes in as if they had come one after another."""
-
-    def __init__(self, workshop: Workshop, monitor: Monitor, executor: Executor) -> None:
-        self._monitor, self._executor, self._budget = monitor, executor, workshop.landscape.budget
-        settings = Settings(**{**vars(workshop.settings), "callback": None, "executor": None})
-        self._parcel = Parcel(_Shipment(workshop.landscape.presolved, settings), "the model")
-
-    def perform(self, tasks: list[Task]) -> Iterator[Outcome]:
-        seconds = self._budget.seconds_left, self._budget.time_limit
-        futures = [
-            self._parcel.submit(self._executor, _Shipment.perform, t, *seconds) for t in tasks
-        ]
-        try:
-            for future in futures:
-                outcome = self._result(future, futures)
-                self._budget.evaluations += outcome.evaluations
-                if outcome.best is not None:
-                    self._monitor.consider(outcome.best)
-                self._monitor.passed(outcome.generations)
-                yield outcome
-        finally:
-            for future in futures:
-                future.cancel()
-
-    def _result(self, future: Future[Any], futures: list[Future[Any]]) -> Outcome:
-        while not wait([future], 0.05).done:
-            if self._budget.seconds_left < -0.3:
-                for done in (other for other in futures if other.done()):
-                    if done.result().best is not None:
-                        self._monitor.consider(done.result().best)
-                raise Stopped(Reason.TIME)
-        return future.result()
-
-
-class _Shipment:
-    """What a worker needs to set up a workshop of its own."""
-
-    def __init__(self, presolved: Presolved, settings: Settings) -> None:
-        self._presolved, self._settings = presolved, settings
-        self._workshop: Workshop | None = None
-
-    def perform(self, task: Task, seconds_left: float, time_limit: float) -> Outcome:
-        budget = Budget(time_limit, None)
-        if time_limit < math.inf:
-            budget = Budget(time_limit, None, time.perf_counter() - (time_limit - seconds_left))
-        with quiet_numerics(single_thread=True):
-            if self._workshop is None:
-                landscape = Landscape(self._presolved, self._settings.feasibility_tolerance, budget)
-                self._workshop = Workshop(landscape, self._settings, "shade")
-            landscape = self._workshop.landscape
-            landscape.budget = budget
-            landscape.on_improvement = Monitor(landscape, self._settings.target).consider
-            return self._workshop.perform(task)

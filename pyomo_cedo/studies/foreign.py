@@ -20,6 +20,7 @@ from ..plugin.binaries import DISCRETE_TO_BINARY
 from ..problem.model import Variable
 from ..translate.check import check
 from ..translate.model import Translation, translate
+from ..translate.rows import Switch
 from .record import Run
 
 _PIP = 'Install pyomo_cedo\'s "compare" extra, or `pip install {}`.'
@@ -64,7 +65,7 @@ def run_foreign(
             "not integral",
             f"It relaxed integrality: '{relaxed}' is not a value of its domain.",
         )
-    point = {var.name: var.value for var in translation.variables if var.parent_block() is not None}
+    point = {var.name: var.value for var in translation.variables if not isinstance(var, Switch)}
     return Run(
         label,
         solver_label,
@@ -103,7 +104,7 @@ def _judge(
     """The objective, the largest violation, feasibility, and a variable that was relaxed."""
     values, switches, outside, relaxed = [], [], 0.0, None
     for var, variable in zip(translation.variables, translation.problem.variables, strict=True):
-        if var.parent_block() is None:
+        if isinstance(var, Switch):
             switches.append(var)
             continue
         # Writers leave out variables whose coefficients are all 0.

@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple, fields
 from functools import cached_property
 from itertools import combinations
 
-from rich.table import Table
+from rich.console import Console, ConsoleOptions, RenderResult
 
 from . import plots
 from .output import PathLike, as_text, number, table, write_csv, write_json
@@ -78,9 +78,10 @@ class Study:
     def plot_distributions(self, path: PathLike) -> None:
         plots.distributions(path, self._groups)
 
-    def __rich__(self) -> Table:
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        """One table; or where that would fold its numbers, two."""
         headers = "model solver best median mean worst std feasible success evaluations seconds"
-        rows = (
+        rows = [
             [
                 row.model,
                 row.solver,
@@ -91,8 +92,12 @@ class Study:
                 number(row.seconds, ".3f"),
             ]
             for row in self.summary
-        )
-        return table(headers.split(), rows, text_columns=(0, 1))
+        ]
+        parts = [slice(2, None)] if options.max_width >= 140 else [slice(2, 6), slice(6, None)]
+        for at, part in enumerate(parts):
+            names, *cells = (row[:2] + row[part] for row in (headers.split(), *rows))
+            yield from [""] * at
+            yield table(names, cells, text_columns=(0, 1))
 
     def __str__(self) -> str:
         return as_text(self)

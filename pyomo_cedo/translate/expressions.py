@@ -131,6 +131,11 @@ class ExpressionTranslator:
         if number is None:
             kind = "fixed variable" if leaf.is_variable_type() else "parameter"
             raise _Unsupported(f"the {kind} '{leaf.name}', which has no value")
+        if leaf.is_variable_type() and not _within_bounds(leaf, number):
+            raise _Unsupported(
+                f"the variable '{leaf.name}', which is fixed at {number}, "
+                f"outside its bounds {leaf.bounds}"
+            )
         return _TEXT if isinstance(number, str) else self.graph.constant(number)
 
     def _variable(self, var: Any) -> int:
@@ -181,6 +186,14 @@ class ExpressionTranslator:
             function = external._fcn if fgh is None else lambda *x: fgh(list(x), 0, None)[0]
             self._boxes[id(external)] = BlackBox(name, function, is_vectorized(function))
         return self._boxes[id(external)]
+
+
+def _within_bounds(var: Any, number: Any) -> bool:
+    if var.is_logical_type() or isinstance(number, str):
+        return True
+    lower, upper = var.bounds
+    slack = 1e-6 * max(1.0, abs(number))  # as another solver's result may have left it
+    return (lower is None or number >= lower - slack) and (upper is None or number <= upper + slack)
 
 
 def _literal(argument: Any) -> Any:

@@ -13,7 +13,7 @@ from ..problem.graph import Graph
 from ..problem.model import BlackBoxCall, Constraint, Floats, Problem
 from .domains import Domains
 from .expressions import ExpressionTranslator, decision_variable
-from .rows import Row, Rows
+from .rows import Row, Rows, Switch
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Translation:
 
     def solution(self, point: Floats) -> list[tuple[Any, Any]]:
         """What to write into the model: its own variables, and Booleans that follow a binary."""
-        values = [pair for pair in self.exact_values(point) if pair[0].parent_block() is not None]
+        values = [pair for pair in self.exact_values(point) if not isinstance(pair[0], Switch)]
         known = {id(var): x for var, x in values}
         for boolean in self.model.component_data_objects(BooleanVar, descend_into=True):
             twin = decision_variable(boolean)

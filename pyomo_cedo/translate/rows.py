@@ -13,9 +13,9 @@ from pyomo.core.base import (
     Objective,
     SOSConstraint,
     Suffix,
-    Var,
 )
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.var import ScalarVar
 from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numvalue import is_fixed, value
 from pyomo.dae import ContinuousSet
@@ -25,6 +25,10 @@ from pyomo.mpec import Complementarity
 from ..errors import ModelError
 
 INF = math.inf
+
+
+class Switch(ScalarVar):
+    """A binary of our own, outside the model, that says whether one case applies."""
 
 
 class Row(NamedTuple):
@@ -92,8 +96,8 @@ class Rows:
                     raise ModelError(f"{kind.__name__} '{item.name}' is not supported. {advice}")
 
     def _choice(self, name: str, cases: int) -> tuple[list[Any], Row]:
-        """Binaries of our own, outside the model, and the row that makes exactly one of them 1."""
-        switches = [Var(within=Binary, name=f"{name}.case[{case}]") for case in range(cases)]
+        """New switches, and the row that makes exactly one of them 1."""
+        switches = [Switch(within=Binary, name=f"{name}.case[{case}]") for case in range(cases)]
         for switch in switches:
             switch.construct()
         return switches, Row(name, sum(switches), 1, 1)
