@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ..budget import Reason, Stopped
 from ..problem.operators import NONSMOOTH, Op
 from ..refine.landscape import Candidate, Landscape
-from .episode import Episode, Memory, Task, Workshop
+from .episode import Episode, Memory, Outcome, Task, Workshop
 from .linear_models import neighbourhood_search, outer_approximation
 from .local_starts import hop, multistart
 from .monitor import Monitor
@@ -42,7 +42,7 @@ def _arms(landscape: Landscape) -> list[_Arm]:
         if not problem.integer.all() or pieces < 100 + 3 * len(problem.variables):
             arms += [_Arm(outer_approximation, 2.0), _Arm(neighbourhood_search, 3.0)]
     if problem.integer.all():
-        arms.insert(0, _Arm(anneal, 3.0 if len(arms) > 3 else 8.0))
+        arms.insert(0, _Arm(anneal, 3.0))
     return arms
 
 
@@ -66,65 +66,75 @@ class _Evidence:
         hits = sum(same_result(landscape, sample, best) for sample in self.samples)
         patience = min(0.2 + 0.12 * size, 20.0)
         if best.feasible:
-            patience *= (
-                0.03
-                if self.exhausted
-                else max((1 - hits / (len(self.samples) + 3)) * 0.9**hits, 0.03)
+            doubt = 0.0 if self.exhausted else (1 - hits / (len(self.samples) + 3)) * 0.9**hits
+            patience *= max(doubt, 0.03)
+        if not self.exhausted:
+            patience = max(patience, 2 * self.work_at_gain)
+        return self.work - self.work_at_gain >= patience
+
+
+class _Portfolio:
+    def __init__(self, landscape: Landscape) -> None:
+        self.landscape, self.arms, self.evidence = landscape, _arms(landscape), _Evidence()
+        self._memory: Memory = {}
+        self._record: Candidate | None = None
+        self._tasks = 0
+
+    def next_round(self, best: Candidate | None) -> tuple[list[_Arm], list[Task]]:
+        evidence, left = self.evidence, self.landscape.budget.evaluations_left
+        exhausted = self._memory.pop("exhausted", {})
+        for arm in self.arms:
+            arm.weight *= 0.3 if arm.strategy in exhausted else 1.0
+        count = _ROUND if left >= _ROUND * _FEWEST_EVALUATIONS else 1
+        share = left if left == math.inf else left // count
+        work = min(0.004 + 0.04 * evidence.work, 1.0)
+        staleness = 1 - evidence.work_at_gain / evidence.work if evidence.work else 0.0
+        known = {topic: dict(facts) for topic, facts in self._memory.items()}
+        chosen, tasks = _choose(self.arms, count, work, best is not None), []
+        for arm in chosen:
+            tasks.append(
+                Task(arm.strategy, self._tasks, arm.turns, best, work, share, known, staleness)
             )
-        return self.work - self.work_at_gain >= max(
-            patience, 2 * self.work_at_gain * (not self.exhausted)
-        )
+            arm.turns += 1
+            self._tasks += 1
+        self._record = best
+        return chosen, tasks
+
+    def absorb(self, arm: _Arm, outcome: Outcome) -> None:
+        evidence, found, spent = self.evidence, outcome.best, max(outcome.work, 1e-4)
+        arm.work += spent
+        evidence.work += spent
+        evidence.samples += outcome.samples if outcome.stopped is None else []
+        evidence.exhausted |= any(outcome.learned.get("exhausted", {}).values())
+        for topic, facts in outcome.learned.items():
+            self._memory.setdefault(topic, {}).update(facts)
+        if found is not None and self._is_gain(found):
+            self._record, evidence.work_at_gain = found, evidence.work
+            arm.gains += 1.0 if found.feasible else 0.2
+        else:
+            arm.gains *= 0.85
+
+    def _is_gain(self, found: Candidate) -> bool:
+        record = self._record
+        if record is not None and same_result(self.landscape, found, record):
+            return False
+        return found.beats(record, 1e-6 if found.feasible else 0.1)
 
 
 def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | None) -> None:
     landscape = workshop.landscape
-    arms, evidence = _arms(landscape), _Evidence()
-    memory: Memory = {}
-    number = 0
+    portfolio = _Portfolio(landscape)
     remote = None if executor is None else Remote(workshop, monitor, executor)
-    while monitor.target > -math.inf or not evidence.suffices(landscape, monitor.best):
-        left = landscape.budget.evaluations_left
-        count = _ROUND if left >= _ROUND * _FEWEST_EVALUATIONS else 1
-        work = min(0.004 + 0.04 * evidence.work, 1.0)
-        chosen = _choose(arms, count, work, monitor.best is not None)
-        share = left if left == math.inf else left // count
-        staleness = 1 - evidence.work_at_gain / evidence.work if evidence.work else 0.0
-        tasks = []
-        for arm in chosen:
-            tasks.append(
-                Task(arm.strategy, number, arm.turns, monitor.best, work, share, memory, staleness)
-            )
-            arm.turns, number = arm.turns + 1, number + 1
-        record = monitor.best
-        memory = {topic: dict(facts) for topic, facts in memory.items()}
+    while monitor.target > -math.inf or not portfolio.evidence.suffices(landscape, monitor.best):
+        arms, tasks = portfolio.next_round(monitor.best)
         outcomes = map(workshop.perform, tasks) if remote is None else remote.perform(tasks)
-        for arm, outcome in zip(chosen, outcomes, strict=True):
-            if outcome.stopped is not None and (
-                outcome.stopped is not Reason.EVALUATIONS or count == 1
-            ):
+        for arm, outcome in zip(arms, outcomes, strict=True):
+            spent_its_share = outcome.stopped is Reason.EVALUATIONS and len(tasks) > 1
+            if outcome.stopped is not None and not spent_its_share:
                 raise Stopped(outcome.stopped)
             if not outcome.generations:  # so that watchers hear of every strategy
                 monitor.passed(1)
-            spent = max(outcome.work, 1e-4)
-            arm.work, evidence.work = arm.work + spent, evidence.work + spent
-            evidence.samples += outcome.samples if outcome.stopped is None else []
-            for topic, facts in outcome.learned.items():
-                memory.setdefault(topic, {}).update(facts)
-            found = outcome.best
-            gained = found is not None and found.beats(record, 1e-6 if found.feasible else 0.1)
-            if (
-                found is not None
-                and gained
-                and not (record and same_result(landscape, found, record))
-            ):
-                record, evidence.work_at_gain = found, evidence.work
-                arm.gains += 1.0 if found.feasible else 0.2
-            else:
-                arm.gains *= 0.85
-        exhausted = memory.pop("exhausted", {})
-        evidence.exhausted |= any(exhausted.values())
-        for arm in arms:
-            arm.weight *= 0.3 if arm.strategy in exhausted else 1.0
+            portfolio.absorb(arm, outcome)
         stop_if_unbounded(workshop, monitor)
 
 
