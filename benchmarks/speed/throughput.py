@@ -28,7 +28,7 @@ def _nanoseconds(runs: dict[str, Callable[[], int]]) -> dict[str, float]:
     return best
 
 
-def _ours(name: str, solver: str) -> int:
+def _ours(model: Any, solver: str) -> int:
     """A whole call of `solve`, at about the papers' own budgets."""
     options: dict[str, Any] = {"paper": True, "population": POPULATION}
     options |= {
@@ -37,7 +37,7 @@ def _ours(name: str, solver: str) -> int:
         "diversity_de": {"generations": 400},
         "ves": {"generations": 200_000},
     }[solver]
-    return pyo.SolverFactory(solver).solve(models.build(name), options=options).solver.evaluations
+    return pyo.SolverFactory(solver).solve(model, options=options).solver.evaluations
 
 
 def _scipy(arrays: Arrays) -> int:
@@ -58,7 +58,9 @@ def run() -> None:
     solvers = ("comde", "diversity_de", "mde", "ves")
     for name in ("g04", "g07", "g10"):
         peers = {"SciPy": partial(_scipy, Arrays(name)), "pygmo": partial(_pygmo, name)}
-        times = _nanoseconds(peers | {solver: partial(_ours, name, solver) for solver in solvers})
+        times = _nanoseconds(
+            peers | {solver: partial(_ours, models.build(name), solver) for solver in solvers}
+        )
         print(f"{name}: " + ", ".join(f"{peer} {times[peer]:.0f} ns" for peer in peers))
         for solver in solvers:
             ratios = "".join(f"{times[peer] / times[solver]:7.1f} x {peer}" for peer in peers)

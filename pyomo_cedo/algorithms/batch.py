@@ -151,7 +151,7 @@ def evaluate(scoring: Scoring, genes: Floats, objective: Floats, violation: Floa
             violation[i] += weight * excess if abs(body) < math.inf else UNDEFINED
 
 
-@helper
+@inlined
 def score(batch: Batch, scoring: Scoring) -> None:
     """Evaluates the trial points and keeps the best one so far."""
     genes, objective, violation = batch.trials

@@ -34,7 +34,6 @@ class State(NamedTuple):
     bodies: Floats
     # Targets whose bodies are still where their trial's were
     replaced: Flags
-    excess: Floats
     violation: Floats
     row_lower: Floats
     row_upper: Floats
@@ -68,7 +67,6 @@ def setup(options: Settings, context: Context) -> Evolution:
         new_population(size, context.size),
         bodies=np.zeros((len(problem.constraints), 2 * size)),
         replaced=np.zeros(size, dtype=bool),
-        excess=np.zeros(2 * size),
         violation=np.zeros(2 * size),
         row_lower=problem.row_lower,
         row_upper=problem.row_upper,
@@ -139,23 +137,31 @@ def propose(state: State, batch: Batch) -> int:
 
 
 @helper
-def add_normalised_violation(state: State, row: int, tolerance: float) -> None:
-    """Equations 13 to 15 for one constraint, over the targets and the trials."""
+def excess(body: float, lower: float, upper: float) -> float:
+    """Equation 13. An undefined body is already in its point's violation."""
+    outside = lower - body if body < lower else body - upper if body > upper else 0.0
+    return outside if outside < math.inf else 0.0
+
+
+@helper
+def add_normalised_violation(state: State, row: int, values: Floats, tolerance: float) -> None:
+    """Equations 14 and 15 for one constraint, over the targets and the trials' `values`."""
     slack = tolerance if state.equality[row] else 0.0
     lower, upper = state.row_lower[row] - slack, state.row_upper[row] + slack
-    bodies, excess, violation = state.bodies[row], state.excess, state.violation
+    size, bodies, violation = len(state.replaced), state.bodies[row], state.violation
+    of_targets, of_trials = bodies[:size], bodies[size:]
     # The bits of non-negative doubles order as integers do, and an integer maximum vectorises.
     largest = np.int64(0)
-    for i in range(len(bodies)):
-        body = bodies[i]
-        outside = lower - body if body < lower else body - upper if body > upper else 0.0
-        excess[i] = outside if abs(body) < math.inf else 0.0
-        violation[i] += 0.0 if abs(body) < math.inf else UNDEFINED
-        largest = max(largest, np.float64(excess[i]).view(np.int64))
+    for i in range(size):
+        own, last, new = of_targets[i], of_trials[i], values[i]
+        own = last if state.replaced[i] else own
+        of_targets[i], of_trials[i] = own, new
+        worse = max(excess(own, lower, upper), excess(new, lower, upper))
+        largest = max(largest, np.float64(worse).view(np.int64))
     if largest > 0:
         share = 1.0 / max(np.int64(largest).view(np.float64), 1e-300)
         for i in range(len(bodies)):
-            violation[i] += excess[i] * share
+            violation[i] += excess(bodies[i], lower, upper) * share
 
 
 @helper
@@ -166,16 +172,14 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
         progress_of(state, batch), state.initial_factor, state.final_factor, state.tolerance_power
     )
     for i in range(size):
-        violation[i] = 0.0 if targets.objective[i] < math.inf else UNDEFINED
-        violation[size + i] = 0.0 if trials.objective[i] < math.inf else UNDEFINED
+        violation[i] = 0.0 if first or targets.violation[i] < UNDEFINED else targets.violation[i]
+        violation[size + i] = 0.0 if trials.violation[i] < UNDEFINED else trials.violation[i]
     for row in range(len(state.bodies)):
-        values, bodies = scoring.tape.registers[scoring.tape.outputs[row + 1]], state.bodies[row]
-        for i in range(size):
-            own, last = bodies[i], bodies[size + i]
-            bodies[i] = values[i] if first else last if state.replaced[i] else own
-        for i in range(size):
-            bodies[size + i] = values[i]
-        add_normalised_violation(state, row, tolerance)
+        values = scoring.tape.registers[scoring.tape.outputs[row + 1]]
+        if first:  # there are no targets yet
+            for i in range(size):
+                state.bodies[row, i] = values[i]
+        add_normalised_violation(state, row, values, tolerance)
 
     f, best, worst = targets.objective, 0, 0
     for i in range(size):

@@ -13,7 +13,7 @@ from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import OPERATORS, Op
 from .machine import execute
-from .native import helper, kernel
+from .native import helper, inlined, kernel
 from .tape import Program, Tape
 
 
@@ -93,7 +93,7 @@ def _indices(numbers: list[int] | list[tuple[int, int, int]]) -> Indices:
     return np.array(numbers, dtype=np.int64)
 
 
-@helper
+@inlined
 def evaluate_point(sweeps: Sweeps, point: Floats, values: Floats) -> None:
     registers = sweeps.tape.registers
     for j in range(len(point)):

@@ -16,6 +16,8 @@ import numba
 import platformdirs
 from numba.core import event
 
+from ..garbage import without_collection
+
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow them and their
 # compilation. There is no `fastmath`: it would break the handling of NaN.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -72,7 +74,7 @@ class kernel:
         return self._entry(*arguments)
 
     def _load(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
-        with _loading, event.install_listener("numba:compile", _watch):
+        with _loading, without_collection(), event.install_listener("numba:compile", _watch):
             began, _watch.compiled = time.perf_counter(), False
             dispatcher = self._compiled(signature)
             dispatcher.disable_compile()

@@ -86,8 +86,9 @@ def _push(
     return moved
 
 
-@helper
-def narrow(rows: LinearRows, lower: Floats, upper: Floats) -> bool:
+@kernel
+def propagate(rows: LinearRows, lower: Floats, upper: Floats) -> bool:
+    """Narrows the bounds in place. False if the rows cannot hold within them."""
     for _ in range(_PASSES):
         moved = 0
         for side in range(2 * len(rows.lower)):
@@ -101,12 +102,6 @@ def narrow(rows: LinearRows, lower: Floats, upper: Floats) -> bool:
         if moved == 0:
             break
     return True
-
-
-@kernel
-def propagate(rows: LinearRows, lower: Floats, upper: Floats) -> bool:
-    """Narrows the bounds in place. False if the rows cannot hold within them."""
-    return narrow(rows, lower, upper)
 
 
 def slack_rows(rows: LinearRows, lower: Floats, upper: Floats) -> Indices:

@@ -23,6 +23,7 @@ from pyomo.opt import SolverResults
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import CedoError, OptionError, suggestion
+from ..garbage import without_collection
 from ..options import Settings
 from ..version import VERSION
 from .answer import Answer, Verdict
@@ -54,8 +55,9 @@ def _solve(
     model: Any, solver: str, settings: Settings, streams: Sequence[TextIO], multipliers: bool
 ) -> Answer:
     began = time.perf_counter()
-    from ..translate.model import require_concrete
-    from .run import solve_model
+    with without_collection():  # these bring in Numba and SciPy
+        from ..translate.model import require_concrete
+        from .run import solve_model
 
     require_concrete(model)
     multipliers = multipliers or wants_multipliers(model)

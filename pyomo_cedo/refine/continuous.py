@@ -3,19 +3,18 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from ..evaluate.propagation import propagate
 from ..problem.model import Floats
 from ..problem.operators import NONSMOOTH
-from . import quasi_newton, slp, sqp
+from . import direct, quasi_newton, slp, sqp
 from .landscape import Candidate, Landscape
 from .repair import Repair
 from .subproblem import Subproblem
 
 # Modelled seconds for one SLSQP iteration, beyond which it is no longer the first choice, or any
 _DENSE_IS_CHEAP, _DENSE_IS_POSSIBLE = 4e-4, 4e-2
-_MOST_SIMPLEX_VARIABLES = 20
+_MOST_DIRECT_VARIABLES = 20
 
 
 class LocalSolver:
@@ -93,7 +92,9 @@ class LocalSolver:
                 break
             point = found.point if found.feasible else point
         if thorough and not (converged and (self.smooth or self.expensive)):
-            self._simplex(sub, found)
+            search = direct.compass if self.expensive else direct.simplex
+            if found.feasible and len(sub.free) <= _MOST_DIRECT_VARIABLES:
+                search(sub, found, self.scale_at(found.point)[sub.free])
         return landscape.best or found
 
     def _solve(
@@ -123,31 +124,3 @@ class LocalSolver:
         scale[sub.free] = self.scale_at(point)[sub.free]
         self.repair(points, sub.lower, sub.upper, scale, 40)
         return points[0]
-
-    def _simplex(self, sub: Subproblem, start: Candidate) -> None:
-        """Nelder and Mead's search needs no derivatives; infeasible points are walls to it."""
-        n = len(sub.free)
-        if not start.feasible or n > _MOST_SIMPLEX_VARIABLES:
-            return
-        origin, scale = start.point[sub.free], self.scale_at(start.point)[sub.free]
-
-        reach = max(start.violation, 1e-4 * self.landscape.tolerance)
-
-        def merit(z: Floats) -> float:
-            point = sub.place(start.point, origin + z * scale)
-            found = self.landscape.judge(point, self.landscape.values(point[None])[0])
-            self.landscape.budget.work += 5e-5
-            # It may not gain by creeping out into the tolerance.
-            inside = found.feasible and found.violation <= reach
-            return self.landscape.keep(found).merit if inside else 1e300
-
-        bounds = Bounds(*sub.scaled_bounds(origin, scale))
-        inward = np.where(bounds.ub > -bounds.lb, 1e-3, -1e-3)
-        options = {
-            "initial_simplex": np.vstack([np.zeros(n), np.diag(inward)]),
-            "maxfev": (25 if self.expensive else 60) * n,
-            "xatol": 1e-7 if self.expensive else 1e-12,
-            "fatol": np.inf,
-            "adaptive": n > 2,
-        }
-        minimize(merit, np.zeros(n), method="Nelder-Mead", bounds=bounds, options=options)

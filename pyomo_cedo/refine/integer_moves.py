@@ -38,7 +38,7 @@ def _improvement(
     if local.expensive:
         points = points[: 4 * len(current.point)]
     points = points[: int(min(len(points), max(landscape.budget.evaluations_left, 1)))]
-    values = landscape.values(points)
+    values = landscape.batch(points) if local.expensive else landscape.values(points)
     violation = np.maximum(problem.excess(values[:, 1:]) - landscape.allowance, 0.0).sum(axis=1)
     order = np.lexsort((values[:, 0], violation))
     best = landscape.offer(points[order[0]], values[order[0]])

@@ -100,6 +100,14 @@ class Landscape:
         self.budget.take(len(points), _CALL_SECONDS + alone * len(points) * self.point_cost)
         return self.evaluate(points)
 
+    def batch(self, points: Floats) -> Floats:
+        """`values` for black boxes: finished calls are offered, even if a limit ends the rest."""
+        try:
+            return self.values(points)
+        finally:
+            for point, known in zip(points, self.recall(points), strict=True):
+                self.offer(point, known)
+
     def linearise(self, point: Floats) -> tuple[Floats, Floats]:
         """The values, and the entries of their Jacobian in the pattern of `sweeps`."""
         if self.program is None:
@@ -204,9 +212,5 @@ class Landscape:
         if not np.isfinite(values).all():
             values = self.values(point[None])[0]
         jacobian = np.zeros((len(values), len(point)))
-        try:
-            jacobian[:, moved] = (self.values(points) - values).T / (targets - x)
-        finally:  # any finished call may be the best point, even if a limit ends the rest
-            for probe, known in zip(points, self.recall(points), strict=True):
-                self.offer(probe, known)
+        jacobian[:, moved] = (self.batch(points) - values).T / (targets - x)
         return values, jacobian[self.entry_rows, self.sweeps.columns]

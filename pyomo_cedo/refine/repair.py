@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..evaluate.derivatives import Sweeps, evaluate_point, sweep_row
-from ..evaluate.native import helper, kernel
+from ..evaluate.native import helper, inlined, kernel
 from ..problem.model import Floats
 from .landscape import Landscape
 
@@ -110,7 +110,7 @@ def _distance(p: Projection) -> float:
     return total
 
 
-@helper
+@inlined
 def _project(p: Projection, point: Floats, lower: Floats, upper: Floats, most: int) -> int:
     used, length, before = 0, 1.0, math.inf
     for row in range(len(p.weight)):
