@@ -129,7 +129,7 @@ def main() -> None:
         for result in pool.map(partial(solve, arguments), entries):
             mark = "solved" if result.solved else "missed" if result.feasible else "infeasible"
             print(
-                f"{result.name:<26}{mark:<11}{result.gap:>10.1e}"
+                f"{result.name:<28}{mark:<11}{result.gap:>10.1e}"
                 f"{result.seconds:>7.2f} s  {result.status}",
                 flush=True,
             )

@@ -5,18 +5,18 @@ import time
 import pyomo.environ as pyo
 
 
-def _simulate(*x: float) -> float:
+def _simulate(kink: float, *x: float) -> float:
     finish = time.process_time() + 0.02
     while time.process_time() < finish:
         pass
-    return sum((value - 1) ** 2 + abs(value) for value in x)
+    return sum((value - 1) ** 2 + kink * abs(value) for value in x)
 
 
-def _seconds(solver: str, workers: int, evaluations: int) -> float:
+def _seconds(solver: str, workers: int, evaluations: int, kink: int) -> float:
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(4), bounds=(-5, 5))
     m.simulate = pyo.ExternalFunction(_simulate)
-    m.cost = pyo.Objective(expr=m.simulate(*m.x.values()))
+    m.cost = pyo.Objective(expr=m.simulate(kink, *m.x.values()))
     began = time.perf_counter()
     pyo.SolverFactory(solver).solve(m, options={"workers": workers, "max_evaluations": evaluations})
     return time.perf_counter() - began
@@ -24,9 +24,7 @@ def _seconds(solver: str, workers: int, evaluations: int) -> float:
 
 def run() -> None:
     for solver in ("mde", "cedo"):
-        _seconds(solver, 1, 30)  # loads the kernels
-        one, two = _seconds(solver, 1, 400), _seconds(solver, 2, 400)
-        print(
-            f"{solver}, 400 evaluations: "
-            f"{one:.2f} s on one worker, {two:.2f} s on two ({one / two:.2f} x)"
-        )
+        _seconds(solver, 1, 30, 0)  # loads the kernels
+        for kink, label in enumerate(("smooth", "kinked")):
+            one, two = (_seconds(solver, workers, 400, kink) for workers in (1, 2))
+            print(f"{solver}, {label}: {one:.2f} s on one, {two:.2f} s on two ({one / two:.2f} x)")

@@ -52,8 +52,9 @@ def load(path: Path) -> NLFile:
 def _content(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > LARGEST_FILE
-            content = b"" if too_large else file.read(LARGEST_FILE + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            too_large = size > LARGEST_FILE
+            content = b"" if too_large else file.read(size or LARGEST_FILE + 1)
     except OSError as error:
         raise NLError(f"Cannot read {path}: {error.strerror}.") from error
     if too_large or len(content) > LARGEST_FILE:

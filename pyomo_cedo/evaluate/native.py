@@ -15,6 +15,8 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from ..garbage import without_collection
 
@@ -60,6 +62,19 @@ def compile_seconds() -> float:
     return _watch.seconds
 
 
+class _QuickCache(FunctionCache):
+    """Numba's cache, less the third of a second in which it readies its compiler before a load.
+
+    A compilation readies it anyway. Machine code needs only the runtime.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if not hasattr(self, "_load_overload"):
+            return super().load_overload(signature, context)
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
+
 class kernel:
     """A native function that Python calls, always with arguments of the same types."""
 
@@ -99,7 +114,10 @@ class kernel:
         theirs = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = folder or theirs
         try:
-            return numba.njit(cache=folder is not None, **_OPTIONS)(self._function)
+            dispatcher = numba.njit(**_OPTIONS)(self._function)
+            if folder is not None:
+                dispatcher._cache = _QuickCache(self._function)
+            return dispatcher
         finally:
             numba.config.CACHE_DIR = theirs
 

@@ -10,6 +10,7 @@ from ..problem.operators import OPERATORS, Op
 # A variable that other constraints use goes only for a linear definition of this many variables.
 # Anything more makes sparse models dense and mild ones tangled, which costs more than it saves.
 _MOST_FILL = 12
+_TINY = 8  # a model of so few variables has no sparsity to lose
 _SMALLEST_PIVOT = 1e-4
 
 
@@ -22,7 +23,7 @@ def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, d
     supports = [graph.variables_of([root]) for root in problem.outputs]
     uses = Counter(node for support in supports[1:] for node in support)
     candidates = {v.node: v for v in problem.variables if not v.integer}
-    delicate = _delicate(problem)
+    delicate, tiny = _delicate(problem), len(problem.variables) <= _TINY
     definitions: dict[int, int] = {}
     fill: dict[int, int] = {}
     rows: list[Constraint] = []
@@ -39,7 +40,7 @@ def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, d
                 if node in candidates
                 and node not in entangled
                 and abs(weight) > _SMALLEST_PIVOT * largest
-                and (uses[node] == 1 or (size <= _MOST_FILL and not entangled))
+                and (uses[node] == 1 or tiny or (size <= _MOST_FILL and not entangled))
                 and (node not in delicate or _bounds_count(stated[node]) == 0)
             ]
         if not options:
