@@ -1,4 +1,4 @@
-"""Two workers against one, on a black box that computes for 20 ms."""
+"""Two workers against one, on a black box that takes 20 ms."""
 
 import time
 
@@ -6,9 +6,7 @@ import pyomo.environ as pyo
 
 
 def _simulate(kink: float, *x: float) -> float:
-    finish = time.process_time() + 0.02
-    while time.process_time() < finish:
-        pass
+    time.sleep(0.02)
     return sum((value - 1) ** 2 + kink * abs(value) for value in x)
 
 

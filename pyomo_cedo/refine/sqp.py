@@ -9,6 +9,7 @@ from scipy.optimize import Bounds, minimize
 from ..problem.model import Floats, Indices
 from .subproblem import Subproblem
 
+_RESOLUTION = 2e-7  # finite differences cannot guide a shorter scaled step
 _UNDEFINED = 1e10  # in scaled units: makes the line search step back
 
 
@@ -49,7 +50,10 @@ class _Scaled:
         key = z.tobytes()
         if key != self._key:
             if not np.isfinite(z).all():
-                raise _Diverged
+                raise _Ended(self.point, False)
+            step = np.abs(z - np.frombuffer(self._gradient_key)).max()
+            if self.sub.landscape.program is None and step < _RESOLUTION:
+                raise _Ended(self.place(np.frombuffer(self._gradient_key)), True)
             self._key, self._values = key, self.sub.values(self.place(z))
             self.sub.landscape.budget.work += 4e-5
             self.evaluations += 1
@@ -88,8 +92,8 @@ class _Scaled:
         return [described(kind, part) for kind, part in parts.items() if len(self.picked[part])]
 
 
-class _Diverged(Exception):
-    pass
+class _Ended(Exception):
+    """Carries the last sound iterate, and whether it is a local optimum."""
 
 
 def _independent(jacobian: Floats, rows: Indices) -> Indices:
@@ -126,8 +130,8 @@ def solve(
             constraints=scaled.constraints(),
             options={"maxiter": iterations, "ftol": accuracy},
         )
-    except _Diverged:
-        return point, False
+    except _Ended as ended:
+        return ended.args[0], ended.args[1]
     return (
         (scaled.place(result.x), result.status == 0)
         if np.isfinite(result.x).all()
