@@ -5,6 +5,7 @@ python -m benchmarks.speed [PART ...]
 
 import argparse
 import logging
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -22,7 +23,10 @@ PARTS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
-    parts = parser.parse_args().parts or list(PARTS)
+    parser.add_argument("--plot", metavar="FILE", help="draw the times to the optimum")
+    arguments = parser.parse_args()
+    parts = arguments.parts or list(PARTS)
+    PARTS["optimum"] = partial(to_optimum.run, arguments.plot)
     if unknown := set(parts) - set(PARTS):
         parser.error(f"unknown parts: {sorted(unknown)}")
     logging.getLogger("pyomo").setLevel(logging.ERROR)

@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 import pyomo.environ as pyo
+from matplotlib.figure import Figure
 
 from pyomo_cedo import models
 
@@ -79,7 +80,21 @@ def _median(solve: Any, name: str, arrays: Arrays) -> float:
     return statistics.median(times)
 
 
-def run() -> None:
+def draw(table: list[dict[str, float]], path: str) -> None:
+    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
+    axes = figure.add_subplot()
+    for solver in table[0]:
+        times = sorted(row[solver] for row in table if row[solver] < math.inf)
+        counts = [0, *range(1, len(times) + 1), len(times)]
+        axes.step([1e-3, *times, CAP], counts, where="post", label=solver)
+    axes.set(xscale="log", xlabel="seconds to within 1e-6 of the optimum")
+    axes.set(ylabel=f"problems solved, of {len(table)}", xlim=(2e-3, CAP))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    figure.savefig(path, dpi=120)
+
+
+def run(plot: str | None = None) -> None:
     solvers = {"cedo": _cedo, "SciPy": _scipy, "pymoo": _pymoo, "SCIP": _scip}
     for name in ("pressure_vessel", "g13", "gear_train"):
         pyo.SolverFactory("cedo").solve(models.build(name))
@@ -91,6 +106,8 @@ def run() -> None:
             f"{name:<22}" + "".join(f"{k} {1000 * v:7.1f} ms   " for k, v in table[-1].items()),
             flush=True,
         )
+    if plot:
+        draw(table, plot)
     print(f"cedo solves {sum(row['cedo'] < math.inf for row in table)} of {len(table)}")
     for peer in list(solvers)[1:]:
         ratios = [row[peer] / min(row["cedo"], CAP) for row in table if row[peer] < math.inf]
