@@ -1,6 +1,6 @@
 """Linear and mixed-integer linear programs, solved by HiGHS within the budget.
 
-SciPy's `milp` wraps the same solver, but can neither keep a basis nor take a start point.
+SciPy's `milp` wraps the same solver, but can neither keep a basis nor return earlier solutions.
 """
 
 import signal

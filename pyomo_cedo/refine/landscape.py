@@ -61,7 +61,11 @@ class Landscape:
         self.on_improvement: Callable[[Candidate], None] = lambda _: None
         self.allowance = self._allowances(problem)
         # Outside the budget; `values` is inside it.
-        self.evaluate = self._function(problem, problem.outputs, self.program)
+        self.evaluate: Callable[[Floats], Floats] = (
+            ArrayFunction(problem.graph, problem.inputs, problem.outputs, self.boxes.many)
+            if self.program is None
+            else NativeFunction(self.program.tape(64))
+        )
         self.point_cost = (
             1e-9 * (self.program.cost + len(problem.variables)) if self.program else 1e-4
         )
@@ -169,13 +173,6 @@ class Landscape:
 
     def _allowances(self, problem: Problem) -> Floats:
         return np.array([allowance(r.lower, r.upper, self.tolerance) for r in problem.constraints])
-
-    def _function(
-        self, problem: Problem, outputs: list[int], program: Program | None
-    ) -> Callable[[Floats], Floats]:
-        if program is None:
-            return ArrayFunction(problem.graph, problem.inputs, outputs, self.boxes.many)
-        return NativeFunction(program.tape(64))
 
     @cached_property
     def recall(self) -> Callable[[Floats], Floats]:

@@ -63,7 +63,6 @@ class Pieces:
         while self._pending:
             self._decompose(*self._pending.pop())
 
-        self.width = len(problem.inputs) + len(self.pieces)
         self.nodes = graph.reachable(self.pieces)
         self.sweeps = sweeps_of(graph, problem.inputs, list(self.pieces) or [graph.constant(0)])
 

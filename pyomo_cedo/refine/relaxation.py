@@ -85,10 +85,8 @@ class Relaxation:
     ) -> None:
         problem = pieces.problem
         self._pieces, self._local = pieces, local
-        self._known = dict(
-            zip(problem.inputs, zip(lower.tolist(), upper.tolist(), strict=True), strict=True)
-        )
-        self._known = {n: (_open(low), _open(high)) for n, (low, high) in self._known.items()}
+        box = zip(problem.inputs, lower.tolist(), upper.tolist(), strict=True)
+        self._known = {node: (_open(low), _open(high)) for node, low, high in box}
         enclose(problem.graph, problem.nodes, self._known)
         narrowed = dict(self._known)
         if narrow_from_rows(problem, 0.0, narrowed):

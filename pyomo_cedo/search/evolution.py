@@ -65,8 +65,8 @@ class Run:
         self.typical_objective = 0.0
         self._best_score = (math.nan, math.nan)
         alone = 6 if self.evolution.offspring == 1 else 1
-        self.point_cost = alone * landscape.point_cost + 6e-8 + 6e-9 * context.size
-        self._generation_cost = self.evolution.offspring * self.point_cost
+        point_cost = alone * landscape.point_cost + 6e-8 + 6e-9 * context.size
+        self._generation_cost = self.evolution.offspring * point_cost
         self._longest = (
             1 if stepwise or local.expensive else math.ceil(_SLICE_SECONDS / self._generation_cost)
         )

@@ -57,9 +57,9 @@ def _model(episode: Episode, lower: Floats, upper: Floats, reference: Floats) ->
     return model
 
 
-def _tighten(episode: Episode, model: Relaxation, rounds: int) -> Floats | None:
+def _tighten(episode: Episode, model: Relaxation, rounds: int) -> None:
     """Kelley's cutting planes on the continuous model, far cheaper than on the mixed one."""
-    pieces, n, solution = pieces_of(episode), len(episode.problem.inputs), None
+    pieces, n = pieces_of(episode), len(episode.problem.inputs)
     for _ in range(rounds):
         solution = Highs(episode.landscape.budget).linear(model.program())
         cuts = {} if solution is None else cuts_at(pieces, solution[:n], solution[n:])
@@ -67,7 +67,6 @@ def _tighten(episode: Episode, model: Relaxation, rounds: int) -> Floats | None:
             break
         model.add(cuts.values())
         episode.learn("cuts", cuts)
-    return None if solution is None else solution[:n]
 
 
 def _choose(
