@@ -9,8 +9,8 @@ import numpy as np
 
 from ..problem.model import Floats
 from ..problem.operators import Op
-from .native import helper, kernel
-from .tape import WHOLE_POWER, Tape
+from .native import helper, hot_helper, kernel
+from .tape import LANES, WHOLE_POWER, Tape
 
 # Plain integers compile faster than enumeration members.
 LINEAR, LOOKUP, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQUAL, EQUAL, IF = (
@@ -89,48 +89,54 @@ def _look_up(numbers: Floats, first: int, last: int, position: float) -> float:
     return value + (position - below) * (numbers[first + below + 1] - value)
 
 
-@helper
-def execute(tape: Tape, count: int) -> None:
-    """Runs the tape on the first `count` points of its registers."""
+@hot_helper
+def _interpret(tape: Tape, count: int, lanes: int) -> None:
+    """Vectorised loops run on to `lanes`: a whole last vector is cheaper than a part of one."""
     code, terms, numbers, _, r = tape
     for step in range(len(code)):
         op, out, a, b = code[step, 0], code[step, 1], code[step, 2], code[step, 3]
         if op == LINEAR:
             offset, weight, source = numbers[b], numbers[a], terms[a]
-            for i in range(count):
+            for i in range(lanes):
                 r[out, i] = offset + weight * r[source, i]
-            for term in range(a + 1, b):
-                weight, source = numbers[term], terms[term]
-                for i in range(count):
+            for term in range(a + 2, b, 2):  # two terms in a pass, added in their order
+                weight, source, other = numbers[term - 1], terms[term - 1], terms[term]
+                other_weight = numbers[term]
+                for i in range(lanes):
+                    r[out, i] = r[out, i] + weight * r[source, i] + other_weight * r[other, i]
+            if (b - a) % 2 == 0:
+                weight, source = numbers[b - 1], terms[b - 1]
+                for i in range(lanes):
                     r[out, i] += weight * r[source, i]
         elif op == MUL:
-            for i in range(count):
+            for i in range(lanes):
                 v = r[a, i] * r[b, i]
                 r[out, i] = v + (v - v)
         elif op == DIV:
-            for i in range(count):
+            for i in range(lanes):
                 v = r[a, i] / r[b, i]
                 r[out, i] = v + (v - v)
         elif op == WHOLE_POWER:
-            for i in range(count):
+            for i in range(lanes):
                 r[out, i] = r[a, i]
-            for _ in range(abs(b) - 1):
-                for i in range(count):
+            for _ in range(b - 1):
+                for i in range(lanes):
                     r[out, i] *= r[a, i]
-            for i in range(count):
-                v = r[out, i] if b > 0 else 1.0 / r[out, i]
+            reciprocal = code[step, 4]
+            for i in range(lanes):
+                v = 1.0 / r[out, i] if reciprocal else r[out, i]
                 r[out, i] = v + (v - v)
         elif op == SQRT:
-            for i in range(count):
+            for i in range(lanes):
                 r[out, i] = math.sqrt(r[a, i])
         elif op == MIN or op == MAX:  # noqa: SIM109 (a tuple compiles slower)
-            for i in range(count):
+            for i in range(lanes):
                 x, y = r[a, i], r[b, i]
                 v = x if (x < y) == (op == MIN) else y
                 r[out, i] = math.nan if math.isnan(x) | math.isnan(y) else v
         elif op == IF:
             c = code[step, 4]
-            for i in range(count):
+            for i in range(lanes):
                 r[out, i] = (r[b, i] if r[a, i] != 0 else r[c, i]) + 0.0 * r[a, i]
         elif op == LOOKUP:
             for i in range(count):
@@ -139,6 +145,15 @@ def execute(tape: Tape, count: int) -> None:
             for i in range(count):
                 v = _scalar(op, r[a, i], r[b, i])
                 r[out, i] = v + (v - v)
+
+
+@helper
+def execute(tape: Tape, count: int) -> None:
+    """Runs the tape on the first `count` points of its registers."""
+    if count == 1:
+        _interpret(tape, 1, 1)  # this copy compiles without loops, whose set-up would dominate
+    else:
+        _interpret(tape, count, min(count + -count % LANES, tape.registers.shape[1]))
 
 
 @kernel

@@ -24,12 +24,18 @@ from ..garbage import without_collection
 # compilation. There is no `fastmath`: it would break the handling of NaN.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _KERNEL_PACKAGES = ("algorithms", "evaluate", "problem", "refine")
+_ALSO_COMPILED_IN = ("native.py", "operators.py", "tape.py")  # options and constants
 _loading = threading.RLock()
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """A native function that only kernels call."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def hot_helper(function: Callable[..., Any]) -> Any:
+    """A helper that LLVM must inline, for inner loops: a call passes seven words for each array."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -140,7 +146,7 @@ def _cache_folder() -> str | None:
     for name in _KERNEL_PACKAGES:
         for path in sorted((package / name).glob("*.py")):
             source = path.read_bytes()
-            if b"native import" in source or path.name in ("native.py", "operators.py"):
+            if b"native import" in source or path.name in _ALSO_COMPILED_IN:
                 digest.update(source)
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
     folder = Path(base, "pyomo_cedo", digest.hexdigest()[:16])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
@@ -12,6 +13,7 @@ from ..problem.operators import Op
 WHOLE_POWER = 0  # an instruction of the tape alone: a small whole power, done by products
 _LARGEST_WHOLE_POWER = 8
 _CACHE_BYTES = 6 * 2**20
+LANES = 8  # numbers in a cache line, and in the widest vector
 
 
 class Tape(NamedTuple):
@@ -19,14 +21,23 @@ class Tape(NamedTuple):
 
     An instruction is (operator, result, a, b, c), where a, b and c are registers, except:
     LINEAR sums `terms[a:b]` weighted by `numbers[a:b]`, onto `numbers[b]`;
-    LOOKUP reads register a in the table `numbers[b:c]`; WHOLE_POWER raises register a to b.
+    LOOKUP reads register a in the table `numbers[b:c]`; WHOLE_POWER raises register a to b,
+    or to -b if c is 1.
     """
 
-    code: Indices
-    terms: Indices
+    # Unsigned, which spares each index Numba's test for counting from the end
+    code: NDArray[np.uint32]
+    terms: NDArray[np.uint32]
     numbers: Floats
     outputs: Indices
     registers: Floats
+
+
+def aligned_zeros(count: int) -> Floats:
+    """They start a cache line, so that no vector of them straddles two."""
+    room = np.zeros(count + LANES)
+    first = -room.ctypes.data // room.itemsize % LANES
+    return room[first : first + count]
 
 
 class Program:
@@ -56,8 +67,8 @@ class Program:
             code.append((op, register[node], *operands, 0, 0, 0)[:5])
             spare.extend(register[a] for a in set(args) if last_use[a] == node and a not in pinned)
         self._arrays = (
-            np.array(code, dtype=np.int64).reshape(-1, 5),
-            np.array(self._terms, dtype=np.int64),
+            np.array(code, dtype=np.uint32).reshape(-1, 5),
+            np.array(self._terms, dtype=np.uint32),
             np.array(self._numbers, dtype=float),
             np.array([register[node] for node in outputs], dtype=np.int64),
         )
@@ -71,7 +82,9 @@ class Program:
         return max(_CACHE_BYTES // (8 * self._size) // 16 * 16, 16)
 
     def tape(self, width: int) -> Tape:
-        registers = np.zeros((self._size, width))
+        if width > LANES:
+            width += -width % LANES
+        registers = aligned_zeros(self._size * width).reshape(self._size, width)
         registers[self._constant_rows] = self._constants
         return Tape(*self._arrays, registers)
 
@@ -91,14 +104,16 @@ class Program:
             return op, args[0], first, first + len(data)
         if op is Op.POW and graph.is_constant(graph.args[node][1]):
             exponent = graph.data[graph.args[node][1]]
+            if exponent == 2:
+                return Op.MUL, args[0], args[0]
             if exponent % 1 == 0 and 1 <= abs(exponent) <= _LARGEST_WHOLE_POWER:
-                return WHOLE_POWER, args[0], int(exponent)
+                return WHOLE_POWER, args[0], int(abs(exponent)), int(exponent < 0)
         return op, *args
 
 
 def blank_tape(inputs: int, outputs: int, width: int) -> Tape:
     """A tape without instructions, whose output registers are filled from Python."""
-    nothing = np.zeros(0, dtype=np.int64)
+    nothing = np.zeros(0, dtype=np.uint32)
     positions = np.arange(inputs, inputs + outputs, dtype=np.int64)
     registers = np.zeros((inputs + outputs, width))
     return Tape(nothing.reshape(0, 5), nothing, np.zeros(0), positions, registers)
