@@ -1,6 +1,8 @@
 """Each operator's own behaviour, and a few rows of the papers' tables."""
 
 import math
+from collections import Counter
+from itertools import permutations
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,13 +13,16 @@ from scipy import stats
 from pyomo_cedo import ModelError, OptionError, models, study
 from pyomo_cedo.algorithms import comde, diversity_de, es, ga, mde, ranking, variation, ves
 from pyomo_cedo.algorithms.batch import Population
-from pyomo_cedo.algorithms.random import new_stream, normal, uniform
+from pyomo_cedo.algorithms.random import new_stream, normal, uniform, uniform_at
 from pyomo_cedo.evaluate.native import kernel
 
 
 def native(helper):
     """Helpers have no entry from Python; this compiles their source with one."""
     return kernel(helper.py_func)
+
+
+ADD_RANKS, DRAW_RECIPES = native(ranking.add_ranks), native(variation.draw_recipes)
 
 
 @pytest.fixture
@@ -28,23 +33,40 @@ def stream():
 def test_random_numbers_have_their_distributions(stream):
     draw_uniform, draw_normal = native(uniform), native(normal)
     assert stats.kstest([draw_uniform(stream) for _ in range(20_000)], "uniform").pvalue > 0.01
+    draw_at = native(uniform_at)
+    assert stats.kstest([draw_at(stream[0], i) for i in range(20_000)], "uniform").pvalue > 0.01
     normals = np.array([draw_normal(stream) for _ in range(200_000)])
     assert stats.kstest(normals, "norm").pvalue > 0.01
     assert np.sum(np.abs(normals) > 3.7) == pytest.approx(2 * stats.norm.sf(3.7) * 200_000, rel=0.4)
 
 
+def ranks_of(values, floor=-math.inf):
+    ranks, half = np.ones(len(values)), len(values) // 2
+    ADD_RANKS((values[:half], values[half:]), floor, 1.0, ranks, ranking.new_tally(len(values)))
+    return ranks.tolist()
+
+
 def test_the_tie_example_of_the_mde_paper():
     # In ascending order: 6, (5, 8), 1, (2, 4, 7), 3
-    ranks = np.ones(8)
-    ranking.add_ranks.py_func(np.array([3.0, 4, 5, 4, 2, 1, 4, 2]), 1.0, ranks)
-    assert list(ranks) == [4, 5, 8, 5, 2, 1, 5, 2]
+    assert ranks_of(np.array([3.0, 4, 5, 4, 2, 1, 4, 2])) == [4, 5, 8, 5, 2, 1, 5, 2]
+
+
+def test_ranks_agree_with_scipy_at_every_length():
+    random = np.random.default_rng(0)
+    for size in range(2, 90):
+        pool = np.r_[0.0, 0.0, 0.0, math.inf, 1.0, np.nextafter(1, 2), random.random(size // 4)]
+        values = random.choice(pool, size)
+        expected = stats.rankdata(values, method="min").tolist()
+        assert ranks_of(values) == ranks_of(values, floor=0.0) == expected
 
 
 def test_the_base_is_the_fittest_of_three():
     fitness = np.array([0.5, 0.1, 0.3, 0.9])
-    for triple in [(0, 1, 2), (1, 3, 0), (3, 2, 1)]:
+    for triple in permutations(range(4), 3):
         chosen = mde.best_first.py_func(fitness, *triple)
-        assert chosen[0] == 1 and sorted(chosen) == sorted(triple)
+        assert chosen[0] == min(triple, key=fitness.__getitem__) and sorted(chosen) == sorted(
+            triple
+        )
 
 
 def test_inversion_reverses_one_segment(stream):
@@ -56,18 +78,40 @@ def test_inversion_reverses_one_segment(stream):
     assert seen == {"0123", "1023", "0213", "0132", "2103", "0321", "3210"}
 
 
-def test_crossover_keeps_its_rate_and_at_least_one_component(stream):
-    cross = native(variation.mutate_and_cross)
-    for rate, expected in [(0.0, 1), (0.3, 300), (1.0, 1000)]:
-        trial, target, base, plus, minus = np.outer([9, 0, 2, 1, 3], np.ones(1000))
-        cross(stream, trial, target, (base, plus, minus), 0.5, rate)
-        assert set(trial) <= {0, 1}
-        assert trial.sum() == pytest.approx(expected, rel=0.15)
+def test_crossover_is_binomial_with_at_least_one_mutant_component(stream):
+    cross, variables = native(variation.mutate_and_cross), 6
+    recipes = variation.new_recipes(1, variables, children=20_000)
+    DRAW_RECIPES(stream, recipes, 4)
+    recipes.base[:], recipes.plus[:], recipes.minus[:], recipes.scale[:] = 1, 2, 3, 0.5
+    genes, trials = np.outer([0.0, 2, 1, 3], np.ones(variables)), np.zeros((20_000, variables))
+    for rate, mutants in [(0.0, 1), (1.0, variables)]:
+        recipes.rate[:] = rate
+        cross(recipes, genes, trials)
+        assert set(trials.flat) <= {0, 1} and set(trials.sum(axis=1)) == {mutants}
+    # Each of the 63 patterns is as likely as independent tosses and one forced component make it.
+    recipes.rate[:] = 0.3
+    cross(recipes, genes, trials)
+    seen = np.bincount(trials.astype(int) @ 2 ** np.arange(variables), minlength=64)
+    ones = np.array([pattern.bit_count() for pattern in range(1, 64)])
+    chance = ones / variables * 0.3 ** (ones - 1) * 0.7 ** (variables - ones)
+    assert seen[0] == 0 and stats.chisquare(seen[1:], chance * len(trials)).pvalue > 0.01
 
 
-def test_the_three_donors_differ_from_each_other_and_the_target(stream):
-    pick = native(variation.three_others)
-    assert all(sorted(pick(stream, 4, 2)) == [0, 1, 3] for _ in range(50))
+@pytest.mark.parametrize("size", [4, 6])
+def test_all_donors_that_differ_from_each_other_and_the_target_are_equally_likely(stream, size):
+    recipes = variation.new_recipes(size, 1, children=3000)
+    DRAW_RECIPES(stream, recipes, size)
+    seen = Counter(zip(recipes.target, recipes.base, recipes.plus, recipes.minus, strict=True))
+    assert set(seen) == set(permutations(range(size), 4))
+    assert stats.chisquare(list(seen.values())).pvalue > 0.01
+
+
+def test_comdes_directed_mutation_starts_between_the_best_and_the_worst():
+    extremes = comde.best_and_worst.py_func
+    assert extremes(np.array([1.0, 9, 5, -3, 5]), np.array([2.0, 0, 0, 7, 0])) == (2, 3)
+    assert extremes(np.array([4.0, 9, 1, 5]), np.zeros(4)) == (2, 1)
+    assert extremes(np.array([0.0, 9, 1]), np.array([3.0, 1, 2])) == (1, 0)
+    assert {comde.first_between.py_func(*triple, 0, 1) for triple in permutations(range(3))} == {2}
 
 
 def test_feasibility_rules_order_individuals():

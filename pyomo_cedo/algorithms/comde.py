@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper, kernel
+from ..evaluate.native import helper, hot_helper, kernel
 from ..options import Settings
 from ..problem.model import Flags, Floats, Indices
 from .batch import (
@@ -23,12 +23,13 @@ from .batch import (
     new_population,
     run_generations,
 )
-from .random import uniform
-from .variation import mutate_and_cross, other_than, redraw_outside, three_others
+from .random import fork, uniform_at
+from .variation import Recipes, draw_recipes, mutate_and_cross, new_recipes, redraw_outside
 
 
 class State(NamedTuple):
     targets: Population
+    recipes: Recipes
     # (constraint, individual): the targets, then the trials. Raw values, because the tolerance
     # and the normalisation change with each generation.
     bodies: Floats
@@ -65,6 +66,7 @@ def setup(options: Settings, context: Context) -> Evolution:
     tolerance = max(context.equality_tolerance(options.equality_tolerance), 1e-300)
     state = State(
         new_population(size, context.size),
+        new_recipes(size, context.size),
         bodies=np.zeros((len(problem.constraints), 2 * size)),
         replaced=np.zeros(size, dtype=bool),
         violation=np.zeros(2 * size),
@@ -116,22 +118,33 @@ def progress_of(state: State, batch: Batch) -> float:
 
 
 @helper
+def first_between(a: int, b: int, c: int, best: int, worst: int) -> int:
+    """The first of three different individuals that is neither the best nor the worst."""
+    fallback = b if (b != best) & (b != worst) else c
+    return a if (a != best) & (a != worst) else fallback
+
+
+@helper
 def propose(state: State, batch: Batch) -> int:
-    genes, stream = state.targets.genes, batch.stream
+    genes, recipes, stream = state.targets.genes, state.recipes, batch.stream
     best, worst = state.best_and_worst[0], state.best_and_worst[1]
     rate = crossover_rate(
         progress_of(state, batch), state.crossover_min, state.crossover_max, state.crossover_power
     )
     directed_range = state.directed_scale_max - state.directed_scale_min
+    draw_recipes(stream, recipes, len(genes))
+    choice, length = fork(stream), fork(stream)
     for i in range(len(genes)):
-        if uniform(stream) < state.directed_probability:  # equation 10
-            base, plus, minus = other_than(stream, len(genes), i, best, worst), best, worst
-            scale = state.directed_scale_min + uniform(stream) * directed_range
+        r1, r2, r3 = recipes.base[i], recipes.plus[i], recipes.minus[i]
+        u = uniform_at(length, i)
+        if uniform_at(choice, i) < state.directed_probability:  # equation 10
+            base, plus, minus = first_between(r1, r2, r3, best, worst), best, worst
+            scale = state.directed_scale_min + u * directed_range
         else:  # equation 11
-            base, plus, minus = three_others(stream, len(genes), i)
-            scale = 2.0 * uniform(stream) - 1.0
-        donors = genes[base], genes[plus], genes[minus]
-        mutate_and_cross(stream, batch.trials.genes[i], genes[i], donors, scale, rate)
+            base, plus, minus, scale = r1, r2, r3, 2.0 * u - 1.0
+        recipes.base[i], recipes.plus[i], recipes.minus[i] = base, plus, minus
+        recipes.scale[i], recipes.rate[i] = scale, rate
+    mutate_and_cross(recipes, genes, batch.trials.genes)
     redraw_outside(batch, len(genes))
     return len(genes)
 
@@ -143,7 +156,7 @@ def excess(body: float, lower: float, upper: float) -> float:
     return outside if outside < math.inf else 0.0
 
 
-@helper
+@hot_helper
 def add_normalised_violation(state: State, row: int, values: Floats, tolerance: float) -> None:
     """Equations 14 and 15 for one constraint, over the targets and the trials' `values`."""
     slack = tolerance if state.equality[row] else 0.0
@@ -165,6 +178,19 @@ def add_normalised_violation(state: State, row: int, values: Floats, tolerance: 
 
 
 @helper
+def best_and_worst(f: Floats, violation: Floats) -> tuple[int, int]:
+    best, worst = 0, 0
+    best_f, least, worst_f, most = f[0], violation[0], f[0], violation[0]
+    for i in range(len(f)):
+        # Feasibility rules, with the rare conditions first, so that branches are predicted
+        if violation[i] < least or (f[i] < best_f and violation[i] == 0):
+            best, best_f, least = i, f[i], violation[i]
+        if violation[i] > most or (most == 0 and f[i] > worst_f):
+            worst, worst_f, most = i, f[i], violation[i]
+    return best, worst
+
+
+@helper
 def select(state: State, batch: Batch, scoring: Scoring) -> None:
     targets, trials, violation = state.targets, batch.trials, state.violation
     size, first = len(targets.genes), batch.counters[GENERATION] == 0
@@ -181,18 +207,14 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
                 state.bodies[row, i] = values[i]
         add_normalised_violation(state, row, values, tolerance)
 
-    f, best, worst = targets.objective, 0, 0
+    f = targets.objective
     for i in range(size):
         wins = at_least_as_good(trials.objective[i], violation[size + i], f[i], violation[i])
         state.replaced[i] = wins or first
         if state.replaced[i]:
             copy_individual(trials, i, targets, i)
             violation[i] = violation[size + i]
-        if not at_least_as_good(f[best], violation[best], f[i], violation[i]):
-            best = i
-        if not at_least_as_good(f[i], violation[i], f[worst], violation[worst]):
-            worst = i
-    state.best_and_worst[0], state.best_and_worst[1] = best, worst
+    state.best_and_worst[0], state.best_and_worst[1] = best_and_worst(f, violation)
 
 
 @kernel

@@ -19,11 +19,12 @@ from .batch import (
     run_generations,
 )
 from .random import uniform
-from .variation import mutate_and_cross, redraw_outside, three_others
+from .variation import Recipes, draw_recipes, mutate_and_cross, new_recipes, redraw_outside
 
 
 class State(NamedTuple):
     parents: Population
+    recipes: Recipes
     offspring: int
     selection_ratio: float
     crossover_rate: float
@@ -35,6 +36,7 @@ def setup(options: Settings, context: Context) -> Evolution:
     size = context.population(options.population, 90)
     state = State(
         new_population(size, context.size),
+        new_recipes(size, context.size, options.offspring),
         options.offspring,
         options.selection_ratio,
         options.crossover_rate,
@@ -48,16 +50,15 @@ def setup(options: Settings, context: Context) -> Evolution:
 
 @helper
 def propose(state: State, batch: Batch) -> int:
-    genes, stream = state.parents.genes, batch.stream
+    genes, recipes, stream = state.parents.genes, state.recipes, batch.stream
     scale = state.scale_min + uniform(stream) * (state.scale_max - state.scale_min)
-    for i in range(len(genes)):
-        for k in range(i * state.offspring, (i + 1) * state.offspring):
-            child = batch.trials.genes[k]
-            r1, r2, r3 = three_others(stream, len(genes), i)
-            donors = genes[r3], genes[r1], genes[r2]
-            mutate_and_cross(stream, child, genes[i], donors, scale, state.crossover_rate)
-    redraw_outside(batch, len(genes) * state.offspring)
-    return len(genes) * state.offspring
+    count = len(genes) * state.offspring
+    draw_recipes(stream, recipes, len(genes))
+    for k in range(count):
+        recipes.scale[k], recipes.rate[k] = scale, state.crossover_rate
+    mutate_and_cross(recipes, genes, batch.trials.genes)
+    redraw_outside(batch, count)
+    return count
 
 
 @helper

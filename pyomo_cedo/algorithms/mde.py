@@ -21,21 +21,30 @@ from .batch import (
     new_population,
     run_generations,
 )
-from .random import Stream, below, uniform
-from .ranking import add_ranks
-from .variation import mutate_and_cross, redraw_outside, three_others
+from .random import Stream, below, fork, uniform_at
+from .ranking import Tally, add_ranks, new_tally
+from .variation import (
+    Recipes,
+    crossover_of,
+    draw_recipes,
+    mutate_and_cross,
+    new_recipes,
+    redraw_outside,
+    takes_mutant,
+)
 
 
 class State(NamedTuple):
     targets: Population
-    # These four hold the targets, then the trials.
+    # The targets' genes, and one more row for the best point so far
+    donors: Floats
     scale: Floats
     crossover: Floats
-    fitness: Floats
-    ranked: Floats
+    recipes: Recipes
+    fitness: Floats  # of the targets, then of the trials
+    tally: Tally
     # Variables whose mutant component is a random member of their set
     redrawn: Indices
-    mutant: Floats
     best_base_period: int
     inversion_probability: float
     objective_weight: float
@@ -49,14 +58,16 @@ class State(NamedTuple):
 def setup(options: Settings, context: Context) -> Evolution:
     size = context.population(options.population, min(100, 10 * context.size))
     own_rule = context.paper and options.target is None
+    donors = np.zeros((size + 1, context.size))
     state = State(
-        new_population(size, context.size),
-        scale=np.full(2 * size, 0.5),
-        crossover=np.full(2 * size, 0.9),
+        new_population(size, context.size)._replace(genes=donors[:size]),
+        donors,
+        scale=np.full(size, 0.5),
+        crossover=np.full(size, 0.9),
+        recipes=new_recipes(size, context.size),
         fitness=np.zeros(2 * size),
-        ranked=np.zeros(2 * size),
+        tally=new_tally(2 * size),
         redrawn=np.flatnonzero(context.listed & context.paper),
-        mutant=np.zeros(context.size),
         best_base_period=options.best_base_period,
         inversion_probability=options.inversion_probability,
         objective_weight=options.objective_weight,
@@ -78,22 +89,24 @@ def setup(options: Settings, context: Context) -> Evolution:
 
 
 @helper
-def adapt(state: State, stream: Stream, i: int, trial: int) -> None:
+def adapt(state: State, stream: Stream) -> None:
     """Equation 4. The new F and CR outlive this generation only if their trial point does."""
-    state.scale[trial], state.crossover[trial] = state.scale[i], state.crossover[i]
-    if uniform(stream) < state.scale_adaptation:
-        state.scale[trial] = state.scale_min + uniform(stream) * state.scale_range
-    if uniform(stream) < state.crossover_adaptation:
-        state.crossover[trial] = uniform(stream)
+    rand1, rand2, rand3, rand4 = fork(stream), fork(stream), fork(stream), fork(stream)
+    for i in range(len(state.scale)):
+        old, new = state.scale[i], state.scale_min + uniform_at(rand1, i) * state.scale_range
+        state.recipes.scale[i] = new if uniform_at(rand2, i) < state.scale_adaptation else old
+        old, new = state.crossover[i], uniform_at(rand3, i)
+        state.recipes.rate[i] = new if uniform_at(rand4, i) < state.crossover_adaptation else old
 
 
 @helper
 def best_first(fitness: Floats, a: int, b: int, c: int) -> tuple[int, int, int]:
-    if fitness[b] < fitness[a]:
-        a, b = b, a
-    if fitness[c] < fitness[a]:
-        a, c = c, a
-    return a, b, c
+    """By arithmetic: branches would be mispredicted half of the time."""
+    of_a, of_b, of_c = fitness[np.uint64(a)], fitness[np.uint64(b)], fitness[np.uint64(c)]
+    swap = (b - a) * (of_b < of_a)
+    a, b = a + swap, b - swap
+    swap = (c - a) * (of_c < min(of_a, of_b))
+    return a + swap, b, c - swap
 
 
 @helper
@@ -106,47 +119,37 @@ def invert(stream: Stream, trial: Floats) -> None:
 
 
 @helper
-def with_random_members(
-    state: State, batch: Batch, donors: tuple[Floats, Floats, Floats], scale: float
-) -> tuple[Floats, Floats, Floats]:
-    """Donors whose mutant has a random member of its set for each discrete variable."""
-    base, plus, minus = donors
-    for j in range(len(base)):
-        state.mutant[j] = base[j] + scale * (plus[j] - minus[j])
-    for j in state.redrawn:
-        state.mutant[j] = below(batch.stream, int(batch.high[j] - batch.low[j]))
-    return state.mutant, plus, plus
+def choose_bases(state: State, batch: Batch) -> None:
+    base, plus, minus = state.recipes.base, state.recipes.plus, state.recipes.minus
+    size = len(base)
+    if batch.counters[GENERATION] % state.best_base_period:
+        for i in range(size):
+            base[i], plus[i], minus[i] = best_first(state.fitness, base[i], plus[i], minus[i])
+    else:
+        for j in range(len(batch.best_genes)):
+            state.donors[size, j] = batch.best_genes[j]
+        for i in range(size):
+            base[i] = size
 
 
 @helper
 def propose(state: State, batch: Batch) -> int:
-    genes, stream = state.targets.genes, batch.stream
-    size = len(genes)
-    from_best = batch.counters[GENERATION] % state.best_base_period == 0
+    recipes, trials, stream = state.recipes, batch.trials.genes, batch.stream
+    size = len(state.targets.genes)
+    draw_recipes(stream, recipes, size)
+    adapt(state, stream)
+    choose_bases(state, batch)
+    mutate_and_cross(recipes, state.donors, trials)  # equations 5 and 6
+    for j in state.redrawn:
+        for i in range(size):
+            if takes_mutant(recipes, crossover_of(recipes, i), j):
+                trials[i, j] = below(stream, int(batch.high[j] - batch.low[j]))
+    inversion = fork(stream)
     for i in range(size):
-        trial = batch.trials.genes[i]
-        adapt(state, stream, i, size + i)
-        r3, r1, r2 = three_others(stream, size, i)
-        if not from_best:
-            r3, r1, r2 = best_first(state.fitness, r3, r1, r2)
-        base = batch.best_genes if from_best else genes[r3]
-        scale, rate = state.scale[size + i], state.crossover[size + i]
-        donors = base, genes[r1], genes[r2]
-        if len(state.redrawn):
-            donors = with_random_members(state, batch, donors, scale)
-        mutate_and_cross(stream, trial, genes[i], donors, scale, rate)  # equations 5 and 6
-        if uniform(stream) < state.inversion_probability:
-            invert(stream, trial)
+        if uniform_at(inversion, i) < state.inversion_probability:
+            invert(stream, trials[i])
     redraw_outside(batch, size)
     return size
-
-
-@helper
-def rank_together(state: State, targets: Floats, trials: Floats, weight: float) -> None:
-    size = len(targets)
-    for i in range(size):
-        state.ranked[i], state.ranked[size + i] = targets[i], trials[i]
-    add_ranks(state.ranked, weight, state.fitness)
 
 
 @helper
@@ -156,14 +159,16 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
     # Equation 3, without its common divisor
     for i in range(2 * size):
         fitness[i] = 0.0
-    rank_together(state, targets.objective, trials.objective, state.objective_weight)
-    rank_together(state, targets.violation, trials.violation, 1.0 - state.objective_weight)
+    weight = state.objective_weight
+    add_ranks((targets.objective, trials.objective), -np.inf, weight, fitness, state.tally)
+    add_ranks((targets.violation, trials.violation), 0.0, 1.0 - weight, fitness, state.tally)
     least, most = np.inf, -np.inf
     for i in range(size):
         if fitness[size + i] <= fitness[i] or batch.counters[GENERATION] == 0:
             copy_individual(trials, i, targets, i)
             fitness[i] = fitness[size + i]
-            state.scale[i], state.crossover[i] = state.scale[size + i], state.crossover[size + i]
+            if batch.counters[GENERATION] > 0:
+                state.scale[i], state.crossover[i] = state.recipes.scale[i], state.recipes.rate[i]
         least, most = min(least, targets.objective[i]), max(most, targets.objective[i])
     if state.spread_tolerance > 0 and most - least <= state.spread_tolerance:
         batch.counters[FINISHED] = 1

@@ -1,6 +1,7 @@
 """Random numbers for kernels: SplitMix64, whose whole state is one integer in an array.
 
-Numba's own generator is global, and its support for NumPy's needs reference counting.
+Numba's own generator is global, and its support for NumPy's needs reference counting. A loop that
+should vectorise forks a key off the stream, and draws by its own index: the `_at` functions.
 """
 
 import math
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from ..evaluate.native import helper
 
 Stream = NDArray[np.uint64]
+Key = np.uint64
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -38,12 +40,21 @@ def new_stream(generator: np.random.Generator) -> Stream:
 
 
 @helper
-def _bits(stream: Stream) -> int:
-    z = stream[0] + _GAMMA
-    stream[0] = z
+def _mix(z: Key) -> Key:
     z = (z ^ (z >> _SHIFT_1)) * _MIX_1
     z = (z ^ (z >> _SHIFT_2)) * _MIX_2
-    return np.int64((z ^ (z >> _SHIFT_3)) >> _TO_53_BITS)  # type: ignore[return-value]
+    return z ^ (z >> _SHIFT_3)
+
+
+@helper
+def fork(stream: Stream) -> Key:
+    stream[0] += _GAMMA
+    return _mix(stream[0])
+
+
+@helper
+def _bits(stream: Stream) -> int:
+    return np.int64(fork(stream) >> _TO_53_BITS)  # type: ignore[return-value]
 
 
 @helper
@@ -57,17 +68,26 @@ def below(stream: Stream, limit: int) -> int:
 
 
 @helper
-def first_toss(stream: Stream) -> int:
-    """Starts a short run of coin tosses, each far cheaper than a draw of its own.
-
-    They come from Knuth's 64-bit congruential generator, whose high bits are sound.
-    """
-    return _bits(stream) << 11
+def word_at(key: Key, i: int) -> int:
+    return np.int64(_mix(key + np.uint64(i) * _GAMMA))  # type: ignore[return-value]
 
 
 @helper
-def next_toss(toss: int) -> int:
-    return toss * 6364136223846793005 + 1442695040888963407
+def uniform_at(key: Key, i: int) -> float:
+    return (word_at(key, i) & (2**53 - 1)) * _UNIT
+
+
+@helper
+def below_at(key: Key, i: int, limit: int) -> int:
+    return (word_at(key, i) & (2**32 - 1)) * limit >> 32
+
+
+def toss_factors(count: int) -> NDArray[np.int64]:
+    """An odd word times each of these is a run of coin tosses, at one product apiece.
+
+    They are the steps of a congruential generator with Knuth's multiplier. Its high bits are sound.
+    """
+    return np.cumprod(np.full(count, 6364136223846793005, dtype=np.int64))
 
 
 @helper

@@ -24,7 +24,7 @@ from .batch import (
     run_generations,
 )
 from .random import Stream, below, normal, uniform
-from .variation import mutate_and_cross, three_others
+from .variation import Recipes, crossover_of, draw_recipes, new_recipes, takes_mutant
 
 _MEMORIES = 6
 _LEADER_TOURNAMENT = 5  # the best of five is about the best sixth, without a sort
@@ -34,9 +34,7 @@ _RELAXED_GENERATIONS = 150
 class State(NamedTuple):
     targets: Population
     archive: Floats  # replaced targets, which keep differences wide
-    mutant: Floats
-    scale: Floats
-    crossover: Floats
+    recipes: Recipes
     scale_memory: Floats
     crossover_memory: Floats
     epsilon: Floats  # the first and the present violation that counts as none
@@ -47,9 +45,7 @@ def setup(options: Settings, context: Context) -> Evolution:
     state = State(
         new_population(size, context.size),
         archive=np.zeros((size, context.size)),
-        mutant=np.zeros(context.size),
-        scale=np.zeros(size),
-        crossover=np.zeros(size),
+        recipes=new_recipes(size, context.size),
         scale_memory=np.full(_MEMORIES, 0.5),
         crossover_memory=np.full(_MEMORIES, 0.6),
         epsilon=np.zeros(2),
@@ -73,29 +69,30 @@ def draw_parameters(state: State, stream: Stream, i: int) -> None:
     memory, scale = below(stream, len(state.scale_memory)), 0.0
     while not scale > 0:
         scale = state.scale_memory[memory] + 0.1 * normal(stream) / normal(stream)  # Cauchy
-    state.scale[i] = min(scale, 1.0)
-    state.crossover[i] = state.crossover_memory[memory] + 0.1 * normal(stream)
+    state.recipes.scale[i] = min(scale, 1.0)
+    state.recipes.rate[i] = state.crossover_memory[memory] + 0.1 * normal(stream)
 
 
 @helper
 def propose(state: State, batch: Batch) -> int:
-    targets, stream = state.targets, batch.stream
+    targets, recipes, stream = state.targets, state.recipes, batch.stream
     genes, size = targets.genes, len(targets.genes)
+    draw_recipes(stream, recipes, size)
     for i in range(size):
         draw_parameters(state, stream, i)
-        leader, r1, r2 = three_others(stream, size, i)
+        leader, r1, r2 = recipes.base[i], recipes.plus[i], recipes.minus[i]
         for _ in range(_LEADER_TOURNAMENT - 1):
             rival = below(stream, size)
             leader = rival if beats(state, targets, rival, targets, leader) else leader
-        mutant, own = state.mutant, genes[i]
+        trial, best, plus = batch.trials.genes[i], genes[leader], genes[r1]
         minus = genes[r2] if uniform(stream) < 0.5 else state.archive[r2]
-        for j in range(len(own)):
-            x = own[j] + state.scale[i] * (genes[leader, j] - own[j] + genes[r1, j] - minus[j])
+        scale, crossover = recipes.scale[i], crossover_of(recipes, i)
+        for j in range(len(trial)):
+            own = genes[i, j]
+            x = own + scale * (best[j] - own + plus[j] - minus[j])
             inside = min(max(x, batch.low[j]), batch.high[j])
-            mutant[j] = x if x == inside else (own[j] + inside) / 2
-        mutate_and_cross(
-            stream, batch.trials.genes[i], own, (mutant, own, own), 0.0, state.crossover[i]
-        )
+            mutant = x if x == inside else (own + inside) / 2
+            trial[j] = mutant if takes_mutant(recipes, crossover, j) else own
     return size
 
 
@@ -126,8 +123,9 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
             for j in range(targets.genes.shape[1]):
                 state.archive[i, j] = targets.genes[i, j] if generation else trials.genes[i, j]
             successes += 1
-            scales, squared_scales = scales + state.scale[i], squared_scales + state.scale[i] ** 2
-            rates += min(max(state.crossover[i], 0.0), 1.0)
+            scale = state.recipes.scale[i]
+            scales, squared_scales = scales + scale, squared_scales + scale**2
+            rates += min(max(state.recipes.rate[i], 0.0), 1.0)
         if generation == 0 or beats(state, trials, i, targets, i):
             copy_individual(trials, i, targets, i)
     if successes and generation:

@@ -1,55 +1,100 @@
-"""Variation operators that several algorithms share."""
+"""Variation operators that several algorithms share.
 
-from ..evaluate.native import helper
-from ..problem.model import Floats
+Differential evolution first fills in a recipe for every trial point, and then follows them. Apart,
+both loops vectorise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evaluate.native import helper, hot_helper
+from ..problem.model import Floats, Indices
 from .batch import Batch
-from .random import Stream, below, first_toss, next_toss, odds, uniform
+from .random import Stream, below_at, fork, odds, toss_factors, uniform, word_at
+
+
+class Recipes(NamedTuple):
+    """Each trial point crosses its `target` with `base + scale * (plus - minus)`, at `rate`."""
+
+    target: Indices
+    base: Indices
+    plus: Indices
+    minus: Indices
+    scale: Floats
+    rate: Floats
+    # The component that is mutant in any case, and the start of the tosses for the others
+    forced: Indices
+    toss: Indices
+    toss_factors: Indices  # one for each variable
+
+
+def new_recipes(size: int, variables: int, children: int = 1) -> Recipes:
+    """For `children` trial points from each of `size` targets."""
+    target = np.repeat(np.arange(size, dtype=np.int64), children)
+    base, plus, minus, forced, toss = np.zeros((5, len(target)), dtype=np.int64)
+    scale, rate = np.zeros((2, len(target)))
+    return Recipes(target, base, plus, minus, scale, rate, forced, toss, toss_factors(variables))
 
 
 @helper
-def other_than(stream: Stream, size: int, a: int, b: int, c: int) -> int:
-    while True:
-        pick = below(stream, size)
-        if (pick != a) & (pick != b) & (pick != c):
-            return pick
+def draw_recipes(stream: Stream, recipes: Recipes, size: int) -> None:
+    """Three donors that differ from each other and from the target, and the crossover's luck."""
+    first, second, third = fork(stream), fork(stream), fork(stream)
+    for k in range(len(recipes.target)):
+        # Each is drawn from fewer places, and steps over those that are taken, in rising order.
+        target = recipes.target[k]
+        a = below_at(first, k, size - 1)
+        a += a >= target
+        low, high = min(a, target), max(a, target)
+        b = below_at(second, k, size - 2)
+        b += b >= low
+        b += b >= high
+        c = below_at(third, k, size - 3)
+        c += c >= min(low, b)
+        c += c >= max(low, min(high, b))
+        c += c >= max(high, b)
+        recipes.base[k], recipes.plus[k], recipes.minus[k] = a, b, c
+    forced, toss = fork(stream), fork(stream)
+    for k in range(len(recipes.target)):
+        recipes.forced[k] = below_at(forced, k, len(recipes.toss_factors))
+        recipes.toss[k] = word_at(toss, k) | 1
 
 
 @helper
-def three_others(stream: Stream, size: int, i: int) -> tuple[int, int, int]:
-    first = other_than(stream, size, i, i, i)
-    second = other_than(stream, size, i, first, first)
-    return first, second, other_than(stream, size, i, first, second)
+def crossover_of(recipes: Recipes, k: int) -> tuple[int, int, int]:
+    return recipes.toss[k], odds(recipes.rate[k]), recipes.forced[k]
 
 
 @helper
-def mutate_and_cross(
-    stream: Stream,
-    trial: Floats,
-    target: Floats,
-    donors: tuple[Floats, Floats, Floats],
-    scale: float,
-    rate: float,
-) -> None:
-    """Binomial crossover of `target` with the mutant `base + scale * (plus - minus)`.
-
-    One pass does both, which is much faster for short vectors. At least one component is mutant.
-    """
-    base, plus, minus = donors
-    toss, threshold = first_toss(stream), odds(rate)
-    for j in range(len(trial)):
-        toss = next_toss(toss)
-        mutant, own = base[j] + scale * (plus[j] - minus[j]), target[j]
-        trial[j] = mutant if toss < threshold else own
-    j = below(stream, len(trial))
-    trial[j] = base[j] + scale * (plus[j] - minus[j])
+def takes_mutant(recipes: Recipes, crossover: tuple[int, int, int], j: int) -> bool:
+    """Binomial crossover, for component `j`."""
+    toss, threshold, forced = crossover
+    return (toss * recipes.toss_factors[j] < threshold) | (j == forced)
 
 
 @helper
+def mutate_and_cross(recipes: Recipes, genes: Floats, trials: Floats) -> None:
+    """Unsigned indices are faster: Numba need not test whether they count from the end."""
+    for k in range(len(recipes.target)):
+        target, base = np.uint64(recipes.target[k]), np.uint64(recipes.base[k])
+        plus, minus = np.uint64(recipes.plus[k]), np.uint64(recipes.minus[k])
+        scale, crossover = recipes.scale[k], crossover_of(recipes, k)
+        for j in range(genes.shape[1]):
+            mutant = genes[base, j] + scale * (genes[plus, j] - genes[minus, j])
+            own = genes[target, j]
+            trials[k, j] = mutant if takes_mutant(recipes, crossover, j) else own
+
+
+@hot_helper
 def redraw_outside(batch: Batch, count: int) -> None:
     """Components of the trial points that are outside their bounds get a uniform value inside."""
-    genes = batch.trials.genes
-    for j in range(genes.shape[1]):
-        low, high = batch.low[j], batch.high[j]
-        for i in range(count):
-            if not (genes[i, j] >= low) & (genes[i, j] <= high):
-                genes[i, j] = low + uniform(batch.stream) * (high - low)
+    genes, low, high = batch.trials.genes, batch.low, batch.high
+    for i in range(count):
+        inside = True
+        for j in range(len(low)):
+            inside &= (genes[i, j] >= low[j]) & (genes[i, j] <= high[j])
+        if not inside:
+            for j in range(len(low)):
+                if not (genes[i, j] >= low[j]) & (genes[i, j] <= high[j]):
+                    genes[i, j] = low[j] + uniform(batch.stream) * (high[j] - low[j])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper, kernel
+from ..evaluate.native import helper, hot_helper, kernel
 from ..options import Settings
 from ..problem.model import Floats, Indices
 from .batch import (
@@ -56,7 +56,7 @@ def one_fifth_rule(sigma: float, successes: int, trials: int, factor: float) -> 
     return sigma * factor if 5 * successes < trials else sigma
 
 
-@helper
+@hot_helper
 def propose(state: State, batch: Batch) -> int:
     """The child takes each variable from one of mu independent mutants.
 
@@ -69,7 +69,7 @@ def propose(state: State, batch: Batch) -> int:
     return 1
 
 
-@helper
+@hot_helper
 def select(state: State, batch: Batch, scoring: Scoring) -> None:
     parent, child, successes = state.parent, batch.trials, state.successes
     generation, interval = batch.counters[GENERATION], _INTERVAL * len(state.unit)
