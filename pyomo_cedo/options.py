@@ -42,6 +42,9 @@ class Option:
 class Settings(SimpleNamespace):
     """The validated value of every option of one solve."""
 
+    def changed(self, **values: Any) -> "Settings":
+        return Settings(**{**vars(self), **values})
+
 
 def settle(solver: str, declared: Mapping[str, Option], given: Mapping[str, Any]) -> Settings:
     for name in given:

@@ -47,8 +47,7 @@ def test_derivatives_agree_with_differences_of_pyomo_values():
         problem = translate(m).problem
         sweeps = sweeps_of(problem.graph, problem.inputs, problem.outputs[1:])
         point = np.array([source.uniform(-1.5, 1.5) for _ in range(3)])
-        values, entries = np.empty(4), np.empty(len(sweeps.columns))
-        differentiate(sweeps, point, values, entries)
+        _, entries = differentiate(sweeps, point)
         for row in range(4):
             for entry in range(*sweeps.row_start[row : row + 2]):
                 unit = np.eye(3)[sweeps.columns[entry]]

@@ -48,12 +48,12 @@ def _incidence(matrix: csr_array) -> Incidence:
 
 
 def setup(options: Settings, context: Context) -> Evolution:
-    rows = context.linear
+    rows = context.linear_rows()
     matrix = csr_array(
         (rows.weights, rows.columns, rows.start), shape=(len(rows.lower), context.size)
     )
     matrix = matrix[np.flatnonzero(rows.lower == rows.upper)]
-    generations = round(context.effort)
+    generations = options.generations
     state = State(
         new_population(CHAINS, context.size),
         np.ones(CHAINS),

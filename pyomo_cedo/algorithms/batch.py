@@ -59,7 +59,8 @@ class Context:
     """What an algorithm may know when it is set up."""
 
     problem: Problem
-    linear: LinearRows
+    # Found on demand: few algorithms need them
+    linear_rows: Callable[[], LinearRows]
     # The published algorithm alone, not part of the pipeline
     paper: bool
     # Multiplies the default population; it grows with each restart

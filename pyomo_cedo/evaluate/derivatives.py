@@ -120,7 +120,14 @@ def sweep_row(sweeps: Sweeps, row: int, entries: Floats) -> None:
 
 
 @kernel
-def differentiate(sweeps: Sweeps, point: Floats, values: Floats, entries: Floats) -> None:
+def _differentiate(sweeps: Sweeps, point: Floats, values: Floats, entries: Floats) -> None:
     evaluate_point(sweeps, point, values)
     for row in range(len(values)):
         sweep_row(sweeps, row, entries)
+
+
+def differentiate(sweeps: Sweeps, point: Floats) -> tuple[Floats, Floats]:
+    """The outputs' values, and the entries of their Jacobian."""
+    values, entries = np.empty(len(sweeps.root_slot)), np.empty(len(sweeps.columns))
+    _differentiate(sweeps, point, values, entries)
+    return values, entries

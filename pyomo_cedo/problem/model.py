@@ -83,6 +83,11 @@ class Problem:
         return np.array([variable.integer for variable in self.variables], dtype=bool)
 
     @cached_property
+    def binary(self) -> Flags:
+        """Integers with no more than two values, which need not be 0 and 1."""
+        return self.integer & (self.upper - self.lower <= 1)
+
+    @cached_property
     def start(self) -> Floats:
         return np.array([variable.start for variable in self.variables], dtype=float)
 

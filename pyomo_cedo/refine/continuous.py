@@ -53,16 +53,7 @@ class LocalSolver:
         bounds = self.bounds_given(point)
         if bounds is None or landscape.problem.integer.all():
             return landscape.assess(point)
-        # `Subproblem` offers its iterates to the landscape, which so finds this descent's best.
-        outer, landscape.best = landscape.best, None
-        report = landscape.on_improvement
-        landscape.on_improvement = lambda found: report(found) if found.beats(outer) else None
-        try:
-            return self._descend(Subproblem(landscape, *bounds), np.clip(point, *bounds), thorough)
-        finally:
-            landscape.on_improvement = report
-            if outer is not None and not (landscape.best and landscape.best.beats(outer)):
-                landscape.best = outer
+        return self._descend(Subproblem(landscape, *bounds), np.clip(point, *bounds), thorough)
 
     def relax(self, point: Floats, lower: Floats, upper: Floats, steps: int) -> Floats:
         """A local optimum within these bounds, with integers taken as continuous."""
@@ -72,20 +63,19 @@ class LocalSolver:
         return self._solve(sub, self._project(sub, point), 1e-7, steps)[0]
 
     def _descend(self, sub: Subproblem, point: Floats, thorough: bool) -> Candidate:
-        landscape = self.landscape
-        found = landscape.assess(point)
+        found = sub.assess(point)
         if len(sub.free) == 0 or not (found.objective < np.inf and found.violation < np.inf):
             return found
         converged = False
         if not found.feasible:
-            point = landscape.assess(self._project(sub, point)).point
+            point = sub.assess(self._project(sub, point)).point
         for attempt in range(6 if thorough else 2):
             before = found
             point, converged = self._solve(sub, point, 1e-13 if thorough else 1e-9)
-            if landscape.assess(point).violation > 1e-4 * landscape.tolerance:
+            if sub.assess(point).violation > 1e-4 * self.landscape.tolerance:
                 point = self._project(sub, point)
-                landscape.assess(point)
-            found = landscape.best or found
+                sub.assess(point)
+            found = sub.best or found
             if attempt and not found.beats(before, 1e-9 if found.feasible else 0.5):
                 break
             if converged and not thorough:
@@ -95,7 +85,7 @@ class LocalSolver:
             search = direct.compass if self.expensive else direct.simplex
             if found.feasible and len(sub.free) <= _MOST_DIRECT_VARIABLES:
                 search(sub, found, self.scale_at(found.point)[sub.free])
-        return landscape.best or found
+        return sub.best or found
 
     def _solve(
         self, sub: Subproblem, point: Floats, accuracy: float, steps: int = 60

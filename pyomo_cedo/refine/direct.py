@@ -16,7 +16,7 @@ def _merit(sub: Subproblem, start: Candidate, point: Floats, values: Floats) -> 
     found = landscape.judge(point, values)
     inside = found.feasible and found.violation <= max(start.violation, 1e-4 * landscape.tolerance)
     landscape.budget.work += 5e-5
-    return landscape.keep(found).merit if inside else _WALL
+    return sub.keep(found).merit if inside else _WALL
 
 
 def simplex(sub: Subproblem, start: Candidate, scale: Floats) -> None:

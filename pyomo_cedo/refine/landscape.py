@@ -117,9 +117,7 @@ class Landscape:
         if self.program is None:
             return self._differences(point)
         self.budget.take(1, _CALL_SECONDS + self.gradient_cost)
-        values, entries = np.empty(len(self.allowance) + 1), np.empty(len(self.sweeps.columns))
-        differentiate(self.sweeps, point, values, entries)
-        return values, entries
+        return differentiate(self.sweeps, point)
 
     def assess(self, point: Floats) -> Candidate:
         """Evaluates the nearest point of the domain, and keeps it if it is the best."""

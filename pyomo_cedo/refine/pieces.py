@@ -1,6 +1,7 @@
 """A problem split into linear forms over its variables and its nonlinear pieces."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -68,9 +69,22 @@ class Pieces:
 
     def tangents(self, point: Floats) -> tuple[Floats, Floats]:
         """The pieces' values, and their gradients in the pattern of `sweeps`."""
-        values, entries = np.empty(len(self.sweeps.root_slot)), np.empty(len(self.sweeps.columns))
-        differentiate(self.sweeps, point, values, entries)
-        return values, entries
+        return differentiate(self.sweeps, point)
+
+    @cached_property
+    def remedies(self) -> list[list[list[int]]]:
+        """For each piece that no linear model states exactly, the sets of variables that would
+        make it exact if they were fixed: either factor of a product, or else all of its own.
+        """
+        graph, binary, remedies = self.problem.graph, self.problem.binary, []
+        for piece in self.pieces.values():
+            if piece.sides - {piece.curvature}:
+                is_product = graph.ops[piece.node] is Op.MUL
+                factors = graph.args[piece.node] if is_product else [piece.node]
+                options = [[self._columns[v] for v in graph.variables_of([f])] for f in factors]
+                if not any(binary[option].all() for option in options):
+                    remedies.append(options)
+        return remedies
 
     def _clusters(self, weights: dict[int, float]) -> dict[int, set[int]]:
         """Sums of the nonlinear terms that share variables, unless those are all binary."""
@@ -90,11 +104,10 @@ class Pieces:
                 support |= groups.pop(other)[1]
             variables |= support
             owner.update(dict.fromkeys(support, key))
-        binary = problem.integer & (problem.upper - problem.lower <= 1)
         return {
             graph.linear((weights[m], m) for m in sorted(members)): members
             for members, variables in groups.values()
-            if len(members) > 1 and not all(binary[self._columns[v]] for v in variables)
+            if len(members) > 1 and not all(problem.binary[self._columns[v]] for v in variables)
         }
 
     def _form(self, weights: dict[int, float], offset: float, sides: list[int]) -> Form:

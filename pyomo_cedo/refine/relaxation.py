@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from ..presolve.intervals import Interval
 from ..presolve.tighten import enclose, narrow_from_rows
-from ..problem.model import Flags, Floats
+from ..problem.model import Flags, Floats, Problem
 from ..problem.operators import compute
 from .highs import LinearProgram
 from .pieces import Form, Piece, Pieces
@@ -60,12 +60,11 @@ def cuts_at(
     return cuts  # type: ignore[return-value]
 
 
-def exclusion(binary: Flags, point: Floats) -> Cut:
-    """Demands that at least one of these binaries differs from `point`."""
-    ones = point[binary] > 0.5
-    return Cut(
-        np.flatnonzero(binary).tolist(), np.where(ones, -1.0, 1.0).tolist(), 1.0 - ones.sum()
-    )
+def exclusion(problem: Problem, point: Floats) -> Cut:
+    """Demands that at least one of the binaries differs from `point`."""
+    columns = np.flatnonzero(problem.binary)
+    away = np.where(point[columns] > problem.lower[columns] + 0.5, -1.0, 1.0)
+    return Cut(columns.tolist(), away.tolist(), 1.0 + float(away @ point[columns]))
 
 
 class Relaxation:

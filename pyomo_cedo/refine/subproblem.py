@@ -4,7 +4,7 @@ import numpy as np
 
 from ..evaluate.propagation import slack_rows
 from ..problem.model import Floats
-from .landscape import Landscape
+from .landscape import Candidate, Landscape
 
 
 class Subproblem:
@@ -14,6 +14,8 @@ class Subproblem:
         self.landscape, self.lower, self.upper = landscape, lower, upper
         is_free = upper - lower > 1e-13 * np.maximum(np.abs(lower), np.abs(upper))
         self.free = np.flatnonzero(is_free)
+        # Of the points met here; the landscape may know a better one.
+        self.best: Candidate | None = None
         # With integers free it is a relaxation, whose points are no solutions.
         self.relaxed = bool(landscape.problem.integer[self.free].any())
 
@@ -46,6 +48,14 @@ class Subproblem:
         room = np.where(slopes > 0, -below, above)
         return float(np.max(np.abs(slopes) * np.clip(1e3 * room, 1e-3, 1.0)))
 
+    def keep(self, candidate: Candidate) -> Candidate:
+        if candidate.beats(self.best):
+            self.best = candidate
+        return self.landscape.keep(candidate)
+
+    def assess(self, point: Floats) -> Candidate:
+        return self.keep(self.landscape.assess(point))
+
     def values(self, point: Floats) -> Floats:
         values = self.landscape.values(point[None])[0]
         self._offer(point, values)
@@ -70,9 +80,9 @@ class Subproblem:
 
     def _offer(self, point: Floats, values: Floats) -> None:
         """An iterate that gains only by using up the tolerance is passed over."""
-        landscape, best = self.landscape, self.landscape.best
+        landscape, best = self.landscape, self.best
         settled = best is not None and best.feasible
         if not self.relaxed and not (best and settled and values[0] >= best.merit):
             found = landscape.judge(point, values)
             if not settled or found.violation <= 1e-3 * landscape.tolerance:
-                landscape.keep(found)
+                self.keep(found)

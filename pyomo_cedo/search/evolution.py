@@ -49,7 +49,7 @@ class Run:
         problem, settings, box = landscape.problem, plan.settings, plan.box
         context = Context(
             problem,
-            landscape.linear,
+            lambda: landscape.linear,
             plan.paper,
             plan.effort,
             box.high - box.low,

@@ -43,14 +43,14 @@ def _model(episode: Episode, lower: Floats, upper: Floats, reference: Floats) ->
     episode.learn("cuts", cuts_at(pieces, reference))
     cuts = list(episode.recall("cuts").values())
     model.add(cuts[-_MOST_CUTS:])
-    binary = problem.integer & (problem.lower == 0) & (problem.upper == 1)
+    binary = problem.binary
     if (binary == problem.integer).all() and binary.any() and episode.random.random() < 0.8:
         inside = [
             x
             for x in episode.recall("tried").values()
             if ((lower <= x) & (x <= upper))[binary].all()
         ]
-        model.add(exclusion(binary, x) for x in inside[-_MOST_EXCLUSIONS:])
+        model.add(exclusion(problem, x) for x in inside[-_MOST_EXCLUSIONS:])
     episode.landscape.budget.work += 2e-5 * len(pieces.nodes) + 5e-6 * (
         len(cuts) + len(pieces.forms)
     )
@@ -152,9 +152,9 @@ def relink(episode: Episode) -> None:
     """
     landscape, problem, rows = episode.landscape, episode.problem, episode.landscape.linear
     in_shared_row = np.repeat(np.diff(rows.start) > 1, np.diff(rows.start))
-    binary = problem.integer & (problem.upper - problem.lower == 1)
+    linked = problem.binary[rows.columns[in_shared_row]].any()
     own = landscape.best
-    if own is None or episode.local.expensive or not binary[rows.columns[in_shared_row]].any():
+    if own is None or episode.local.expensive or not linked:
         return
     if not own.feasible:
         _choose(

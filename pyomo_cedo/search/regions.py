@@ -45,21 +45,7 @@ def _related(episode: Episode, point: Floats, share: float) -> Flags:
 
 def _nonconvex_variables(episode: Episode, pieces: Pieces) -> tuple[Flags, Flags]:
     """All of them; and a random cover, which once fixed leaves no inexact piece."""
-    problem = episode.problem
-    n, graph = len(problem.inputs), problem.graph
-    column = {node: at for at, node in enumerate(problem.inputs)}
-    binary = problem.integer & (problem.upper - problem.lower <= 1)
-    choices = []
-    for piece in pieces.pieces.values():
-        if piece.sides - {piece.curvature}:
-            factors = (
-                piece.product[:2]
-                if piece.product and piece.product[2] == piece.node
-                else [piece.node]
-            )
-            options = [[column[v] for v in graph.variables_of([node])] for node in factors]
-            if not any(binary[option].all() for option in options):
-                choices.append(options)
+    n, choices = len(episode.problem.inputs), pieces.remedies
     nonconvex, cover, uses = np.zeros(n, dtype=bool), np.zeros(n, dtype=bool), np.zeros(n)
     for options in choices:
         for option in options:

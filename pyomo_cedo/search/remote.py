@@ -35,7 +35,7 @@ class Remote:
 
     def __init__(self, workshop: Workshop, monitor: Monitor, executor: Executor) -> None:
         self._monitor, self._executor, self._budget = monitor, executor, workshop.landscape.budget
-        settings = Settings(**{**vars(workshop.settings), "callback": None, "executor": None})
+        settings = workshop.settings.changed(callback=None, executor=None)
         self._parcel = Parcel(_Shipment(workshop.landscape.presolved, settings), "the model")
 
     def perform(self, tasks: list[Task]) -> Iterator[Outcome]:

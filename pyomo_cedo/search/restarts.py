@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..algorithms.annealing import CHAINS
 from ..budget import Reason, Stopped
 from ..errors import ModelError
 from ..problem.model import Floats
@@ -50,10 +51,11 @@ def _restart(episode: Episode) -> None:
 
 def anneal(episode: Episode) -> None:
     task, n = episode.task, len(episode.problem.variables)
-    generations = max(task.work / (16 * (episode.landscape.point_cost + 1e-7)), 10 * n)
+    generations = max(task.work / (CHAINS * (episode.landscape.point_cost + 1e-7)), 10 * n)
     box = episode.box(task.turn)
     box = box._replace(low=np.ceil(box.low) - 0.5, high=np.floor(box.high) + 0.5)
-    run = episode.start(Plan("annealing", episode.workshop.settings, box, generations))
+    settings = episode.workshop.settings.changed(generations=round(generations))
+    run = episode.start(Plan("annealing", settings, box))
     run.advance(run.evolution.generations + 1)
     if run.best is not None:
         episode.samples.append(episode.climb(run.best, task.work / 10))
