@@ -121,6 +121,19 @@ def test_values_are_exact_members_of_their_domain(domain, wanted, expected):
     assert type(m.x.value) is type(expected)
 
 
+@pytest.mark.parametrize(
+    ("members", "bounds", "expected"),
+    [([1e-12, 1e-9, 1e-6, 1e6], (1e-7, None), 1e-6), ([0.1, 0.3, 0.7], (0.1 + 0.2, 1), 0.3)],
+)
+def test_bounds_cut_a_set_whatever_its_range(members, bounds, expected):
+    m = pyo.ConcreteModel()
+    m.sizes = pyo.Set(initialize=members)
+    m.x = pyo.Var(within=m.sizes, bounds=bounds)
+    m.goal = pyo.Objective(expr=pyo.log(m.x))
+    solved(m)
+    assert m.x.value == expected
+
+
 def test_an_untaken_branch_does_not_count():
     m = box([(-4, 4)], lambda x: pyo.Expr_if(x >= 1, 5 + pyo.log(x - 0.5), (x + 2) ** 2))
     pyo.assert_optimal_termination(solve(m))

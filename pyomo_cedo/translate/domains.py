@@ -35,9 +35,10 @@ class Domains:
             upper = origin + step * _whole(math.floor, (upper - origin) / step + 1e-9)
             variable = Variable(name, node, lower, upper, True, start, (), origin % step, step)
         else:
-            slack = 1e-12 * max(abs(lower), abs(upper))
+            # Each bound forgives only its own rounding, as when 0.1 + 0.2 stands for 0.3.
+            least, most = lower - 1e-12 * abs(lower), upper + 1e-12 * abs(upper)
             listed = self._listed(var.domain, name)
-            members = tuple(sorted(m for m in listed if lower - slack <= m <= upper + slack))
+            members = tuple(sorted(m for m in listed if least <= m <= most))
             lower, upper = (members[0], members[-1]) if members else (math.inf, -math.inf)
             variable = Variable(name, node, lower, upper, False, start, members)
         if not (lower <= upper and lower < math.inf and upper > -math.inf):
