@@ -125,7 +125,7 @@ def copy_individual(source: Population, i: int, target: Population, k: int) -> N
     target.violation[k] = source.violation[i]
 
 
-@helper
+@inlined
 def evaluate(scoring: Scoring, genes: Floats, objective: Floats, violation: Floats) -> None:
     """For as many points as the registers hold, or fewer."""
     registers, outputs, count = scoring.tape.registers, scoring.tape.outputs, len(genes)

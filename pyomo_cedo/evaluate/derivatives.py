@@ -12,7 +12,7 @@ from ..garbage import without_collection
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import OPERATORS, Op
-from .machine import execute
+from .machine import execute_one
 from .native import helper, inlined, kernel
 from .tape import Program, Tape
 
@@ -98,7 +98,7 @@ def evaluate_point(sweeps: Sweeps, point: Floats, values: Floats) -> None:
     registers = sweeps.tape.registers
     for j in range(len(point)):
         registers[j, 0] = point[j]
-    execute(sweeps.tape, registers.shape[1])
+    execute_one(sweeps.tape)
     for row in range(len(values)):
         values[row] = registers[sweeps.tape.outputs[row], 0]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..problem.model import Floats
 from ..problem.operators import Op
-from .native import helper, hot_helper, kernel
+from .native import helper, hot_helper, inlined, kernel
 from .tape import LANES, WHOLE_POWER, Tape
 
 # Plain integers compile faster than enumeration members.
@@ -148,10 +148,16 @@ def _interpret(tape: Tape, count: int, lanes: int) -> None:
 
 
 @helper
+def execute_one(tape: Tape) -> None:
+    """This copy compiles without loops over the points, whose set-up would dominate."""
+    _interpret(tape, 1, 1)
+
+
+@inlined
 def execute(tape: Tape, count: int) -> None:
     """Runs the tape on the first `count` points of its registers."""
     if count == 1:
-        _interpret(tape, 1, 1)  # this copy compiles without loops, whose set-up would dominate
+        execute_one(tape)
     else:
         _interpret(tape, count, min(count + -count % LANES, tape.registers.shape[1]))
 
