@@ -35,7 +35,7 @@ def test_numpy_and_the_tape_agree_with_pyomo(seed):
     points = [[source.uniform(-3, 3) for _ in range(3)] for _ in range(12)] + [[0.0, 1.0, -1.0]]
     expected = [values_at(m, point) for point in points]
     problem = translate(m).problem
-    tape = NativeFunction(Program(problem.graph, problem.inputs, problem.outputs[1:]).tape(5))
+    tape = NativeFunction(Program(problem.graph, problem.inputs, problem.outputs[1:]))
     for function in (compile_model(m).constraints, tape):
         np.testing.assert_allclose(function(np.array(points)), expected, rtol=1e-8, atol=1e-10)
 

@@ -4,13 +4,14 @@
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ..problem.model import Floats
 from ..problem.operators import Op
 from .native import helper, hot_helper, inlined, kernel
-from .tape import LANES, WHOLE_POWER, Tape
+from .tape import LANES, WHOLE_POWER, Program, Tape
 
 # Plain integers compile faster than enumeration members.
 LINEAR, LOOKUP, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQUAL, EQUAL, IF = (
@@ -184,10 +185,17 @@ def run_tape(tape: Tape, points: Floats, results: Floats) -> None:
 class NativeFunction:
     """The native twin of `ArrayFunction`."""
 
-    def __init__(self, tape: Tape) -> None:
-        self._tape = tape
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        # In wide registers, a lone point would take a whole cache line for each number.
+        self._narrow = program.tape(1)
+
+    @cached_property
+    def _wide(self) -> Tape:
+        return self._program.tape(min(self._program.cached_width, 64))
 
     def __call__(self, points: Floats) -> Floats:
-        results = np.empty((len(points), len(self._tape.outputs)))
-        run_tape(self._tape, np.ascontiguousarray(points, dtype=float), results)
+        tape = self._narrow if len(points) == 1 else self._wide
+        results = np.empty((len(points), len(tape.outputs)))
+        run_tape(tape, np.ascontiguousarray(points, dtype=float), results)
         return results

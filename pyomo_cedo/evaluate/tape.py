@@ -104,8 +104,6 @@ class Program:
             return op, args[0], first, first + len(data)
         if op is Op.POW and graph.is_constant(graph.args[node][1]):
             exponent = graph.data[graph.args[node][1]]
-            if exponent == 2:
-                return Op.MUL, args[0], args[0]
             if exponent % 1 == 0 and 1 <= abs(exponent) <= _LARGEST_WHOLE_POWER:
                 return WHOLE_POWER, args[0], int(abs(exponent)), int(exponent < 0)
         return op, *args

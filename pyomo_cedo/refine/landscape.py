@@ -64,7 +64,7 @@ class Landscape:
         self.evaluate: Callable[[Floats], Floats] = (
             ArrayFunction(problem.graph, problem.inputs, problem.outputs, self.boxes.many)
             if self.program is None
-            else NativeFunction(self.program.tape(64))
+            else NativeFunction(self.program)
         )
         self.point_cost = (
             1e-9 * (self.program.cost + len(problem.variables)) if self.program else 1e-4
@@ -183,9 +183,7 @@ class Landscape:
     @cached_property
     def _restore(self) -> NativeFunction:
         problem = self.problem
-        return NativeFunction(
-            Program(problem.graph, problem.inputs, self.presolved.restored).tape(1)
-        )
+        return NativeFunction(Program(problem.graph, problem.inputs, self.presolved.restored))
 
     @cached_property
     def _original(self) -> tuple[Callable[[Floats], Floats], Floats]:
@@ -193,7 +191,7 @@ class Landscape:
         arguments = original.graph, original.inputs, original.outputs
         if original.has_black_box:
             return ArrayFunction(*arguments, self.boxes.recall), self._allowances(original)
-        return NativeFunction(Program(*arguments).tape(1)), self._allowances(original)
+        return NativeFunction(Program(*arguments)), self._allowances(original)
 
     def _differences(self, point: Floats) -> tuple[Floats, Floats]:
         """Forward differences in the continuous variables, as one batch inside the bounds."""

@@ -154,7 +154,7 @@ def _curvatures(problem: Problem, nodes: list[int], samples: Floats) -> dict[int
     one, other = samples[:half], samples[half : 2 * half]
     # Short chords too, which see a bend that long ones average out
     other = one + (other - one) * np.where(np.arange(half) % 2, 1.0, 0.1)[:, None]
-    function = NativeFunction(Program(problem.graph, problem.inputs, nodes).tape(32))
+    function = NativeFunction(Program(problem.graph, problem.inputs, nodes))
     ends, middle = (function(one), function(other)), function((one + other) / 2)
     sag = (ends[0] + ends[1]) / 2 - middle
     noise = 1e-10 * (np.abs(ends[0]) + np.abs(ends[1]))

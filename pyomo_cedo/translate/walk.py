@@ -12,22 +12,25 @@ class Walker(Generic[T]):
     def __init__(self, leaf: Callable[[Any], T], combine: Callable[[Any, Sequence[T]], T]) -> None:
         self._leaf = leaf
         self._combine = combine
-        # Each entry keeps its expression alive, so that no other object can take its id.
-        self._done: dict[int, tuple[Any, T]] = {}
+        self._done: dict[int, T] = {}
+        # Finished nodes stay alive, so that no other object can take their ids.
+        self._alive: list[Any] = []
 
     def __call__(self, root: Any) -> T:
-        done = self._done
+        done, keep = self._done, self._alive.append
         pending: list[tuple[Any, Sequence[Any] | None]] = [(root, None)]
         entered: set[int] = set()
         while pending:
             node, args = pending.pop()
             key = id(node)
             if args is not None:
-                done[key] = node, self._combine(node, [done[id(arg)][1] for arg in args])
+                done[key] = self._combine(node, [done[id(arg)] for arg in args])
+                keep(node)
             elif key in done:
                 continue
             elif node is None or type(node) in native_types or not _is_expression(node):
-                done[key] = node, self._leaf(node)
+                done[key] = self._leaf(node)
+                keep(node)
             elif key in entered:
                 raise CircularExpression(node.name)
             else:
@@ -35,8 +38,8 @@ class Walker(Generic[T]):
                     entered.add(key)
                 args = tuple(node.args)
                 pending.append((node, args))
-                pending.extend((arg, None) for arg in reversed(args) if id(arg) not in done)
-        return done[id(root)][1]
+                pending += [(arg, None) for arg in reversed(args) if id(arg) not in done]
+        return done[id(root)]
 
 
 class CircularExpression(Exception):
