@@ -21,6 +21,7 @@ from .random import Stream
 
 # The violation of one undefined value: beyond any real one, yet such points can still be ordered.
 UNDEFINED = 1e200
+_MOST_GENES = 1_000_000  # restarts grow no population beyond this, which bounds their memory
 COUNT, GENERATION, EVALUATIONS, FINISHED = range(4)  # places in `Batch.counters`
 OBJECTIVE, VIOLATION, TARGET = range(3)  # places in `Batch.best_score`
 
@@ -82,7 +83,8 @@ class Context:
         return np.ones(self.size) if self.paper else self.span / 10
 
     def population(self, chosen: int | None, default: int) -> int:
-        return chosen or min(max(4, round(default * self.effort)), max(default, 1000))
+        largest = max(default, min(1000, _MOST_GENES // self.size))
+        return chosen or min(max(4, round(default * self.effort)), largest)
 
     def equality_tolerance(self, published: float) -> float:
         return published if self.paper else self.feasibility_tolerance
