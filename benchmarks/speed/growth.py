@@ -2,20 +2,21 @@
 
 import gc
 import multiprocessing
-import resource
+import re
+import statistics
 import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 
 from pyomo_cedo import read_nl
+from pyomo_cedo.algorithms.catalog import SOLVERS
 from pyomo_cedo.presolve.pipeline import presolve
 from pyomo_cedo.translate.model import translate
 
@@ -33,14 +34,11 @@ def chain(size: int) -> Any:
     return m
 
 
-def _seconds(work: Callable[[], Any], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        gc.collect()
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def _seconds(work: Callable[[], Any]) -> float:
+    gc.collect()
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
 
 
 def _megabytes(work: Callable[[], Any]) -> float:
@@ -55,54 +53,56 @@ def _generation_seconds(model: Any) -> float:
     stamps: list[float] = []
     options = {"paper": True, "generations": 30, "callback": lambda p: stamps.append(p.seconds)}
     pyo.SolverFactory("mde").solve(model, options=options, load_solutions=False)
-    return min(later - earlier for earlier, later in pairwise(stamps))
+    return (stamps[-1] - stamps[0]) / (len(stamps) - 1)
 
 
-def _measures(size: int) -> dict[str, float]:
-    model = chain(size)
-    problems = [translate(model).problem for _ in range(5)]
+def _presolve_seconds(model: Any) -> float:
+    problem = translate(model).problem
+    return _seconds(lambda: presolve(problem, 1e-6, lambda: True))
+
+
+def _solve_megabytes(model: Any) -> float:
     solve = partial(pyo.SolverFactory("mde").solve, model, load_solutions=False)
-    return {
-        "translation (s)": _seconds(lambda: translate(model)),
-        "presolve (s)": _seconds(lambda: presolve(problems.pop(), 1e-6, lambda: True)),
-        "one generation (s)": _generation_seconds(model),
-        "memory of a solve (MB)": _megabytes(lambda: solve(options={"max_evaluations": 300})),
-    }
+    return _megabytes(lambda: solve(options={"max_evaluations": 300}))
 
 
 def _limited(solver: str) -> str:
     model, began = chain(10_000), time.perf_counter()
     results = pyo.SolverFactory(solver).solve(model, timelimit=5, load_solutions=False)
-    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds = time.perf_counter() - began
+    # Not `getrusage`, whose peak a new process inherits from its parent
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
     feasible = "feasible" if results.extra_info.feasible else "infeasible"
     return f"{solver}, timelimit=5: {seconds:.2f} s, {feasible}, process peak {peak / 1024:.0f} MB"
 
 
-def _compare(small: dict[str, float], large: dict[str, float]) -> None:
-    for name in small:
-        print(f"{name:<24}{small[name]:10.4g}{large[name]:10.4g}{large[name] / small[name]:7.1f} x")
+def _compare(name: str, measure: Callable[[Any], float], pair: list[Any], turns: int = 1) -> None:
+    """The two take turns, because a machine's speed drifts. The median counts, not the best,
+    because only the shorter one can fit into a lucky moment.
+    """
+    readings = [[measure(subject) for subject in pair] for _ in range(turns)]
+    small, large = map(statistics.median, zip(*readings, strict=True))
+    print(f"{name:<24}{small:10.4g}{large:10.4g}{large / small:7.1f} x", flush=True)
 
 
 def run() -> None:
-    for solver in ("mde", "cedo"):
+    for solver in SOLVERS:
         pyo.SolverFactory(solver).solve(chain(12))
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             print(fresh.submit(_limited, solver).result())
-    _compare(_measures(1000), _measures(10_000))
+    pair = [chain(1000), chain(10_000)]
+    _compare("translation (s)", lambda model: _seconds(partial(translate, model)), pair, 9)
+    _compare("presolve (s)", _presolve_seconds, pair, 9)
+    _compare("one generation (s)", _generation_seconds, pair, 9)
+    _compare("memory of a solve (MB)", _solve_megabytes, pair)
 
 
 def run_reader() -> None:
-    measures = []
     with tempfile.TemporaryDirectory() as folder:
+        pair = []
         for size in (11_500, 108_000):
-            path = Path(folder, f"{size}.nl")
-            chain(size).write(str(path))
-            read = partial(read_nl, path)
-            measures.append(
-                {
-                    "file (MB)": path.stat().st_size / 1e6,
-                    "reading (s)": _seconds(read, 2),
-                    "memory (MB)": _megabytes(read),
-                }
-            )
-    _compare(*measures)
+            pair.append(Path(folder, f"{size}.nl"))
+            chain(size).write(str(pair[-1]))
+        _compare("file (MB)", lambda path: path.stat().st_size / 1e6, pair)
+        _compare("reading (s)", lambda path: _seconds(partial(read_nl, path)), pair, 3)
+        _compare("memory (MB)", lambda path: _megabytes(partial(read_nl, path)), pair)

@@ -38,7 +38,7 @@ def run() -> None:
             first, _ = _process(SOLVE.format(solver), NUMBA_CACHE_DIR=cache)
             pairs = [
                 (_process(BASELINE)[0], _process(SOLVE.format(solver), NUMBA_CACHE_DIR=cache)[0])
-                for _ in range(5)
+                for _ in range(9)
             ]
         baseline, later = map(statistics.median, zip(*pairs, strict=True))
         print(
