@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from itertools import permutations
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +13,7 @@ from scipy import stats
 
 from pyomo_cedo import ModelError, OptionError, models, study
 from pyomo_cedo.algorithms import comde, diversity_de, es, ga, mde, ranking, variation, ves
-from pyomo_cedo.algorithms.batch import Population
+from pyomo_cedo.algorithms.batch import Context, Population
 from pyomo_cedo.algorithms.random import new_stream, normal, uniform, uniform_at
 from pyomo_cedo.evaluate.native import kernel
 
@@ -272,6 +273,14 @@ def test_paper_mode_takes_integers_and_sets_but_needs_bounds(solver):
     m.x[0].setub(None)
     with pytest.raises(ModelError, match=r"'x\[0\]' needs finite bounds"):
         solve(m, solver, paper=True)
+
+
+@pytest.mark.parametrize(("variables", "expected"), [(10, 800), (5000, 200), (50_000, 100)])
+def test_restarts_grow_the_population_less_on_large_models(variables, expected):
+    problem = SimpleNamespace(variables=range(variables))
+    context = Context(problem, None, False, 8.0, None, None, None, 1e-6)
+    assert context.population(None, 100) == expected
+    assert context.population(700, 100) == 700
 
 
 def test_comma_selection_needs_enough_offspring():

@@ -38,6 +38,9 @@ def test_numpy_and_the_tape_agree_with_pyomo(seed):
     tape = NativeFunction(Program(problem.graph, problem.inputs, problem.outputs[1:]))
     for function in (compile_model(m).constraints, tape):
         np.testing.assert_allclose(function(np.array(points)), expected, rtol=1e-8, atol=1e-10)
+    # One point, a part of a vector, and several tiles take different paths to the same bits.
+    many = np.tile(points, (11, 1))
+    np.testing.assert_array_equal(tape(many), [tape(point[None])[0] for point in many])
 
 
 def test_derivatives_agree_with_differences_of_pyomo_values():
