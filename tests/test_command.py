@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 
 import pytest
@@ -30,6 +31,22 @@ def test_solving_a_library_model():
     for text in ("cost = 6059.714", "0.8125", "hoop_stress", "active"):
         assert text in finished.stdout
     assert "length_limit" not in finished.stdout
+
+
+def test_the_package_runs_as_the_command(tmp_path):
+    words = [sys.executable, "-m", "pyomo_cedo", "solve", "g8"]
+    finished = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert finished.returncode == 2 and "Did you mean 'g08'" in finished.stderr
+
+
+def test_an_option_of_other_solvers_says_whose_it_is(cedo):
+    code, _, errors = cedo("solve", "g08", "--paper")
+    assert code == 2 and "'paper'. It is for mde, diversity_de" in errors
+
+
+def test_a_mistyped_solver_in_a_study_suggests_ours(cedo):
+    code, out, _ = cedo("study", "g08", "--solvers", "cdeo")
+    assert code == 1 and "Did you mean 'cedo'?" in out
 
 
 def test_an_abstract_model_with_data_as_json(cedo):

@@ -36,7 +36,12 @@ def parser() -> ArgumentParser:
         command.add_argument("data", nargs="*", help=".dat files for an AbstractModel")
     study.add_argument("models", nargs="+", metavar="model", help=_MODEL)
     for command in (solve, pareto):
-        command.add_argument("--solver", default="cedo", choices=SOLVERS, help="default: cedo")
+        command.add_argument(
+            "--solver",
+            default="cedo",
+            choices=SOLVERS,
+            help="default: cedo; `cedo compare` runs others",
+        )
     for command, default in ((study, "cedo"), (compare, "cedo,mde,pounce,scip_direct")):
         command.add_argument(
             "--solvers",

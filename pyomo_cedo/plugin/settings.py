@@ -82,4 +82,10 @@ def settings_for(solver: str, *layers: Mapping[str, Any]) -> Settings:
     if ignored:
         logger.warning("Solver '%s' ignores Ipopt's options: %s.", solver, ", ".join(ignored))
     kept = {name: value for name, value in given.items() if name not in ignored}
+    for name in kept:
+        owners = [other for other, entry in SOLVERS.items() if name in entry.options]
+        if owners and solver not in owners:
+            raise OptionError(
+                f"Solver '{solver}' has no option '{name}'. It is for {', '.join(owners)}."
+            )
     return settle(solver, SOLVERS[solver].options, kept)
