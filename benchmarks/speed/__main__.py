@@ -4,6 +4,7 @@ python -m benchmarks.speed [PART ...]
 """
 
 import argparse
+import gc
 import logging
 from functools import partial
 
@@ -33,4 +34,5 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         for part in parts:
             print(f"\n== {part}", flush=True)
+            gc.collect()  # or one part pays for collecting the large models of the last
             PARTS[part]()

@@ -34,13 +34,15 @@ def run() -> None:
     share = statistics.median(float(_process(IMPORT)[1]) for _ in range(5))
     print(f"import pyomo_cedo: {share:.2f} of Pyomo's own import")
     for solver in ("mde", "cedo"):
-        with tempfile.TemporaryDirectory() as cache:
-            first, _ = _process(SOLVE.format(solver), NUMBA_CACHE_DIR=cache)
-            pairs = [
-                (_process(BASELINE)[0], _process(SOLVE.format(solver), NUMBA_CACHE_DIR=cache)[0])
-                for _ in range(9)
-            ]
-        baseline, later = map(statistics.median, zip(*pairs, strict=True))
+        solve = SOLVE.format(solver)
+        baselines, firsts, laters = [], [], []
+        for _ in range(3):  # in turns, because a machine's speed drifts
+            with tempfile.TemporaryDirectory() as cache:
+                firsts.append(_process(solve, NUMBA_CACHE_DIR=cache)[0])
+                for _ in range(3):
+                    baselines.append(_process(BASELINE)[0])
+                    laters.append(_process(solve, NUMBA_CACHE_DIR=cache)[0])
+        baseline, first, later = map(statistics.median, (baselines, firsts, laters))
         print(
             f"{solver}: imports alone {baseline:.2f} s; "
             f"a solve {later:.2f} s ({later / baseline:.2f} x); "
