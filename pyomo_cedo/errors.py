@@ -20,8 +20,10 @@ class NLError(CedoError):
     """An `.nl` file that is corrupt, or that holds something unsupported."""
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.5, otherwise: str = "") -> str:
     """A sentence that offers the known word nearest to a mistyped one."""
     known = sorted(known)
-    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
+    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=cutoff)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return otherwise or f"Choose from: {', '.join(known)}."

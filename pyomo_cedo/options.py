@@ -2,13 +2,13 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from .errors import OptionError, suggestion
+from .errors import OptionError
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,6 @@ class Settings(SimpleNamespace):
 
     def changed(self, **values: Any) -> "Settings":
         return Settings(**{**vars(self), **values})
-
-
-def settle(solver: str, declared: Mapping[str, Option], given: Mapping[str, Any]) -> Settings:
-    for name in given:
-        if name not in declared:
-            raise OptionError(
-                f"Solver '{solver}' has no option '{name}'. {suggestion(str(name), declared)}"
-            )
-    return Settings(**{name: option.validate(given.get(name)) for name, option in declared.items()})
 
 
 def _real(given: Any) -> float:

@@ -59,12 +59,14 @@ def setup(options: Settings, context: Context) -> Evolution:
     size = context.population(options.population, min(100, 10 * context.size))
     own_rule = context.paper and options.target is None
     donors = np.zeros((size + 1, context.size))
+    recipes = new_recipes(size, context.size)
+    recipes.scale[:], recipes.rate[:] = 0.5, 0.9  # the initial population's F and CR
     state = State(
         new_population(size, context.size)._replace(genes=donors[:size]),
         donors,
-        scale=np.full(size, 0.5),
-        crossover=np.full(size, 0.9),
-        recipes=new_recipes(size, context.size),
+        scale=np.zeros(size),
+        crossover=np.zeros(size),
+        recipes=recipes,
         fitness=np.zeros(2 * size),
         tally=new_tally(2 * size),
         redrawn=np.flatnonzero(context.listed & context.paper),
@@ -167,8 +169,7 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
         if fitness[size + i] <= fitness[i] or batch.counters[GENERATION] == 0:
             copy_individual(trials, i, targets, i)
             fitness[i] = fitness[size + i]
-            if batch.counters[GENERATION] > 0:
-                state.scale[i], state.crossover[i] = state.recipes.scale[i], state.recipes.rate[i]
+            state.scale[i], state.crossover[i] = state.recipes.scale[i], state.recipes.rate[i]
         least, most = min(least, targets.objective[i]), max(most, targets.objective[i])
     if state.spread_tolerance > 0 and most - least <= state.spread_tolerance:
         batch.counters[FINISHED] = 1

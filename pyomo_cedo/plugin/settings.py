@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..algorithms.catalog import SOLVERS
-from ..errors import OptionError
-from ..options import Settings, settle
+from ..errors import OptionError, suggestion
+from ..options import Settings
 
 logger = logging.getLogger("pyomo_cedo")
 
@@ -81,11 +81,10 @@ def settings_for(solver: str, *layers: Mapping[str, Any]) -> Settings:
     ignored = sorted(_IPOPT_ONLY.intersection(given))
     if ignored:
         logger.warning("Solver '%s' ignores Ipopt's options: %s.", solver, ", ".join(ignored))
-    kept = {name: value for name, value in given.items() if name not in ignored}
-    for name in kept:
-        owners = [other for other, entry in SOLVERS.items() if name in entry.options]
-        if owners and solver not in owners:
-            raise OptionError(
-                f"Solver '{solver}' has no option '{name}'. It is for {', '.join(owners)}."
-            )
-    return settle(solver, SOLVERS[solver].options, kept)
+    declared = SOLVERS[solver].options
+    for name in given:
+        if name not in declared and name not in ignored:
+            owners = ", ".join(other for other, entry in SOLVERS.items() if name in entry.options)
+            hint = f"It is for {owners}." if owners else suggestion(str(name), declared)
+            raise OptionError(f"Solver '{solver}' has no option '{name}'. {hint}")
+    return Settings(**{name: option.validate(given.get(name)) for name, option in declared.items()})

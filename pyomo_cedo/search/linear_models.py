@@ -150,11 +150,12 @@ def relink(episode: Episode) -> None:
 
     Evolution moves one variable at a time, and such constraints allow only moves of many.
     """
-    landscape, problem, rows = episode.landscape, episode.problem, episode.landscape.linear
+    landscape, own = episode.landscape, episode.landscape.best
+    if own is None or episode.local.expensive:
+        return
+    rows = landscape.linear
     in_shared_row = np.repeat(np.diff(rows.start) > 1, np.diff(rows.start))
-    linked = problem.binary[rows.columns[in_shared_row]].any()
-    own = landscape.best
-    if own is None or episode.local.expensive or not linked:
+    if not episode.problem.binary[rows.columns[in_shared_row]].any():
         return
     if not own.feasible:
         _choose(

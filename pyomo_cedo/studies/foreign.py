@@ -9,7 +9,6 @@ import time
 from bisect import bisect_left
 from contextlib import redirect_stdout
 from dataclasses import replace
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from ..algorithms.catalog import SOLVERS
+from ..errors import suggestion
 from ..evaluate.black_box import BlackBoxes
 from ..plugin.binaries import DISCRETE_TO_BINARY
 from ..problem.model import Variable
@@ -42,8 +42,7 @@ def run_foreign(
         solver = _find(name)
         if solver is None:
             advice = _HOW_TO_GET.get(name, "Check its name, or put its executable on the PATH.")
-            if ours := get_close_matches(name.lower(), SOLVERS, n=1, cutoff=0.7):
-                advice = f"Did you mean '{ours[0]}'?"
+            advice = suggestion(name, SOLVERS, cutoff=0.7, otherwise=advice)
             return Run(
                 label, solver_label, None, "unavailable", f"'{name}' is not installed. {advice}"
             )
