@@ -79,6 +79,17 @@ def test_inversion_reverses_one_segment(stream):
     assert seen == {"0123", "1023", "0213", "0132", "2103", "0321", "3210"}
 
 
+def test_crossover_keeps_its_rate_on_long_vectors(stream):
+    cross, recipes = native(variation.mutate_and_cross), variation.new_recipes(1, 1000)
+    DRAW_RECIPES(stream, recipes, 4)
+    recipes.base[:], recipes.plus[:], recipes.minus[:], recipes.scale[:] = 1, 2, 3, 0.5
+    for rate, expected in [(0.0, 1), (0.3, 300), (1.0, 1000)]:
+        recipes.rate[:], trial = rate, np.full((1, 1000), 9.0)
+        cross(recipes, np.outer([0.0, 2, 1, 3], np.ones(1000)), trial)
+        assert set(trial.flat) <= {0, 1}
+        assert trial.sum() == pytest.approx(expected, rel=0.15)
+
+
 def test_crossover_is_binomial_with_at_least_one_mutant_component(stream):
     cross, variables = native(variation.mutate_and_cross), 6
     recipes = variation.new_recipes(1, variables, children=20_000)
