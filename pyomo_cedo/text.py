@@ -5,6 +5,8 @@ from typing import Any
 
 def printable(text: str) -> str:
     """Control characters are spelt out, so that no name can steer a terminal or forge a line."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
