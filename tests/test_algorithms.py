@@ -85,7 +85,7 @@ def test_crossover_keeps_its_rate_on_long_vectors(stream):
     recipes.base[:], recipes.plus[:], recipes.minus[:], recipes.scale[:] = 1, 2, 3, 0.5
     for rate, expected in [(0.0, 1), (0.3, 300), (1.0, 1000)]:
         recipes.rate[:], trial = rate, np.full((1, 1000), 9.0)
-        cross(recipes, np.outer([0.0, 2, 1, 3], np.ones(1000)), trial)
+        cross(recipes, np.outer([0.0, 2, 1, 3], np.ones(1000)), trial, 0, len(recipes.target))
         assert set(trial.flat) <= {0, 1}
         assert trial.sum() == pytest.approx(expected, rel=0.15)
 
@@ -98,11 +98,11 @@ def test_crossover_is_binomial_with_at_least_one_mutant_component(stream):
     genes, trials = np.outer([0.0, 2, 1, 3], np.ones(variables)), np.zeros((20_000, variables))
     for rate, mutants in [(0.0, 1), (1.0, variables)]:
         recipes.rate[:] = rate
-        cross(recipes, genes, trials)
+        cross(recipes, genes, trials, 0, len(recipes.target))
         assert set(trials.flat) <= {0, 1} and set(trials.sum(axis=1)) == {mutants}
     # Each of the 63 patterns is as likely as independent tosses and one forced component make it.
     recipes.rate[:] = 0.3
-    cross(recipes, genes, trials)
+    cross(recipes, genes, trials, 0, len(recipes.target))
     seen = np.bincount(trials.astype(int) @ 2 ** np.arange(variables), minlength=64)
     ones = np.array([pattern.bit_count() for pattern in range(1, 64)])
     chance = ones / variables * 0.3 ** (ones - 1) * 0.7 ** (variables - ones)

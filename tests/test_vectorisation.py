@@ -17,9 +17,9 @@ TAPE_OPERATIONS = ["fadd", "fmul", "fdiv", "sqrt", "select"]
 @pytest.mark.parametrize(
     ("helper", "arguments", "operations"),
     [
-        (machine.execute, (blank_tape(1, 1, 16), 16), TAPE_OPERATIONS),
+        (machine.execute, (blank_tape(1, 1, 16), *np.uint32([0, 0]), 16), TAPE_OPERATIONS),
         (ranking.count_smaller, (np.zeros(8), np.zeros(8, dtype=np.int64)), ["fcmp"]),
-        (variation.mutate_and_cross, (RECIPES, GENES, GENES), ["fmul", "select"]),
+        (variation.mutate_and_cross, (RECIPES, GENES, GENES, 0, 4), ["fmul", "select"]),
     ],
     ids=["tape", "ranking", "crossover"],
 )

@@ -14,8 +14,10 @@ import numpy as np
 
 from ..evaluate.machine import execute
 from ..evaluate.native import helper, inlined
+from ..evaluate.prefetch import prefetch
 from ..evaluate.propagation import LinearRows
-from ..evaluate.tape import Tape
+from ..evaluate.sections import BLOCK, Route
+from ..evaluate.tape import LANES, Tape
 from ..problem.model import Flags, Floats, Indices, Problem
 from .random import Stream
 
@@ -36,6 +38,7 @@ class Scoring(NamedTuple):
     """Violation is the weighted sum of the rows' excesses, and counts as 0 up to `threshold`."""
 
     tape: Tape
+    route: Route
     integer: Flags
     lower: Floats
     upper: Floats
@@ -131,27 +134,37 @@ def copy_individual(source: Population, i: int, target: Population, k: int) -> N
 def evaluate(scoring: Scoring, genes: Floats, objective: Floats, violation: Floats) -> None:
     """For as many points as the registers hold, or fewer."""
     registers, outputs, count = scoring.tape.registers, scoring.tape.outputs, len(genes)
-    for j in range(genes.shape[1]):
-        for i in range(count):
-            registers[j, i] = genes[i, j]
-        if scoring.integer[j]:
-            lower, upper = scoring.lower[j], scoring.upper[j]
+    loads, rows, starts = scoring.route
+    for i in range(count):
+        violation[i] = 0.0
+    for section in range(len(starts) - 1):
+        for load in range(starts[section, 0], starts[section + 1, 0]):
+            if load + BLOCK < len(loads):
+                # The variables that share cache lines each fetch a part of the next block's.
+                ahead = loads[load + BLOCK, 0]
+                for i in range(ahead % LANES, count, LANES):
+                    prefetch(genes, i, ahead)
+            j, register = loads[load, 0], loads[load, 1]
             for i in range(count):
-                registers[j, i] = min(max(np.rint(registers[j, i]), lower), upper)
-    execute(scoring.tape, count)
-
+                registers[register, i] = genes[i, j]
+            if scoring.integer[j]:
+                lower, upper = scoring.lower[j], scoring.upper[j]
+                for i in range(count):
+                    registers[register, i] = min(max(np.rint(registers[register, i]), lower), upper)
+        execute(scoring.tape, starts[section, 1], starts[section + 1, 1], count)
+        for at in range(starts[section, 2], starts[section + 1, 2]):
+            row = rows[at]
+            lower, upper = scoring.row_lower[row], scoring.row_upper[row]
+            weight, source = scoring.weight[row], outputs[row + 1]
+            for i in range(count):
+                body = registers[source, i]
+                excess = lower - body if body < lower else body - upper if body > upper else 0.0
+                violation[i] += weight * excess if abs(body) < math.inf else UNDEFINED
     source = outputs[0]
     for i in range(count):
         defined = abs(registers[source, i]) < math.inf
         objective[i] = registers[source, i] if defined else math.inf
-        violation[i] = 0.0 if defined else UNDEFINED
-    for row in range(len(outputs) - 1):
-        lower, upper, weight = scoring.row_lower[row], scoring.row_upper[row], scoring.weight[row]
-        source = outputs[row + 1]
-        for i in range(count):
-            body = registers[source, i]
-            excess = lower - body if body < lower else body - upper if body > upper else 0.0
-            violation[i] += weight * excess if abs(body) < math.inf else UNDEFINED
+        violation[i] += 0.0 if defined else UNDEFINED
 
 
 @inlined

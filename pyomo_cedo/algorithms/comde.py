@@ -24,7 +24,7 @@ from .batch import (
     run_generations,
 )
 from .random import fork, uniform_at
-from .variation import Recipes, draw_recipes, mutate_and_cross, new_recipes, redraw_outside
+from .variation import Recipes, draw_recipes, follow_recipes, new_recipes
 
 
 class State(NamedTuple):
@@ -144,8 +144,7 @@ def propose(state: State, batch: Batch) -> int:
             base, plus, minus, scale = r1, r2, r3, 2.0 * u - 1.0
         recipes.base[i], recipes.plus[i], recipes.minus[i] = base, plus, minus
         recipes.scale[i], recipes.rate[i] = scale, rate
-    mutate_and_cross(recipes, genes, batch.trials.genes)
-    redraw_outside(batch, len(genes))
+    follow_recipes(recipes, genes, batch)
     return len(genes)
 
 

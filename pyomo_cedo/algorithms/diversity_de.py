@@ -19,7 +19,7 @@ from .batch import (
     run_generations,
 )
 from .random import uniform
-from .variation import Recipes, draw_recipes, mutate_and_cross, new_recipes, redraw_outside
+from .variation import Recipes, draw_recipes, follow_recipes, new_recipes
 
 
 class State(NamedTuple):
@@ -56,8 +56,7 @@ def propose(state: State, batch: Batch) -> int:
     draw_recipes(stream, recipes, len(genes))
     for k in range(count):
         recipes.scale[k], recipes.rate[k] = scale, state.crossover_rate
-    mutate_and_cross(recipes, genes, batch.trials.genes)
-    redraw_outside(batch, count)
+    follow_recipes(recipes, genes, batch)
     return count
 
 

@@ -167,7 +167,7 @@ def propose(state: State, batch: Batch) -> int:
         recombine(stream, state.sigma[:mu], first, second, kind, sigma)
         recombine(stream, state.angles[:mu], first, second, kind, angles)
         mutate(state, stream, child, sigma, angles)
-    redraw_outside(batch, offspring)
+    redraw_outside(batch, 0, offspring)
     return offspring
 
 

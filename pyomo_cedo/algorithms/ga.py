@@ -84,7 +84,7 @@ def propose(state: State, batch: Batch) -> int:
             if uniform(stream) < state.mutation_rate:
                 step = polynomial_step(uniform(stream), state.mutation_index)
                 child[j] += step * (batch.high[j] - batch.low[j])
-    redraw_outside(batch, size)
+    redraw_outside(batch, 0, size)
     return size
 
 

@@ -27,6 +27,7 @@ from .variation import (
     Recipes,
     crossover_of,
     draw_recipes,
+    group_size,
     mutate_and_cross,
     new_recipes,
     redraw_outside,
@@ -141,16 +142,19 @@ def propose(state: State, batch: Batch) -> int:
     draw_recipes(stream, recipes, size)
     adapt(state, stream)
     choose_bases(state, batch)
-    mutate_and_cross(recipes, state.donors, trials)  # equations 5 and 6
-    for j in state.redrawn:
-        for i in range(size):
-            if takes_mutant(recipes, crossover_of(recipes, i), j):
-                trials[i, j] = below(stream, int(batch.high[j] - batch.low[j]))
-    inversion = fork(stream)
-    for i in range(size):
-        if uniform_at(inversion, i) < state.inversion_probability:
-            invert(stream, trials[i])
-    redraw_outside(batch, size)
+    group = group_size(trials)
+    for first in range(0, size, group):
+        last = min(first + group, size)
+        mutate_and_cross(recipes, state.donors, trials, first, last)  # equations 5 and 6
+        for j in state.redrawn:
+            for i in range(first, last):
+                if takes_mutant(recipes, crossover_of(recipes, i), j):
+                    trials[i, j] = below(stream, int(batch.high[j] - batch.low[j]))
+        inversion = fork(stream)
+        for i in range(first, last):
+            if uniform_at(inversion, i) < state.inversion_probability:
+                invert(stream, trials[i])
+        redraw_outside(batch, first, last)
     return size
 
 

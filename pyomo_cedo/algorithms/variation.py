@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper, hot_helper
+from ..evaluate.native import helper, hot_helper, inlined
 from ..problem.model import Floats, Indices
 from .batch import Batch
 from .random import Stream, below_at, fork, odds, toss_factors, uniform, word_at
+
+_CACHED_GENES = 2**15
 
 
 class Recipes(NamedTuple):
@@ -74,9 +76,17 @@ def takes_mutant(recipes: Recipes, crossover: tuple[int, int, int], j: int) -> b
 
 
 @helper
-def mutate_and_cross(recipes: Recipes, genes: Floats, trials: Floats) -> None:
+def group_size(genes: Floats) -> int:
+    """How many trial points to finish at a time, so that each step finds them in the cache."""
+    return 1 + _CACHED_GENES // genes.shape[1]
+
+
+@helper
+def mutate_and_cross(
+    recipes: Recipes, genes: Floats, trials: Floats, first: int, last: int
+) -> None:
     """Unsigned indices are faster: Numba need not test whether they count from the end."""
-    for k in range(len(recipes.target)):
+    for k in range(np.uint64(first), np.uint64(last)):
         target, base = np.uint64(recipes.target[k]), np.uint64(recipes.base[k])
         plus, minus = np.uint64(recipes.plus[k]), np.uint64(recipes.minus[k])
         scale, crossover = recipes.scale[k], crossover_of(recipes, k)
@@ -87,10 +97,10 @@ def mutate_and_cross(recipes: Recipes, genes: Floats, trials: Floats) -> None:
 
 
 @hot_helper
-def redraw_outside(batch: Batch, count: int) -> None:
+def redraw_outside(batch: Batch, first: int, last: int) -> None:
     """Components of the trial points that are outside their bounds get a uniform value inside."""
     genes, low, high = batch.trials.genes, batch.low, batch.high
-    for i in range(count):
+    for i in range(np.uint64(first), np.uint64(last)):
         inside = True
         for j in range(len(low)):
             inside &= (genes[i, j] >= low[j]) & (genes[i, j] <= high[j])
@@ -98,3 +108,12 @@ def redraw_outside(batch: Batch, count: int) -> None:
             for j in range(len(low)):
                 if not (genes[i, j] >= low[j]) & (genes[i, j] <= high[j]):
                     genes[i, j] = low[j] + uniform(batch.stream) * (high[j] - low[j])
+
+
+@inlined
+def follow_recipes(recipes: Recipes, genes: Floats, batch: Batch) -> None:
+    count, group = len(recipes.target), group_size(genes)
+    for first in range(0, count, group):
+        last = min(first + group, count)
+        mutate_and_cross(recipes, genes, batch.trials.genes, first, last)
+        redraw_outside(batch, first, last)

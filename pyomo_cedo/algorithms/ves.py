@@ -65,7 +65,7 @@ def propose(state: State, batch: Batch) -> int:
     parent, child = state.parent.genes[0], batch.trials.genes[0]
     for j in range(len(child)):
         child[j] = parent[j] + state.sigma[0] * state.unit[j] * normal(batch.stream)
-    redraw_outside(batch, 1)
+    redraw_outside(batch, 0, 1)
     return 1
 
 

@@ -98,7 +98,7 @@ def evaluate_point(sweeps: Sweeps, point: Floats, values: Floats) -> None:
     registers = sweeps.tape.registers
     for j in range(len(point)):
         registers[j, 0] = point[j]
-    execute_one(sweeps.tape)
+    execute_one(sweeps.tape, np.uint32(0), np.uint32(len(sweeps.tape.code)))
     for row in range(len(values)):
         values[row] = registers[sweeps.tape.outputs[row], 0]
 

@@ -91,10 +91,10 @@ def _look_up(numbers: Floats, first: int, last: int, position: float) -> float:
 
 
 @hot_helper
-def _interpret(tape: Tape, count: int, lanes: int) -> None:
+def _interpret(tape: Tape, first: int, last: int, count: int, lanes: int) -> None:
     """Vectorised loops run on to `lanes`: a whole last vector is cheaper than a part of one."""
     code, terms, numbers, _, r = tape
-    for step in range(len(code)):
+    for step in range(first, last):
         op, out, a, b = code[step, 0], code[step, 1], code[step, 2], code[step, 3]
         if op == LINEAR:
             offset, weight, source = numbers[b], numbers[a], terms[a]
@@ -149,18 +149,18 @@ def _interpret(tape: Tape, count: int, lanes: int) -> None:
 
 
 @helper
-def execute_one(tape: Tape) -> None:
+def execute_one(tape: Tape, first: int, last: int) -> None:
     """This copy compiles without loops over the points, whose set-up would dominate."""
-    _interpret(tape, 1, 1)
+    _interpret(tape, first, last, 1, 1)
 
 
 @inlined
-def execute(tape: Tape, count: int) -> None:
-    """Runs the tape on the first `count` points of its registers."""
+def execute(tape: Tape, first: int, last: int, count: int) -> None:
+    """Runs the instructions from `first` to `last` on the first `count` points."""
     if count == 1:
-        execute_one(tape)
+        execute_one(tape, first, last)
     else:
-        _interpret(tape, count, min(count + -count % LANES, tape.registers.shape[1]))
+        _interpret(tape, first, last, count, min(count + -count % LANES, tape.registers.shape[1]))
 
 
 @kernel
@@ -174,7 +174,7 @@ def run_tape(tape: Tape, points: Floats, results: Floats) -> None:
         for j in range(points.shape[1]):
             for i in range(count):
                 registers[j, i] = points[first + i, j]
-        execute(tape, count)
+        execute(tape, np.uint32(0), np.uint32(len(tape.code)), count)
         for k in range(len(outputs)):
             for i in range(count):
                 v = registers[outputs[k], i]

@@ -24,7 +24,7 @@ from ..garbage import without_collection
 # compilation. There is no `fastmath`: it would break the handling of NaN.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _KERNEL_PACKAGES = ("algorithms", "evaluate", "problem", "refine")
-_ALSO_COMPILED_IN = ("native.py", "operators.py", "tape.py")  # options and constants
+_ALSO_COMPILED_IN = ("native.py", "operators.py", "prefetch.py", "tape.py")  # options and constants
 _loading = threading.RLock()
 
 

@@ -1,7 +1,9 @@
 """Graph nodes as a tape: instructions over a register file of shape (register, point)."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +15,12 @@ from ..problem.operators import Op
 WHOLE_POWER = 0  # an instruction of the tape alone: a small whole power, done by products
 _LARGEST_WHOLE_POWER = 8
 _CACHE_BYTES = 6 * 2**20
+_LEAVES = (Op.VARIABLE, Op.CONSTANT)
 LANES = 8  # numbers in a cache line, and in the widest vector
 
 
 class Tape(NamedTuple):
-    """The inputs are the first registers.
+    """The inputs are the first registers, unless the tape is in sections.
 
     An instruction is (operator, result, a, b, c), where a, b and c are registers, except:
     LINEAR sums `terms[a:b]` weighted by `numbers[a:b]`, onto `numbers[b]`;
@@ -40,41 +43,100 @@ def aligned_zeros(count: int) -> Floats:
     return room[first : first + count]
 
 
+class Step(NamedTuple):
+    """A node to compute, with one instruction."""
+
+    node: int
+    op: Op
+    args: tuple[int, ...]
+    data: Any
+
+
+class Section(NamedTuple):
+    """A stretch of a tape. Its inputs are written before it, and its outputs read after it.
+
+    Both are positions. An output of no section lasts until the tape's end.
+    """
+
+    inputs: range
+    steps: list[Step]
+    outputs: list[int]
+
+
+class _Registers:
+    """Hands a register out again once the node in it has had all its uses."""
+
+    def __init__(self, graph: Graph, uses: Iterable[int]) -> None:
+        self.size = 0
+        self.constants: dict[int, float] = {}  # by register
+        self._graph, self._uses = graph, Counter(uses)
+        self._place: dict[int, int] = {}
+        self._spare: list[int] = []
+
+    def take(self, node: int) -> int:
+        register = self._place[node] = self._spare.pop() if self._spare else self._new()
+        return register
+
+    def use(self, node: int) -> int:
+        if node not in self._place and self._graph.is_constant(node):
+            self._place[node] = self._new()  # it is written only once, so it shares no register
+            self.constants[self._place[node]] = self._graph.data[node]
+        register = self._place[node]
+        self._uses[node] -= 1
+        if not self._uses[node] and register not in self.constants:
+            self._spare.append(register)
+        return register
+
+    def _new(self) -> int:
+        self.size += 1
+        return self.size - 1
+
+
 class Program:
     """A tape without its registers, which each user makes at the width that it needs."""
 
-    def __init__(self, graph: Graph, inputs: Sequence[int], outputs: Sequence[int]) -> None:
-        register = {node: position for position, node in enumerate(inputs)}
-        nodes = graph.reachable(outputs)
-        constants = [node for node in nodes if graph.ops[node] is Op.CONSTANT]
-        register.update((node, len(inputs) + at) for at, node in enumerate(constants))
-        self._constant_rows = slice(len(inputs), len(register))
-        self._constants = np.array([graph.data[node] for node in constants]).reshape(-1, 1)
-        self._size = len(register)
-
-        steps = [node for node in nodes if node not in register]
-        last_use = {arg: node for node in steps for arg in graph.args[node]}
-        pinned = {*register, *outputs}
-        spare: list[int] = []
+    def __init__(
+        self,
+        graph: Graph,
+        inputs: Sequence[int],
+        outputs: Sequence[int],
+        sections: Sequence[Section] = (),
+    ) -> None:
+        if not sections:
+            nodes = (node for node in graph.reachable(outputs) if graph.ops[node] not in _LEAVES)
+            steps = [Step(n, graph.ops[n], graph.args[n], graph.data[n]) for n in nodes]
+            sections = [Section(range(len(inputs)), steps, [])]
+        arguments = (step.args for section in sections for step in section.steps)
+        registers = _Registers(graph, chain(outputs, *arguments))
+        self.input_registers: dict[int, int] = {}
         self._terms: list[int] = []
         self._numbers: list[float] = []
+        read: dict[int, int] = {}
         code = []
-        for node in steps:
-            # The result never shares a register with an argument: overlap would stop vectorisation.
-            register[node] = spare.pop() if spare else self._new_register()
-            args = graph.args[node]
-            op, *operands = self._instruction(graph, node, [register[arg] for arg in args])
-            code.append((op, register[node], *operands, 0, 0, 0)[:5])
-            spare.extend(register[a] for a in set(args) if last_use[a] == node and a not in pinned)
+        for section in sections:
+            self.input_registers.update((at, registers.take(inputs[at])) for at in section.inputs)
+            for step in section.steps:
+                # The result never shares a register with an argument: that stops vectorisation.
+                result = registers.take(step.node)
+                op, *operands = self._instruction(graph, step, [*map(registers.use, step.args)])
+                code.append((op, result, *operands, 0, 0, 0)[:5])
+            read.update((at, registers.use(outputs[at])) for at in section.outputs)
+        results = [read[at] if at in read else registers.use(n) for at, n in enumerate(outputs)]
+        self._size, self._constants = registers.size, registers.constants
         self._arrays = (
             np.array(code, dtype=np.uint32).reshape(-1, 5),
             np.array(self._terms, dtype=np.uint32),
             np.array(self._numbers, dtype=float),
-            np.array([register[node] for node in outputs], dtype=np.int64),
+            np.array(results, dtype=np.int64),
         )
         # Roughly, nanoseconds for each point of a population
         slow = sum(op == Op.POW or op >= Op.EXP for op, *_ in code)
         self.cost = 0.3 * (len(code) + len(self._terms) + len(outputs)) + 10.0 * slow
+
+    @property
+    def most_alive(self) -> int:
+        """The most values, other than constants, that are kept at one time."""
+        return self._size - len(self._constants)
 
     @property
     def cached_width(self) -> int:
@@ -85,15 +147,11 @@ class Program:
         if width > LANES:
             width += -width % LANES
         registers = aligned_zeros(self._size * width).reshape(self._size, width)
-        registers[self._constant_rows] = self._constants
+        registers[list(self._constants)] = np.reshape(list(self._constants.values()), (-1, 1))
         return Tape(*self._arrays, registers)
 
-    def _new_register(self) -> int:
-        self._size += 1
-        return self._size - 1
-
-    def _instruction(self, graph: Graph, node: int, args: list[int]) -> tuple[int, ...]:
-        op, data, first = graph.ops[node], graph.data[node], len(self._numbers)
+    def _instruction(self, graph: Graph, step: Step, args: list[int]) -> tuple[int, ...]:
+        op, data, first = step.op, step.data, len(self._numbers)
         if op is Op.LINEAR:
             self._terms += [*args, 0]
             self._numbers += [*data[1], data[0]]
@@ -102,8 +160,8 @@ class Program:
             self._terms += [0] * len(data)
             self._numbers += data
             return op, args[0], first, first + len(data)
-        if op is Op.POW and graph.is_constant(graph.args[node][1]):
-            exponent = graph.data[graph.args[node][1]]
+        if op is Op.POW and graph.is_constant(step.args[1]):
+            exponent = graph.data[step.args[1]]
             if exponent % 1 == 0 and 1 <= abs(exponent) <= _LARGEST_WHOLE_POWER:
                 return WHOLE_POWER, args[0], int(abs(exponent)), int(exponent < 0)
         return op, *args

@@ -12,6 +12,7 @@ from ..evaluate.black_box import BlackBoxes
 from ..evaluate.derivatives import Sweeps, differentiate, sweeps_of
 from ..evaluate.machine import NativeFunction
 from ..evaluate.propagation import LinearRows, linear_rows
+from ..evaluate.sections import Route, in_sections
 from ..evaluate.tape import Program
 from ..presolve.pipeline import Presolved
 from ..problem.model import Floats, Indices, Problem
@@ -79,6 +80,13 @@ class Landscape:
             if problem.has_black_box
             else Program(problem.graph, problem.inputs, problem.outputs)
         )
+
+    @cached_property
+    def sectioned(self) -> tuple[Program, Route] | None:
+        """None where much outlives its section: the scattered reads are then slower."""
+        program, route = in_sections(self.problem)
+        gains = self.program is not None and 4 * program.most_alive <= self.program.most_alive
+        return (program, route) if gains else None
 
     @cached_property
     def sweeps(self) -> Sweeps:

@@ -11,7 +11,8 @@ from ..algorithms import batch as shared
 from ..algorithms.batch import COUNT, EVALUATIONS, FINISHED, GENERATION, Batch, Context, Scoring
 from ..algorithms.random import new_stream
 from ..budget import Reason, Stopped
-from ..evaluate.tape import blank_tape
+from ..evaluate.sections import Route, single_section
+from ..evaluate.tape import Tape, blank_tape
 from ..options import Settings
 from ..problem.model import Floats
 from ..refine.continuous import LocalSolver
@@ -20,6 +21,7 @@ from .sampling import Box
 
 _SLICE_SECONDS = 0.02
 _REPAIR_PERIOD = 4  # generations
+_SECTIONS_COST = 10_000  # finding them takes about as long as evaluating this many points
 
 
 @dataclass(frozen=True)
@@ -178,14 +180,10 @@ class Run:
         )
 
     def _scoring(self) -> Scoring:
-        problem, program, evolution = self.landscape.problem, self.landscape.program, self.evolution
-        width = len(self.batch.trials.genes)
-        if program is not None and not evolution.reads_registers:
-            width = min(width, program.cached_width)
-        shape = len(problem.inputs), len(problem.outputs)
+        problem, evolution = self.landscape.problem, self.evolution
         slack = np.where(problem.equality, evolution.equality_tolerance, 0.0)
         return Scoring(
-            program.tape(width) if program else blank_tape(*shape, width),
+            *self._tape(),
             problem.integer,
             problem.lower,
             problem.upper,
@@ -194,6 +192,22 @@ class Run:
             self._row_weights(),
             float(evolution.mean_tolerance or 0.0),
         )
+
+    def _tape(self) -> tuple[Tape, Route]:
+        landscape, problem, program = self.landscape, self.landscape.problem, self.landscape.program
+        width = len(self.batch.trials.genes)
+        if program is None:
+            tape = blank_tape(len(problem.inputs), len(problem.outputs), width)
+        elif self.evolution.reads_registers or width <= program.cached_width:
+            tape = program.tape(width)
+        elif landscape.budget.seconds_left > _SECTIONS_COST * landscape.point_cost and (
+            landscape.sectioned is not None
+        ):
+            program, route = landscape.sectioned
+            return program.tape(min(width, program.cached_width)), route
+        else:
+            tape = program.tape(program.cached_width)
+        return tape, single_section(problem, len(tape.code))
 
     def _row_weights(self) -> Floats:
         landscape, problem = self.landscape, self.landscape.problem
