@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from helpers import box, objective, pyomo_value, random_expression, solve, violation
 
-from pyomo_cedo import vectorized
+from pyomo_cedo import OptionError, vectorized
 from pyomo_cedo.algorithms.batch import UNDEFINED, Scoring, evaluate
 from pyomo_cedo.evaluate.native import kernel
 from pyomo_cedo.evaluate.sections import in_sections
@@ -119,3 +119,10 @@ def test_every_trial_point_is_new_and_redrawn_inside_its_bounds(solver):
     points = np.concatenate(batches)
     assert len(np.unique(points, axis=0)) == results.solver.evaluations >= 240
     assert ((points > 0) & (points < 1)).all()  # one left outside would be clipped onto a bound
+
+
+def test_a_published_population_that_would_fill_the_memory_is_refused():
+    m = box([(0, 1)] * 2001, lambda *x: sum(x))
+    with pytest.raises(OptionError, match=r"10,005 individuals.*'population'"):
+        solve(m, "comde", paper=True)
+    assert solve(m, "comde", paper=True, population=10, generations=1).solver.evaluations == 20

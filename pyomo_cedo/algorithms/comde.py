@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import OptionError
 from ..evaluate.native import helper, hot_helper, kernel
 from ..options import Settings
 from ..problem.model import Flags, Floats, Indices
@@ -23,6 +24,7 @@ from .batch import (
     new_population,
     run_generations,
 )
+from .catalog import LARGEST_POPULATION
 from .random import fork, uniform_at
 from .variation import Recipes, draw_recipes, follow_recipes, new_recipes
 
@@ -61,6 +63,11 @@ def setup(options: Settings, context: Context) -> Evolution:
     problem = context.problem
     rule = population_rule(context.size)
     size = context.population(options.population, rule if context.paper else min(rule, 200))
+    if size > LARGEST_POPULATION:
+        raise OptionError(
+            f"The paper's rule gives {size:,} individuals for {context.size:,} variables, which "
+            f"would fill the memory. Set 'population', to at most {LARGEST_POPULATION:,}."
+        )
     budget = context.max_evaluations if context.paper else None
     generations = options.generations or (max(budget // size - 1, 1) if budget else 2000)
     tolerance = max(context.equality_tolerance(options.equality_tolerance), 1e-300)
