@@ -24,13 +24,17 @@ class Graph:
     def _intern(self, op: Op, args: tuple[int, ...], data: Any) -> int:
         node = self._known.setdefault((op, args, data), len(self.ops))
         if node == len(self.ops):
-            self.ops.append(op)
-            self.args.append(args)
-            self.data.append(data)
+            self._append(op, args, data)
         return node
 
+    def _append(self, op: Op, args: tuple[int, ...], data: Any) -> None:
+        self.ops.append(op)
+        self.args.append(args)
+        self.data.append(data)
+
     def variable(self) -> int:
-        return self._intern(Op.VARIABLE, (), len(self.ops))
+        self._append(Op.VARIABLE, (), None)
+        return len(self.ops) - 1
 
     def constant(self, value: float) -> int:
         return self._intern(Op.CONSTANT, (), float(value))
