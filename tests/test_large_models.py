@@ -9,7 +9,7 @@ import pytest
 from helpers import box, objective, pyomo_value, random_expression, solve, violation
 
 from pyomo_cedo import OptionError, vectorized
-from pyomo_cedo.algorithms.batch import UNDEFINED, Scoring, evaluate
+from pyomo_cedo.algorithms.batch import UNDEFINED, Scoring, evaluate, ignore_row
 from pyomo_cedo.evaluate.native import kernel
 from pyomo_cedo.evaluate.sections import in_sections
 from pyomo_cedo.translate.model import translate
@@ -17,7 +17,7 @@ from pyomo_cedo.translate.model import translate
 
 @kernel
 def score(scoring, points, objectives, violations):
-    evaluate(scoring, points, objectives, violations)
+    evaluate(ignore_row, 0, scoring, points, objectives, violations)
 
 
 def tangle(seed):
@@ -94,7 +94,7 @@ def test_registers_do_not_grow_with_the_horizon():
     assert long.most_alive <= short.most_alive
 
 
-@pytest.mark.parametrize("solver", ["mde", "diversity_de"])
+@pytest.mark.parametrize("solver", ["mde", "diversity_de", "comde"])
 def test_evolution_alone_improves_a_large_model(solver):
     m = trajectory(1500)
     results = solve(m, solver, paper=True, population=120, generations=150)

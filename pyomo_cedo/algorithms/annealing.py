@@ -17,6 +17,7 @@ from .batch import (
     Population,
     Scoring,
     copy_individual,
+    ignore_row,
     new_population,
     run_generations,
 )
@@ -108,7 +109,7 @@ def propose(state: State, batch: Batch) -> int:
 
 
 @helper
-def select(state: State, batch: Batch, scoring: Scoring) -> None:
+def select(state: State, batch: Batch) -> None:
     chains, trials, generation = state.chains, batch.trials, batch.counters[GENERATION]
     typical = state.change[0] / max(state.change[1], 1.0) + 1e-300
     temperature = 0.4 * math.pow(_COOLING, generation / state.generations)
@@ -134,4 +135,4 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
 
 @kernel
 def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
-    run_generations(select, propose, state, batch, scoring, generations)
+    run_generations(ignore_row, select, propose, state, batch, scoring, generations)

@@ -1,6 +1,7 @@
 """The batch of trial points that an algorithm proposes, and the loop that scores it.
 
 An algorithm is two helpers: `select` takes a scored batch in, and `propose` fills the next one.
+A third, `read_row`, can look at each constraint's values while they are in the registers.
 Between calls the batch holds unscored points, so Python can repair or evaluate them. The first
 batch, of generation 0, is the initial population.
 """
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..evaluate.machine import execute
-from ..evaluate.native import helper, inlined
+from ..evaluate.native import helper, hot_helper, inlined
 from ..evaluate.prefetch import prefetch
 from ..evaluate.propagation import LinearRows
 from ..evaluate.sections import BLOCK, Route
@@ -107,8 +108,8 @@ class Evolution:
     mean_tolerance: float | None = None
     # Follows a schedule, so that a pause in progress does not mean that it has converged
     scheduled: bool = False
-    # Reads the constraints' values from the registers, which must then hold a whole batch
-    reads_registers: bool = False
+    # Has a `read_row`, for which the registers must hold a whole batch
+    reads_rows: bool = False
 
 
 def new_population(size: int, variables: int) -> Population:
@@ -130,8 +131,15 @@ def copy_individual(source: Population, i: int, target: Population, k: int) -> N
     target.violation[k] = source.violation[i]
 
 
+@hot_helper
+def ignore_row(state: Any, row: int, registers: Floats, source: int) -> None:
+    """The `read_row` of an algorithm that needs only the total violation."""
+
+
 @inlined
-def evaluate(scoring: Scoring, genes: Floats, objective: Floats, violation: Floats) -> None:
+def evaluate(
+    read_row: Any, state: Any, scoring: Scoring, genes: Floats, objective: Floats, violation: Floats
+) -> None:
     """For as many points as the registers hold, or fewer."""
     registers, outputs, count = scoring.tape.registers, scoring.tape.outputs, len(genes)
     loads, rows, starts = scoring.route
@@ -139,7 +147,7 @@ def evaluate(scoring: Scoring, genes: Floats, objective: Floats, violation: Floa
         violation[i] = 0.0
     for section in range(len(starts) - 1):
         for load in range(starts[section, 0], starts[section + 1, 0]):
-            if load + BLOCK < len(loads):
+            if count > 1 and load + BLOCK < len(loads):
                 # The variables that share cache lines each fetch a part of the next block's.
                 ahead = loads[load + BLOCK, 0]
                 for i in range(ahead % LANES, count, LANES):
@@ -160,6 +168,7 @@ def evaluate(scoring: Scoring, genes: Floats, objective: Floats, violation: Floa
                 body = registers[source, i]
                 excess = lower - body if body < lower else body - upper if body > upper else 0.0
                 violation[i] += weight * excess if abs(body) < math.inf else UNDEFINED
+            read_row(state, row, registers, source)
     source = outputs[0]
     for i in range(count):
         defined = abs(registers[source, i]) < math.inf
@@ -168,13 +177,14 @@ def evaluate(scoring: Scoring, genes: Floats, objective: Floats, violation: Floa
 
 
 @inlined
-def score(batch: Batch, scoring: Scoring) -> None:
+def score(read_row: Any, state: Any, batch: Batch, scoring: Scoring) -> None:
     """Evaluates the trial points and keeps the best one so far."""
     genes, objective, violation = batch.trials
     count, first = batch.counters[COUNT], 0
     while first < count:
         last = min(first + scoring.tape.registers.shape[1], count)
-        evaluate(scoring, genes[first:last], objective[first:last], violation[first:last])
+        f, excess = objective[first:last], violation[first:last]
+        evaluate(read_row, state, scoring, genes[first:last], f, excess)
         first = last
     best, winner = batch.best_score, -1
     for i in range(count):
@@ -191,11 +201,17 @@ def score(batch: Batch, scoring: Scoring) -> None:
 
 @inlined
 def run_generations(
-    select: Any, propose: Any, state: Any, batch: Batch, scoring: Scoring, generations: int
+    read_row: Any,
+    select: Any,
+    propose: Any,
+    state: Any,
+    batch: Batch,
+    scoring: Scoring,
+    generations: int,
 ) -> None:
     for _ in range(generations):
-        score(batch, scoring)
-        select(state, batch, scoring)
+        score(read_row, state, batch, scoring)
+        select(state, batch)
         batch.counters[GENERATION] += 1
         batch.counters[COUNT] = propose(state, batch)
         if batch.counters[FINISHED]:

@@ -38,6 +38,7 @@ class State(NamedTuple):
     # Targets whose bodies are still where their trial's were
     replaced: Flags
     violation: Floats
+    tolerance: Floats  # of equalities, in this generation
     row_lower: Floats
     row_upper: Floats
     equality: Flags
@@ -71,12 +72,15 @@ def setup(options: Settings, context: Context) -> Evolution:
     budget = context.max_evaluations if context.paper else None
     generations = options.generations or (max(budget // size - 1, 1) if budget else 2000)
     tolerance = max(context.equality_tolerance(options.equality_tolerance), 1e-300)
+    initial, final = -math.log10(options.initial_tolerance), -math.log10(tolerance)
+    first_tolerance = equality_tolerance.py_func(0.0, initial, final, options.tolerance_power)
     state = State(
         new_population(size, context.size),
         new_recipes(size, context.size),
-        bodies=np.zeros((len(problem.constraints), 2 * size)),
+        bodies=np.full((len(problem.constraints), 2 * size), np.nan),  # no targets yet
         replaced=np.zeros(size, dtype=bool),
         violation=np.zeros(2 * size),
+        tolerance=np.array([first_tolerance]),
         row_lower=problem.row_lower,
         row_upper=problem.row_upper,
         equality=problem.equality,
@@ -88,8 +92,8 @@ def setup(options: Settings, context: Context) -> Evolution:
         crossover_min=options.crossover_min,
         crossover_max=options.crossover_max,
         crossover_power=options.crossover_power,
-        initial_factor=-math.log10(options.initial_tolerance),
-        final_factor=-math.log10(tolerance),
+        initial_factor=initial,
+        final_factor=final,
         tolerance_power=options.tolerance_power,
     )
     scheduled = bool(problem.equality.any())
@@ -101,7 +105,7 @@ def setup(options: Settings, context: Context) -> Evolution:
         generations,
         tolerance,
         scheduled=scheduled,
-        reads_registers=True,
+        reads_rows=True,
     )
 
 
@@ -120,11 +124,6 @@ def equality_tolerance(progress: float, initial: float, final: float, power: flo
 
 
 @helper
-def progress_of(state: State, batch: Batch) -> float:
-    return min(batch.counters[GENERATION] / state.generations, 1.0)
-
-
-@helper
 def first_between(a: int, b: int, c: int, best: int, worst: int) -> int:
     """The first of three different individuals that is neither the best nor the worst."""
     fallback = b if (b != best) & (b != worst) else c
@@ -135,8 +134,10 @@ def first_between(a: int, b: int, c: int, best: int, worst: int) -> int:
 def propose(state: State, batch: Batch) -> int:
     genes, recipes, stream = state.targets.genes, state.recipes, batch.stream
     best, worst = state.best_and_worst[0], state.best_and_worst[1]
-    rate = crossover_rate(
-        progress_of(state, batch), state.crossover_min, state.crossover_max, state.crossover_power
+    progress = min(batch.counters[GENERATION] / state.generations, 1.0)
+    rate = crossover_rate(progress, state.crossover_min, state.crossover_max, state.crossover_power)
+    state.tolerance[0] = equality_tolerance(
+        progress, state.initial_factor, state.final_factor, state.tolerance_power
     )
     directed_range = state.directed_scale_max - state.directed_scale_min
     draw_recipes(stream, recipes, len(genes))
@@ -163,16 +164,16 @@ def excess(body: float, lower: float, upper: float) -> float:
 
 
 @hot_helper
-def add_normalised_violation(state: State, row: int, values: Floats, tolerance: float) -> None:
-    """Equations 14 and 15 for one constraint, over the targets and the trials' `values`."""
-    slack = tolerance if state.equality[row] else 0.0
+def read_row(state: State, row: int, registers: Floats, source: int) -> None:
+    """Equations 14 and 15 for one constraint, over the targets and the trials."""
+    slack = state.tolerance[0] if state.equality[row] else 0.0
     lower, upper = state.row_lower[row] - slack, state.row_upper[row] + slack
     size, bodies, violation = len(state.replaced), state.bodies[row], state.violation
     of_targets, of_trials = bodies[:size], bodies[size:]
     # The bits of non-negative doubles order as integers do, and an integer maximum vectorises.
     largest = np.int64(0)
     for i in range(size):
-        own, last, new = of_targets[i], of_trials[i], values[i]
+        own, last, new = of_targets[i], of_trials[i], registers[source, i]
         own = last if state.replaced[i] else own
         of_targets[i], of_trials[i] = own, new
         worse = max(excess(own, lower, upper), excess(new, lower, upper))
@@ -197,22 +198,12 @@ def best_and_worst(f: Floats, violation: Floats) -> tuple[int, int]:
 
 
 @helper
-def select(state: State, batch: Batch, scoring: Scoring) -> None:
+def select(state: State, batch: Batch) -> None:
     targets, trials, violation = state.targets, batch.trials, state.violation
     size, first = len(targets.genes), batch.counters[GENERATION] == 0
-    tolerance = equality_tolerance(
-        progress_of(state, batch), state.initial_factor, state.final_factor, state.tolerance_power
-    )
     for i in range(size):
-        violation[i] = 0.0 if first or targets.violation[i] < UNDEFINED else targets.violation[i]
-        violation[size + i] = 0.0 if trials.violation[i] < UNDEFINED else trials.violation[i]
-    for row in range(len(state.bodies)):
-        values = scoring.tape.registers[scoring.tape.outputs[row + 1]]
-        if first:  # there are no targets yet
-            for i in range(size):
-                state.bodies[row, i] = values[i]
-        add_normalised_violation(state, row, values, tolerance)
-
+        violation[i] += 0.0 if first or targets.violation[i] < UNDEFINED else targets.violation[i]
+        violation[size + i] += 0.0 if trials.violation[i] < UNDEFINED else trials.violation[i]
     f = targets.objective
     for i in range(size):
         wins = at_least_as_good(trials.objective[i], violation[size + i], f[i], violation[i])
@@ -221,8 +212,10 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
             copy_individual(trials, i, targets, i)
             violation[i] = violation[size + i]
     state.best_and_worst[0], state.best_and_worst[1] = best_and_worst(f, violation)
+    for i in range(2 * size):
+        violation[i] = 0.0
 
 
 @kernel
 def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
-    run_generations(select, propose, state, batch, scoring, generations)
+    run_generations(read_row, select, propose, state, batch, scoring, generations)

@@ -15,6 +15,7 @@ from .batch import (
     Scoring,
     at_least_as_good,
     copy_individual,
+    ignore_row,
     new_population,
     run_generations,
 )
@@ -71,7 +72,7 @@ def best_child(children: Population, first: int, count: int) -> int:
 
 
 @helper
-def select(state: State, batch: Batch, scoring: Scoring) -> None:
+def select(state: State, batch: Batch) -> None:
     parents, children = state.parents, batch.trials
     for i in range(len(parents.genes)):
         if batch.counters[GENERATION] == 0:
@@ -91,4 +92,4 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
 
 @kernel
 def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
-    run_generations(select, propose, state, batch, scoring, generations)
+    run_generations(ignore_row, select, propose, state, batch, scoring, generations)

@@ -21,6 +21,7 @@ from .batch import (
     Population,
     Scoring,
     copy_individual,
+    ignore_row,
     new_population,
     run_generations,
 )
@@ -184,7 +185,7 @@ def keep_rows(table: Floats, order: Indices, spare: Floats) -> None:
 
 
 @helper
-def select(state: State, batch: Batch, scoring: Scoring) -> None:
+def select(state: State, batch: Batch) -> None:
     parents, pool, mu = state.parents, state.pool, len(state.parents.genes)
     if batch.counters[GENERATION] == 0:
         for i in range(mu):
@@ -203,4 +204,4 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
 
 @kernel
 def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
-    run_generations(select, propose, state, batch, scoring, generations)
+    run_generations(ignore_row, select, propose, state, batch, scoring, generations)

@@ -15,6 +15,7 @@ from .batch import (
     Scoring,
     at_least_as_good,
     copy_individual,
+    ignore_row,
     new_population,
     run_generations,
 )
@@ -89,7 +90,7 @@ def propose(state: State, batch: Batch) -> int:
 
 
 @helper
-def select(state: State, batch: Batch, scoring: Scoring) -> None:
+def select(state: State, batch: Batch) -> None:
     """The children replace all parents; the batch keeps the best point apart."""
     for i in range(len(state.parents.genes)):
         copy_individual(batch.trials, i, state.parents, i)
@@ -97,4 +98,4 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
 
 @kernel
 def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
-    run_generations(select, propose, state, batch, scoring, generations)
+    run_generations(ignore_row, select, propose, state, batch, scoring, generations)

@@ -18,6 +18,7 @@ from .batch import (
     Population,
     Scoring,
     copy_individual,
+    ignore_row,
     new_population,
     run_generations,
 )
@@ -159,7 +160,7 @@ def propose(state: State, batch: Batch) -> int:
 
 
 @helper
-def select(state: State, batch: Batch, scoring: Scoring) -> None:
+def select(state: State, batch: Batch) -> None:
     targets, trials, fitness = state.targets, batch.trials, state.fitness
     size = len(targets.genes)
     # Equation 3, without its common divisor
@@ -181,4 +182,4 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
 
 @kernel
 def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
-    run_generations(select, propose, state, batch, scoring, generations)
+    run_generations(ignore_row, select, propose, state, batch, scoring, generations)

@@ -20,6 +20,7 @@ from .batch import (
     Scoring,
     at_least_as_good,
     copy_individual,
+    ignore_row,
     new_population,
     run_generations,
 )
@@ -110,7 +111,7 @@ def first_epsilon(violation: Floats) -> float:
 
 
 @helper
-def select(state: State, batch: Batch, scoring: Scoring) -> None:
+def select(state: State, batch: Batch) -> None:
     targets, trials, generation = state.targets, batch.trials, batch.counters[GENERATION]
     if generation == 0:
         state.epsilon[0] = first_epsilon(trials.violation)
@@ -135,4 +136,4 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
 
 @kernel
 def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
-    run_generations(select, propose, state, batch, scoring, generations)
+    run_generations(ignore_row, select, propose, state, batch, scoring, generations)

@@ -18,6 +18,7 @@ from .batch import (
     Scoring,
     at_least_as_good,
     copy_individual,
+    ignore_row,
     new_population,
     run_generations,
 )
@@ -70,7 +71,7 @@ def propose(state: State, batch: Batch) -> int:
 
 
 @hot_helper
-def select(state: State, batch: Batch, scoring: Scoring) -> None:
+def select(state: State, batch: Batch) -> None:
     parent, child, successes = state.parent, batch.trials, state.successes
     generation, interval = batch.counters[GENERATION], _INTERVAL * len(state.unit)
     success = not at_least_as_good(
@@ -86,4 +87,4 @@ def select(state: State, batch: Batch, scoring: Scoring) -> None:
 
 @kernel
 def advance(state: State, batch: Batch, scoring: Scoring, generations: int) -> None:
-    run_generations(select, propose, state, batch, scoring, generations)
+    run_generations(ignore_row, select, propose, state, batch, scoring, generations)

@@ -129,6 +129,7 @@ class Program:
             np.array(self._numbers, dtype=float),
             np.array(results, dtype=np.int64),
         )
+        self.instructions = len(code)
         # Roughly, nanoseconds for each point of a population
         slow = sum(op == Op.POW or op >= Op.EXP for op, *_ in code)
         self.cost = 0.3 * (len(code) + len(self._terms) + len(outputs)) + 10.0 * slow

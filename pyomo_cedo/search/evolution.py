@@ -198,16 +198,14 @@ class Run:
         width = len(self.batch.trials.genes)
         if program is None:
             tape = blank_tape(len(problem.inputs), len(problem.outputs), width)
-        elif self.evolution.reads_registers or width <= program.cached_width:
-            tape = program.tape(width)
-        elif landscape.budget.seconds_left > _SECTIONS_COST * landscape.point_cost and (
-            landscape.sectioned is not None
-        ):
+            return tape, single_section(problem, 0)
+        route = single_section(problem, program.instructions)
+        affordable = landscape.budget.seconds_left > _SECTIONS_COST * landscape.point_cost
+        if width > program.cached_width and affordable and landscape.sectioned is not None:
             program, route = landscape.sectioned
-            return program.tape(min(width, program.cached_width)), route
-        else:
-            tape = program.tape(program.cached_width)
-        return tape, single_section(problem, len(tape.code))
+        if not self.evolution.reads_rows:
+            width = min(width, program.cached_width)
+        return program.tape(width), route
 
     def _row_weights(self) -> Floats:
         landscape, problem = self.landscape, self.landscape.problem
