@@ -14,7 +14,7 @@ from scipy import stats
 from pyomo_cedo import ModelError, OptionError, models, study
 from pyomo_cedo.algorithms import comde, diversity_de, es, ga, mde, ranking, variation, ves
 from pyomo_cedo.algorithms.batch import Context, Population
-from pyomo_cedo.algorithms.random import new_stream, normal, uniform, uniform_at
+from pyomo_cedo.algorithms.random import below_at, new_stream, normal, uniform, uniform_at
 from pyomo_cedo.evaluate.native import kernel
 
 
@@ -169,15 +169,19 @@ def test_the_one_fifth_rule():
 
 @pytest.mark.parametrize("panmictic", [False, True])
 def test_the_six_recombinations(stream, panmictic):
-    recombine, child = native(es.recombine), np.zeros(300)
+    recombine, children = native(es.recombine), np.zeros((60, 300))
     parents = np.repeat([[0.0], [4.0], [8.0]], 300, axis=1)
+    mates = tuple(np.uint64([1, 2]))
+    draw = native(below_at)
+    first, second = ([draw(key, k, 3) for k in range(60)] for key in mates)
+    child = children[list(zip(first, second, strict=True)).index((0, 1))]
     for blend, expected in [
         (0, {0, 4, 8} if panmictic else {0, 4}),
         (1, {0, 2, 4} if panmictic else {2}),
     ]:
-        recombine(stream, parents, 0, 1, (blend, panmictic), child)
+        recombine(stream, parents, mates, (blend, panmictic), children)
         assert set(child) == expected
-    recombine(stream, parents, 0, 1, (2, panmictic), child)
+    recombine(stream, parents, mates, (2, panmictic), children)
     assert child.min() >= 0 and child.max() <= (4 if panmictic else 2)
     assert (len(set(child)) > 100) == panmictic
 

@@ -26,13 +26,14 @@ from .batch import (
     run_generations,
 )
 from .catalog import RECOMBINATIONS
-from .random import Stream, below, normal, uniform
+from .random import Key, Stream, below_at, fork, normal, uniform, uniform_at
 from .ranking import order_by_feasibility
 from .variation import redraw_outside
 
 _BETA = 0.0873
 _MOST_ANGLES = 20_000_000  # of the whole population; 160 MB
 _DISCRETE, _INTERMEDIATE, _GENERALIZED = range(3)
+_STRIP = 256  # columns of all parents, which stay in the cache while each child draws from them
 
 
 class State(NamedTuple):
@@ -94,22 +95,32 @@ def setup(options: Settings, context: Context) -> Evolution:
 
 @helper
 def recombine(
-    stream: Stream, parents: Floats, first: int, second: int, kind: tuple[int, bool], child: Floats
+    stream: Stream,
+    parents: Floats,
+    mates: tuple[Key, Key],
+    kind: tuple[int, bool],
+    children: Floats,
 ) -> None:
-    """Section 3's six operators: three blends, with one second parent or one for each gene."""
-    blend, panmictic = kind
-    weight = uniform(stream)
-    for j in range(len(child)):
-        draw = uniform(stream) * len(parents)
-        other = int(draw) if panmictic else second
-        chance = draw - int(draw)  # the fraction is a second, independent draw
-        own, theirs = parents[first, j], parents[other, j]
-        if blend == _DISCRETE:
-            child[j] = own if chance < 0.5 else theirs
-        elif blend == _INTERMEDIATE:
-            child[j] = own + (theirs - own) / 2
-        else:
-            child[j] = own + (chance if panmictic else weight) * (theirs - own) / 2
+    """Section 3's six operators: three blends, with one second parent or one for each gene.
+
+    The same `mates` give each child the same two parents.
+    """
+    (blend, panmictic), (mu, n), weights = kind, parents.shape, fork(stream)
+    for start in range(0, n, _STRIP):
+        for k in range(len(children)):
+            first, second = below_at(mates[0], k, mu), below_at(mates[1], k, mu)
+            weight, child = uniform_at(weights, k), children[k]
+            for j in range(np.uint64(start), np.uint64(min(start + _STRIP, n))):
+                draw = uniform(stream) * mu
+                other = int(draw) if panmictic else second
+                chance = draw - int(draw)  # the fraction is a second, independent draw
+                own, theirs = parents[first, j], parents[other, j]
+                if blend == _DISCRETE:
+                    child[j] = own if chance < 0.5 else theirs
+                elif blend == _INTERMEDIATE:
+                    child[j] = own + (theirs - own) / 2
+                else:
+                    child[j] = own + (chance if panmictic else weight) * (theirs - own) / 2
 
 
 @helper
@@ -160,14 +171,13 @@ def mutate(state: State, stream: Stream, child: Floats, sigma: Floats, angles: F
 @helper
 def propose(state: State, batch: Batch) -> int:
     stream, mu, kind = batch.stream, len(state.parents.genes), (state.blend, state.panmictic)
-    offspring = len(state.sigma) - mu
+    offspring, mates = len(state.sigma) - mu, (fork(stream), fork(stream))
+    children, sigma, angles = batch.trials.genes[:offspring], state.sigma[mu:], state.angles[mu:]
+    recombine(stream, state.parents.genes, mates, kind, children)
+    recombine(stream, state.sigma[:mu], mates, kind, sigma)
+    recombine(stream, state.angles[:mu], mates, kind, angles)
     for k in range(offspring):
-        child, sigma, angles = batch.trials.genes[k], state.sigma[mu + k], state.angles[mu + k]
-        first, second = below(stream, mu), below(stream, mu)
-        recombine(stream, state.parents.genes, first, second, kind, child)
-        recombine(stream, state.sigma[:mu], first, second, kind, sigma)
-        recombine(stream, state.angles[:mu], first, second, kind, angles)
-        mutate(state, stream, child, sigma, angles)
+        mutate(state, stream, children[k], sigma[k], angles[k])
     redraw_outside(batch, 0, offspring)
     return offspring
 
