@@ -49,10 +49,11 @@ def _megabytes(work: Callable[[], Any]) -> float:
     return peak / 1e6
 
 
-def _generation_seconds(model: Any) -> float:
+def _generation_seconds(solver: str, model: Any) -> float:
     stamps: list[float] = []
-    options = {"paper": True, "generations": 30, "callback": lambda p: stamps.append(p.seconds)}
-    pyo.SolverFactory("mde").solve(model, options=options, load_solutions=False)
+    options: dict[str, Any] = {"paper": True, "population": 100, "generations": 30}
+    options["callback"] = lambda progress: stamps.append(progress.seconds)
+    pyo.SolverFactory(solver).solve(model, options=options, load_solutions=False)
     return (stamps[-1] - stamps[0]) / (len(stamps) - 1)
 
 
@@ -82,7 +83,7 @@ def _compare(name: str, measure: Callable[[Any], float], pair: list[Any], turns:
     """
     readings = [[measure(subject) for subject in pair] for _ in range(turns)]
     small, large = map(statistics.median, zip(*readings, strict=True))
-    print(f"{name:<24}{small:10.4g}{large:10.4g}{large / small:7.1f} x", flush=True)
+    print(f"{name:<32}{small:10.4g}{large:10.4g}{large / small:7.1f} x", flush=True)
 
 
 def run() -> None:
@@ -93,7 +94,8 @@ def run() -> None:
     pair = [chain(1000), chain(10_000)]
     _compare("translation (s)", lambda model: _seconds(partial(translate, model)), pair, 9)
     _compare("presolve (s)", _presolve_seconds, pair, 9)
-    _compare("one generation (s)", _generation_seconds, pair, 9)
+    for solver in (name for name in SOLVERS if name != "cedo"):
+        _compare(f"generation of {solver} (s)", partial(_generation_seconds, solver), pair, 9)
     _compare("memory of a solve (MB)", _solve_megabytes, pair)
 
 
