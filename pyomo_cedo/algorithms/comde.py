@@ -9,6 +9,8 @@ import numpy as np
 
 from ..errors import OptionError
 from ..evaluate.native import helper, hot_helper, kernel
+from ..evaluate.prefetch import prefetch
+from ..evaluate.tape import LANES
 from ..options import Settings
 from ..problem.model import Flags, Floats, Indices
 from .batch import (
@@ -27,6 +29,8 @@ from .batch import (
 from .catalog import LARGEST_POPULATION
 from .random import fork, uniform_at
 from .variation import Recipes, draw_recipes, follow_recipes, new_recipes
+
+_ROWS_AHEAD = 8  # of `bodies`, which on large models come from main memory
 
 
 class State(NamedTuple):
@@ -170,6 +174,9 @@ def read_row(state: State, row: int, registers: Floats, source: int) -> None:
     lower, upper = state.row_lower[row] - slack, state.row_upper[row] + slack
     size, bodies, violation = len(state.replaced), state.bodies[row], state.violation
     of_targets, of_trials = bodies[:size], bodies[size:]
+    if row + _ROWS_AHEAD < len(state.bodies):  # rows mostly come in their order
+        for i in range(0, 2 * size, LANES):
+            prefetch(state.bodies, row + _ROWS_AHEAD, i)
     # The bits of non-negative doubles order as integers do, and an integer maximum vectorises.
     largest = np.int64(0)
     for i in range(size):
