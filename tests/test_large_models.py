@@ -9,7 +9,7 @@ import pytest
 from helpers import box, objective, pyomo_value, random_expression, solve, violation
 
 from pyomo_cedo import OptionError, vectorized
-from pyomo_cedo.algorithms.batch import UNDEFINED, Scoring, evaluate, ignore_row
+from pyomo_cedo.algorithms.scoring import UNDEFINED, Scoring, evaluate, ignore_row
 from pyomo_cedo.evaluate.native import kernel
 from pyomo_cedo.evaluate.sections import in_sections
 from pyomo_cedo.translate.model import translate

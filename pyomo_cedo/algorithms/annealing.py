@@ -15,13 +15,12 @@ from .batch import (
     Context,
     Evolution,
     Population,
-    Scoring,
     copy_individual,
-    ignore_row,
     new_population,
     run_generations,
 )
 from .random import below, uniform
+from .scoring import Scoring, ignore_row
 
 CHAINS = 16
 _COOLING = 0.01  # the last temperature, as a share of the first

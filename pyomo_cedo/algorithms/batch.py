@@ -6,24 +6,18 @@ Between calls the batch holds unscored points, so Python can repair or evaluate 
 batch, of generation 0, is the initial population.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..evaluate.machine import execute
-from ..evaluate.native import helper, hot_helper, inlined
-from ..evaluate.prefetch import prefetch
+from ..evaluate.native import helper, inlined
 from ..evaluate.propagation import LinearRows
-from ..evaluate.sections import BLOCK, Route
-from ..evaluate.tape import LANES, Tape
 from ..problem.model import Flags, Floats, Indices, Problem
 from .random import Stream
+from .scoring import Scoring, evaluate
 
-# The violation of one undefined value: beyond any real one, yet such points can still be ordered.
-UNDEFINED = 1e200
 _MOST_GENES = 1_000_000  # restarts grow no population beyond this, which bounds their memory
 COUNT, GENERATION, EVALUATIONS, FINISHED = range(4)  # places in `Batch.counters`
 OBJECTIVE, VIOLATION, TARGET = range(3)  # places in `Batch.best_score`
@@ -33,20 +27,6 @@ class Population(NamedTuple):
     genes: Floats  # (individual, variable); rounded only for evaluation
     objective: Floats
     violation: Floats
-
-
-class Scoring(NamedTuple):
-    """Violation is the weighted sum of the rows' excesses, and counts as 0 up to `threshold`."""
-
-    tape: Tape
-    route: Route
-    integer: Flags
-    lower: Floats
-    upper: Floats
-    row_lower: Floats
-    row_upper: Floats
-    weight: Floats
-    threshold: float
 
 
 class Batch(NamedTuple):
@@ -129,51 +109,6 @@ def copy_individual(source: Population, i: int, target: Population, k: int) -> N
         target.genes[k, j] = source.genes[i, j]
     target.objective[k] = source.objective[i]
     target.violation[k] = source.violation[i]
-
-
-@hot_helper
-def ignore_row(state: Any, row: int, registers: Floats, source: int) -> None:
-    """The `read_row` of an algorithm that needs only the total violation."""
-
-
-@inlined
-def evaluate(
-    read_row: Any, state: Any, scoring: Scoring, genes: Floats, objective: Floats, violation: Floats
-) -> None:
-    """For as many points as the registers hold, or fewer."""
-    registers, outputs, count = scoring.tape.registers, scoring.tape.outputs, len(genes)
-    loads, rows, starts = scoring.route
-    for i in range(count):
-        violation[i] = 0.0
-    for section in range(len(starts) - 1):
-        for load in range(starts[section, 0], starts[section + 1, 0]):
-            if count > 1 and load + BLOCK < len(loads):
-                # The variables that share cache lines each fetch a part of the next block's.
-                ahead = loads[load + BLOCK, 0]
-                for i in range(ahead % LANES, count, LANES):
-                    prefetch(genes, i, ahead)
-            j, register = loads[load, 0], loads[load, 1]
-            for i in range(count):
-                registers[register, i] = genes[i, j]
-            if scoring.integer[j]:
-                lower, upper = scoring.lower[j], scoring.upper[j]
-                for i in range(count):
-                    registers[register, i] = min(max(np.rint(registers[register, i]), lower), upper)
-        execute(scoring.tape, starts[section, 1], starts[section + 1, 1], count)
-        for at in range(starts[section, 2], starts[section + 1, 2]):
-            row = rows[at]
-            lower, upper = scoring.row_lower[row], scoring.row_upper[row]
-            weight, source = scoring.weight[row], outputs[row + 1]
-            for i in range(count):
-                body = registers[source, i]
-                excess = lower - body if body < lower else body - upper if body > upper else 0.0
-                violation[i] += weight * excess if abs(body) < math.inf else UNDEFINED
-            read_row(state, row, registers, source)
-    source = outputs[0]
-    for i in range(count):
-        defined = abs(registers[source, i]) < math.inf
-        objective[i] = registers[source, i] if defined else math.inf
-        violation[i] += 0.0 if defined else UNDEFINED
 
 
 @inlined

@@ -15,12 +15,10 @@ from ..options import Settings
 from ..problem.model import Flags, Floats, Indices
 from .batch import (
     GENERATION,
-    UNDEFINED,
     Batch,
     Context,
     Evolution,
     Population,
-    Scoring,
     at_least_as_good,
     copy_individual,
     new_population,
@@ -28,6 +26,7 @@ from .batch import (
 )
 from .catalog import LARGEST_POPULATION
 from .random import fork, uniform_at
+from .scoring import UNDEFINED, Scoring
 from .variation import Recipes, draw_recipes, follow_recipes, new_recipes
 
 _ROWS_AHEAD = 8  # of `bodies`, which on large models come from main memory

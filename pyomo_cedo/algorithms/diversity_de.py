@@ -12,14 +12,13 @@ from .batch import (
     Context,
     Evolution,
     Population,
-    Scoring,
     at_least_as_good,
     copy_individual,
-    ignore_row,
     new_population,
     run_generations,
 )
 from .random import uniform
+from .scoring import Scoring, ignore_row
 from .variation import Recipes, draw_recipes, follow_recipes, new_recipes
 
 

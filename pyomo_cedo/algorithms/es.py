@@ -19,15 +19,14 @@ from .batch import (
     Context,
     Evolution,
     Population,
-    Scoring,
     copy_individual,
-    ignore_row,
     new_population,
     run_generations,
 )
 from .catalog import RECOMBINATIONS
 from .random import Key, Stream, below_at, fork, normal, uniform, uniform_at
 from .ranking import order_by_feasibility
+from .scoring import Scoring, ignore_row
 from .variation import redraw_outside
 
 _BETA = 0.0873

@@ -12,14 +12,13 @@ from .batch import (
     Context,
     Evolution,
     Population,
-    Scoring,
     at_least_as_good,
     copy_individual,
-    ignore_row,
     new_population,
     run_generations,
 )
 from .random import Stream, below, uniform
+from .scoring import Scoring, ignore_row
 from .variation import redraw_outside
 
 

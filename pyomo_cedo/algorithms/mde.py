@@ -16,14 +16,13 @@ from .batch import (
     Context,
     Evolution,
     Population,
-    Scoring,
     copy_individual,
-    ignore_row,
     new_population,
     run_generations,
 )
 from .random import Stream, below, fork, uniform_at
 from .ranking import Tally, add_ranks, new_tally
+from .scoring import Scoring, ignore_row
 from .variation import (
     Recipes,
     crossover_of,

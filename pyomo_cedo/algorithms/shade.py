@@ -12,19 +12,17 @@ from ..options import Settings
 from ..problem.model import Floats
 from .batch import (
     GENERATION,
-    UNDEFINED,
     Batch,
     Context,
     Evolution,
     Population,
-    Scoring,
     at_least_as_good,
     copy_individual,
-    ignore_row,
     new_population,
     run_generations,
 )
 from .random import Stream, below, normal, uniform
+from .scoring import UNDEFINED, Scoring, ignore_row
 from .variation import Recipes, crossover_of, draw_recipes, new_recipes, takes_mutant
 
 _MEMORIES = 6

@@ -15,14 +15,13 @@ from .batch import (
     Context,
     Evolution,
     Population,
-    Scoring,
     at_least_as_good,
     copy_individual,
-    ignore_row,
     new_population,
     run_generations,
 )
 from .random import normal
+from .scoring import Scoring, ignore_row
 from .variation import redraw_outside
 
 _INTERVAL = 10  # the success rate is measured over intervals of 10 n trials

@@ -8,8 +8,9 @@ from importlib import import_module
 import numpy as np
 
 from ..algorithms import batch as shared
-from ..algorithms.batch import COUNT, EVALUATIONS, FINISHED, GENERATION, Batch, Context, Scoring
+from ..algorithms.batch import COUNT, EVALUATIONS, FINISHED, GENERATION, Batch, Context
 from ..algorithms.random import new_stream
+from ..algorithms.scoring import Scoring
 from ..budget import Reason, Stopped
 from ..evaluate.sections import Route, single_section
 from ..evaluate.tape import Tape, blank_tape
