@@ -24,7 +24,8 @@ from ..garbage import without_collection
 # compilation. There is no `fastmath`: it would break the handling of NaN.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _KERNEL_PACKAGES = ("algorithms", "evaluate", "problem", "refine")
-_ALSO_COMPILED_IN = ("native.py", "operators.py", "prefetch.py", "tape.py")  # options and constants
+# Options, constants and intrinsics
+_ALSO_COMPILED_IN = ("native.py", "operators.py", "prefetch.py", "sections.py", "tape.py")
 _loading = threading.RLock()
 
 
