@@ -92,7 +92,7 @@ def run() -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             print(fresh.submit(_limited, solver).result())
     pair = [chain(1000), chain(10_000)]
-    _compare("translation (s)", lambda model: _seconds(partial(translate, model)), pair, 9)
+    _compare("translation (s)", lambda model: _seconds(partial(translate, model)), pair, 99)
     _compare("presolve (s)", _presolve_seconds, pair, 9)
     for solver in (name for name in SOLVERS if name != "cedo"):
         _compare(f"generation of {solver} (s)", partial(_generation_seconds, solver), pair, 9)

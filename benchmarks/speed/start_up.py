@@ -39,7 +39,7 @@ def run() -> None:
         for _ in range(3):  # in turns, because a machine's speed drifts
             with tempfile.TemporaryDirectory() as cache:
                 firsts.append(_process(solve, NUMBA_CACHE_DIR=cache)[0])
-                for _ in range(3):
+                for _ in range(7):
                     baselines.append(_process(BASELINE)[0])
                     laters.append(_process(solve, NUMBA_CACHE_DIR=cache)[0])
         baseline, first, later = map(statistics.median, (baselines, firsts, laters))
