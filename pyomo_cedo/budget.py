@@ -1,28 +1,8 @@
-"""The caps on a solve, and the reasons for which it ends."""
+"""The caps on a solve."""
 
 import math
-import time
-from enum import Enum
 
-from .evaluate.native import compile_seconds
-
-
-class Reason(Enum):
-    CONVERGED = "the solver's stopping rule was met"
-    TARGET = "the target was reached"
-    TIME = "the time limit was reached"
-    EVALUATIONS = "max_evaluations was reached"
-    INTERRUPTED = "the run was interrupted"
-    CALLBACK = "the callback stopped the run"
-    UNBOUNDED = "the objective improves without end"
-
-
-class Stopped(BaseException):
-    """Unwinds a search from any depth. No `except Exception` in a library may swallow it."""
-
-    def __init__(self, reason: Reason) -> None:
-        super().__init__(reason)
-        self.reason = reason
+from .limits import Reason, Stopped, now
 
 
 class Budget:
@@ -34,11 +14,11 @@ class Budget:
         self.evaluations = 0
         # A model of the seconds spent. Decisions rest on it, not on the clock, so runs repeat.
         self.work = 0.0
-        self._began = (time.perf_counter() if began is None else began) - compile_seconds()
+        self._began = now() if began is None else began
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - compile_seconds() - self._began
+        return now() - self._began
 
     @property
     def seconds_left(self) -> float:

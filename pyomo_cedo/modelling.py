@@ -1,6 +1,7 @@
 """Helpers for writing models."""
 
 from collections.abc import Callable, Iterable
+from numbers import Real
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
@@ -42,7 +43,7 @@ class _Vectorized:
         """One point, as Pyomo's `value()` asks for it."""
         import numpy as np
 
-        columns = [a if isinstance(a, str) else np.array([a]) for a in arguments]
+        columns = [np.array([a]) if isinstance(a, Real) else a for a in arguments]
         return float(np.asarray(self.on_arrays(*columns)).item())
 
 

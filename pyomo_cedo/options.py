@@ -42,6 +42,10 @@ class Option:
 class Settings(SimpleNamespace):
     """The validated value of every option of one solve."""
 
+    @property
+    def is_paper(self) -> bool:
+        return getattr(self, "paper", False)
+
     def changed(self, **values: Any) -> "Settings":
         return Settings(**{**vars(self), **values})
 

@@ -1,5 +1,6 @@
 """Runs work on other processes or machines, through any `concurrent.futures.Executor`."""
 
+import io
 import multiprocessing
 import os
 import signal
@@ -15,6 +16,7 @@ from typing import Any
 import cloudpickle
 
 from .errors import CedoError
+from .limits import check_deadline
 
 
 @contextmanager
@@ -50,14 +52,22 @@ def _start_worker(parent: int) -> None:
         threading.Thread(target=end_with_parent, daemon=True).start()
 
 
+class _Paced(io.BytesIO):
+    def write(self, frame: Any) -> int:
+        if self.tell():
+            check_deadline()
+        return super().write(frame)
+
+
 class Parcel:
     """An object packed once for many tasks, lambdas and notebook functions included."""
 
     def __init__(self, content: Any, description: str) -> None:
         try:
-            self._bytes = cloudpickle.dumps(content)
+            cloudpickle.dump(content, packed := _Paced())
         except Exception as error:
             raise CedoError(f"Cannot send {description} to other processes: {error}") from error
+        self._bytes = packed.getvalue()
 
     def submit(self, executor: Executor, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """Runs `task(content, *arguments)`."""

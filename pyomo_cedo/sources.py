@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 from pyomo.common.collections import Bunch
 from pyomo.core.base.PyomoModel import Model
+from pyomo.core.kernel.block import IBlock
 from pyomo.dataportal import DataPortal
 
+from .data_files import load_data
 from .errors import CedoError, ModelError, suggestion
 
 
@@ -28,7 +30,7 @@ def library() -> Any:
 def load_model(name: str, data: Sequence[str] = (), trade_off: bool = False) -> Source:
     """`trade_off` picks a library model's form with two objectives, where it has one."""
     path = Path(name)
-    if data and path.suffix != ".py":
+    if data and path.suffix.lower() != ".py":
         raise CedoError(f"Data files go with a Python model file, not with '{name}'.")
     if name in library().NAMES:
         module = library().get(name)
@@ -38,7 +40,7 @@ def load_model(name: str, data: Sequence[str] = (), trade_off: bool = False) -> 
         from .ampl.reader import read_nl
 
         return Source(read_nl(path))
-    if path.suffix != ".py":
+    if path.suffix.lower() != ".py":
         raise CedoError(
             f"'{name}' is not a .py file, an .nl file or a library model. "
             + suggestion(name, library().NAMES)
@@ -66,10 +68,10 @@ def _running(path: Path) -> Iterator[None]:
 
 
 def _from_namespace(names: dict[str, Any], file: str, data: Sequence[str]) -> Source:
-    models = {id(item): item for item in names.values() if isinstance(item, Model)}
+    models = {id(item): item for item in names.values() if isinstance(item, Model | IBlock)}
     if callable(names.get("pyomo_create_model")):
         model = names["pyomo_create_model"](Bunch(), Bunch())
-    elif isinstance(names.get("model"), Model):
+    elif isinstance(names.get("model"), Model | IBlock):
         model = names["model"]
     elif len(models) == 1:
         (model,) = models.values()
@@ -80,15 +82,12 @@ def _from_namespace(names: dict[str, Any], file: str, data: Sequence[str]) -> So
             f"{file} defines {len(models)} Pyomo models. Name the one to solve 'model', "
             "or return it from a function build()."
         )
-    if not isinstance(model, Model):
+    if not isinstance(model, Model | IBlock):
         raise ModelError(f"{file} gave a {type(model).__name__}, not a Pyomo model.")
-    if not model.is_constructed():
+    if isinstance(model, Model) and not model.is_constructed():
         portal = DataPortal(model=model)
         for data_file in data:
-            try:
-                portal.load(filename=data_file)
-            except Exception as error:
-                raise ModelError(f"Cannot read the data in {data_file}: {error}") from error
+            load_data(portal, data_file)
         model = model.create_instance(portal)
     elif data:
         raise ModelError(f"{file} holds a ConcreteModel, which takes no data file.")

@@ -1,5 +1,6 @@
-"""Keeps users' text (names, paths) plain text wherever it is written."""
+"""Users' text: decoded as it was saved, and kept plain text wherever it is written."""
 
+import codecs
 from typing import Any
 
 
@@ -22,3 +23,22 @@ def spreadsheet_cell(value: Any) -> Any:
 def plot_label(text: str) -> str:
     """Matplotlib reads text between dollar signs as mathematics."""
     return printable(text).replace("$", r"\$")
+
+
+def without_mark(content: bytes) -> bytes:
+    """Drops a byte-order mark, and turns the UTF-16 or UTF-32 that one announces into UTF-8."""
+    for marks, encoding in (
+        ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+        ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ):
+        if content.startswith(marks):
+            return content.decode(encoding, "replace").encode()
+    return content.removeprefix(codecs.BOM_UTF8)
+
+
+def decode(text: bytes) -> str:
+    """Names only label things, so a guess at a legacy code page does no harm."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")

@@ -9,8 +9,8 @@ SOLVE = (
 )
 
 
-def start(cache):
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+def start(cache, **more):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache), **more}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-c", SOLVE], env=environment, **pipes)
 
@@ -35,4 +35,14 @@ def test_a_cache_that_cannot_be_written_or_is_damaged(tmp_path):
     for index in tmp_path.rglob("*.nbi"):
         index.write_bytes(b"damaged")
     assert compilations(start(tmp_path)) == 1
+    assert compilations(start(tmp_path)) == 0
+    for code in tmp_path.rglob("*.nbc"):
+        content = code.read_bytes()
+        code.write_bytes(content[:1000] + bytes(4000) + content[5000:])
+    assert compilations(start(tmp_path)) == 1
+
+    kept = sorted(tmp_path.rglob("*"))
+    _, errors = start(tmp_path, NUMBA_DISABLE_JIT="1").communicate(timeout=200)
+    assert "unset NUMBA_DISABLE_JIT" in errors
+    assert sorted(tmp_path.rglob("*")) == kept
     assert compilations(start(tmp_path)) == 0

@@ -12,6 +12,8 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 from pyomo_cedo import OptionError, models
 
+pytestmark = pytest.mark.quick
+
 
 def bowl():
     return box([(-5, 5)] * 2, lambda x, y: (x - 1) ** 2 + (y - 2) ** 2, lambda x, y: x + y <= 1)

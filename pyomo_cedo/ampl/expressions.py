@@ -65,6 +65,17 @@ def _atan2(y: Any, x: Any) -> Any:
     )
 
 
+def _logistic(a: Any) -> Any:
+    """Each side in the form that cannot overflow there."""
+    rising, falling = _function("exp")(a), _function("exp")(_negative(a))
+    return _if(_below(a, 0.0), _over(rising, total(1.0, rising)), _over(1.0, total(1.0, falling)))
+
+
+def _signed_power(a: Any, b: Any) -> Any:
+    size = _power(E.AbsExpression((a,)), b)
+    return _if(_below(a, 0.0), _negative(size), size)
+
+
 def _count(*truths: Any) -> Any:
     return total(*(_if(truth, 1.0, 0.0) for truth in truths))
 
@@ -118,6 +129,8 @@ _OPERATORS: dict[int, tuple[int, Callable[..., Any]]] = {
     76: (2, _power),
     77: (1, lambda a: _power(a, 2.0)),
     78: (2, _power),
+    79: (1, _logistic),
+    80: (2, _signed_power),
 }
 _REFUSED = {56: "precision", 57: "round", 58: "trunc", 61: "symbolic numberof", 65: "symbolic if"}
 

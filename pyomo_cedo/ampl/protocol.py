@@ -3,14 +3,15 @@
 import math
 import os
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import CedoError, ModelError, OptionError
+from ..limits import now
 from ..options import Option, whole
 from ..plugin.answer import Answer, Verdict
+from ..plugin.results import bound_suffixes
 from ..plugin.settings import parse_options, settings_for
 from ..text import printable
 from ..version import VERSION
@@ -30,6 +31,8 @@ _OWN_OPTIONS = (
     Option("outlev", 0, whole(0), "1 prints the progress log."),
     Option("wantsol", 1, whole(0), "Accepted for AMPL's sake; the .sol file is always written."),
 )
+# `-AMPLln` also asks not to echo the options, which we never do.
+FLAGS = ("-AMPL", "-AMPLln", "-s")
 _PYTHON_ONLY = ("callback", "executor")
 
 
@@ -43,7 +46,7 @@ def serve(solver: str, arguments: list[str]) -> int:
                 default = "" if option.default is None else f" Default: {option.default}."
                 print(f"{option.name:<26}{option.description}{default}")
     else:
-        stub, *words = (word for word in arguments if word not in ("-AMPL", "-s"))
+        stub, *words = (word for word in arguments if word not in FLAGS)
         _solve_stub(solver, stub.removesuffix(".nl"), _options(solver, words))
     return 0
 
@@ -59,7 +62,7 @@ def _options(solver: str, words: list[str]) -> dict[str, str]:
 
 
 def _solve_stub(solver: str, stub: str, given: dict[str, str]) -> None:
-    began = time.perf_counter()
+    began = now()
     from ..plugin.run import solve_model
     from .reader import load
     from .solution import write_sol
@@ -75,16 +78,21 @@ def _solve_stub(solver: str, stub: str, given: dict[str, str]) -> None:
         objective.activate() if number == objno else objective.deactivate()
     primals: list[float] = []
     duals: list[float] = []
+    suffixes: dict[str, dict[int, float]] = {}
     try:
         streams = [sys.stdout] if outlev else []
-        answer = solve_model(
-            file.model, solver, settings, streams, began=began, want_multipliers=True
-        )
+        answer = solve_model(file.model, solver, settings, streams, began=began, want_duals=True)
         code, message = _code(answer), answer.message
         if answer.has_point:
-            values = {id(item): number for item, number in answer.values + answer.duals}
+            rates = answer.duals.rates()
+            values = {id(item): number for item, number in answer.values + rates.duals}
             primals = [values[id(v)] if id(v) in values else _resting(v) for v in file.variables]
-            duals = [values.get(id(constraint), 0.0) for constraint in file.constraints]
+            if rates.duals:
+                duals = [values.get(id(constraint), 0.0) for constraint in file.constraints]
+            column = {id(var): at for at, var in enumerate(file.variables)}
+            for var, cost in rates.reduced_costs:
+                for name, rate in bound_suffixes(answer, cost).items():
+                    suffixes.setdefault(name, {})[column[id(var)]] = rate
         if answer.feasible and answer.has_point and answer.goal is not None:
             message += f" Objective {answer.objective:.12g}."
     except ModelError as error:
@@ -92,7 +100,14 @@ def _solve_stub(solver: str, stub: str, given: dict[str, str]) -> None:
     message = f"{solver} {VERSION}: {message}"
     try:
         write_sol(
-            Path(f"{stub}.sol"), file.header, message, code, primals, duals, max(objno - 1, 0)
+            Path(f"{stub}.sol"),
+            file.header,
+            message,
+            code,
+            primals,
+            duals,
+            max(objno - 1, 0),
+            suffixes,
         )
     except OSError as error:
         raise CedoError(f"Cannot write {stub}.sol: {error.strerror}. {message}") from error

@@ -14,8 +14,8 @@ from pyomo.mpec import Complementarity, complements
 
 from ..errors import NLError
 from ..garbage import without_collection
+from ..text import decode, without_mark
 from .header import Header, read_header
-from .scanner import decode, without_mark
 from .segments import Limits, Segments, Terms
 
 LARGEST_FILE = 256 * 2**20

@@ -1,11 +1,11 @@
 """The tokens of an `.nl` file, in text or binary form, each error with its place."""
 
-import codecs
 import math
 import struct
 from abc import ABC, abstractmethod
 
 from ..errors import NLError
+from ..text import decode
 
 
 class Scanner(ABC):
@@ -178,25 +178,6 @@ class BinaryScanner(Scanner):
 
     def name(self) -> str:
         return decode(self._take(self.count("characters")))
-
-
-def without_mark(content: bytes) -> bytes:
-    """Drops a byte-order mark, and turns the UTF-16 or UTF-32 that one announces into UTF-8."""
-    for marks, encoding in (
-        ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-        ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ):
-        if content.startswith(marks):
-            return content.decode(encoding, "replace").encode()
-    return content.removeprefix(codecs.BOM_UTF8)
-
-
-def decode(text: bytes) -> str:
-    """Names only label things, so a guess at a legacy code page does no harm."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")
 
 
 def _shown(field: bytes) -> str:

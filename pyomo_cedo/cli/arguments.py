@@ -1,5 +1,6 @@
 """The command line of `cedo`."""
 
+import shutil
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,9 @@ def parser() -> ArgumentParser:
             choices=SOLVERS,
             help="default: cedo; `cedo compare` runs others",
         )
-    for command, default in ((study, "cedo"), (compare, "cedo,mde,pounce,scip_direct")):
+    installed = [name for name in ("ipopt", "couenne", "bonmin") if shutil.which(name)]
+    side_by_side = ",".join(["cedo", "mde", *installed, "pounce", "scip_direct"])
+    for command, default in ((study, "cedo"), (compare, side_by_side)):
         command.add_argument(
             "--solvers",
             default=default,

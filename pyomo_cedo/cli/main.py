@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pyomo.common.log import LoggingIntercept
 
-from ..ampl.protocol import serve
+from ..ampl.protocol import FLAGS, serve
 from ..errors import CedoError
 from ..text import printable
 from .arguments import COMMANDS, parser
@@ -24,7 +24,7 @@ def cedo() -> int:
     arguments = sys.argv[1:]
     first = arguments[0] if arguments else ""
     is_stub = first not in COMMANDS and (first.endswith(".nl") or Path(f"{first}.nl").is_file())
-    if first in ("-v", "--version", "-=") or is_stub or "-AMPL" in arguments[1:]:
+    if first in ("-v", "--version", "-=") or is_stub or {"-AMPL", "-AMPLln"} & set(arguments[1:]):
         return _guarded("cedo", lambda: serve("cedo", arguments))
     parsed = parser().parse_args(arguments or ["--help"])
     # Pyomo logs to standard output, which belongs to our results.
@@ -36,7 +36,7 @@ def cedo() -> int:
 
 def mde() -> int:
     arguments = sys.argv[1:]
-    if not set(arguments) - {"-AMPL", "-s"} or arguments[0] in ("-h", "--help", "-?"):
+    if not set(arguments) - set(FLAGS) or arguments[0] in ("-h", "--help", "-?"):
         print(_MDE_USAGE)
         return ExitCode.SUCCESS if arguments else ExitCode.BAD_INPUT
     return _guarded("mde", lambda: serve("mde", arguments))

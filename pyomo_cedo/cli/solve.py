@@ -18,7 +18,7 @@ from ..search.monitor import Progress
 from ..sources import load_model
 from ..studies.output import as_json, console, number, table
 from ..text import printable
-from ..translate.check import Reading
+from ..verify.readings import Reading
 from .arguments import solver_options
 from .exit_codes import ExitCode
 
@@ -105,11 +105,16 @@ def _limits(reading: Reading) -> str:
     return ", ".join(f"{sign} {limit:.10g}" for sign, limit in ends if math.isfinite(limit))
 
 
+def _description(var: Any) -> str:
+    """Kernel variables have none."""
+    return (var.parent_component().doc or "") if hasattr(var, "parent_component") else ""
+
+
 def _show(answer: Answer, states: list[tuple[Reading, str]]) -> None:
     out = console()
     states = sorted(states, key=lambda pair: pair[1] != "violated")
     variables = [
-        [var.name, str(x) if isinstance(x, int) else number(x), var.parent_component().doc or ""]
+        [var.name, str(x) if isinstance(x, int) else number(x), _description(var)]
         for var, x in answer.values
     ]
     constraints = [

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..garbage import without_collection
+from ..limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import OPERATORS, Op
@@ -57,7 +58,7 @@ def _slope(graph: Graph, position: int, table: tuple[float, ...]) -> int:
 def sweeps_of(graph: Graph, inputs: list[int], outputs: list[int]) -> Sweeps:
     """With black boxes among the nodes, only the pattern of the result is of use."""
     column = {node: at for at, node in enumerate(inputs)}
-    partials = {node: _partials(graph, node) for node in graph.reachable(outputs)}
+    partials = {node: _partials(graph, node) for node in paced(graph.reachable(outputs))}
     needed = list({d: None for pairs in partials.values() for _, d in pairs})
     tape = Program(graph, inputs, [*outputs, *needed]).tape(1)
     register = dict(zip(needed, tape.outputs[len(outputs) :].tolist(), strict=True))
@@ -66,7 +67,7 @@ def sweeps_of(graph: Graph, inputs: list[int], outputs: list[int]) -> Sweeps:
     columns: list[int] = []
     edges: list[tuple[int, int, int]] = []
     root_slot, slot_count = [], []
-    for root in outputs:
+    for root in paced(outputs):
         nodes = graph.reachable([root])
         entries = sorted((node for node in nodes if node in column), key=column.__getitem__)
         inner = [node for node in reversed(nodes) if node not in column]

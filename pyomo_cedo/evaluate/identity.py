@@ -7,31 +7,31 @@ import hashlib
 import json
 import math
 import sys
-from functools import partial
-from types import CodeType
 from typing import Any
 
 import numpy as np
 
 from ..problem.model import BlackBoxCall, Floats, Problem
-from ..problem.operators import Op
 from .arrays import ArrayFunction
+from .fingerprint import bound_arguments, code_within, held_data, own_code
 
 
 def identity(problem: Problem) -> dict[str, Any]:
-    graph = problem.graph
-    boxes = {graph.data[node].box for node in problem.nodes if graph.ops[node] is Op.CALL}
+    boxes = sorted({call.box for call in problem.calls}, key=lambda box: box.name)
     names = [
         sorted(box.name for box in boxes),
         sorted([v.name, v.lower, v.upper, v.integer, v.members] for v in problem.variables),
         sorted({row.name for row in problem.constraints}),
     ]
-    code = sorted((box.name, _code_of(box.function)) for box in boxes)
+    code = sorted((box.name, own_code(box.function)) for box in boxes)
     return {
         "model": _digest(names),
         "probe": _probe(problem),
         "python": "{}.{}".format(*sys.version_info),
         "code": _digest(code),
+        "callables": _digest([code_within(box.given) for box in boxes]),
+        "arguments": _digest([bound_arguments(box.given) for box in boxes]),
+        "data": _digest([held_data(box.given) for box in boxes]),
     }
 
 
@@ -43,34 +43,26 @@ def difference(stored: dict[str, Any], present: dict[str, Any]) -> str | None:
         same_algebra = False
     if stored.get("model") != present["model"] or not same_algebra:
         return "belongs to another model"
-    if stored.get("python") == present["python"] and stored.get("code") not in (
-        None,
-        present["code"],
-    ):
+    # Bytecode differs between versions of Python, and older journals lack the last two keys.
+    keys = ["code", "callables"] if stored.get("python") == present["python"] else []
+    changed = any(stored.get(key, present[key]) != present[key] for key in [*keys, "arguments"])
+    if changed and stored.get("code") is not None:
         return (
-            "belongs to another model, or the code of a black box has changed. If its values "
+            "belongs to another model, or a black box's code, defaults or partial arguments have "
+            "changed. If its values "
             'still hold, set "code" to null in its first line'
         )
     return None
 
 
+def is_doubtful(stored: dict[str, Any], present: dict[str, Any]) -> bool:
+    """Whether the functions may have changed in a way that `difference` cannot be sure of."""
+    differs = stored.get("data", present["data"]) != present["data"]
+    return differs and stored.get("code") is not None
+
+
 def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
-
-
-def _code_of(function: Any) -> Any:
-    """The function's own instructions and constants; not what it calls, nor the data it reads."""
-    function = getattr(function, "on_arrays", function)
-    while isinstance(function, partial):
-        function = function.func
-    code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
-    return _described(code) if code else getattr(function, "__name__", type(function).__name__)
-
-
-def _described(item: Any) -> Any:
-    if isinstance(item, CodeType):
-        return [item.co_code.hex(), item.co_names, [_described(c) for c in item.co_consts]]
-    return sorted(map(repr, item)) if isinstance(item, frozenset) else repr(item)
 
 
 def _probe(problem: Problem) -> list[float]:

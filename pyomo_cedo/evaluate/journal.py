@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import CedoError
-from .identity import difference
+from .identity import difference, is_doubtful
 
 FORMAT, VERSION = "pyomo_cedo journal", 1
 _OPENING = json.dumps({"format": FORMAT, "version": VERSION})[:-1].encode() + b","
@@ -21,6 +21,8 @@ class Journal:
     def __init__(self, path: str, model: dict[str, Any]) -> None:
         self._path = Path(path)
         self.values: dict[Key, float] = {}
+        # Whether a function now holds other data than when the journal began
+        self.is_doubtful = False
         header = _line({"format": FORMAT, "version": VERSION, **model})
         try:
             content = self._path.read_bytes() if self._path.exists() else b""
@@ -52,9 +54,13 @@ class Journal:
                 continue
             try:
                 name, arguments, value = json.loads(line)
-                self.values[name, tuple(arguments)] = math.nan if value is None else float(value)
+                key = (
+                    name,
+                    tuple(json.dumps(a) if isinstance(a, list | dict) else a for a in arguments),
+                )
+                self.values[key] = math.nan if value is None else float(value)
             except (ValueError, TypeError) as error:
-                raise self._refusal(f"has a damaged record in line {number}") from error
+                raise self.refusal(f"has a damaged record in line {number}") from error
         return len(content) - len(torn)
 
     def _check_header(self, line: bytes, model: dict[str, Any]) -> None:
@@ -63,13 +69,14 @@ class Journal:
         except ValueError:
             header = None
         if not isinstance(header, dict) or header.get("format") != FORMAT:
-            raise self._refusal("is not a pyomo_cedo journal")
+            raise self.refusal("is not a pyomo_cedo journal")
         if header.get("version") != VERSION:
-            raise self._refusal(f"has format version {header.get('version')}, from a later release")
+            raise self.refusal(f"has format version {header.get('version')}, from a later release")
         if cause := difference(header, model):
-            raise self._refusal(cause)
+            raise self.refusal(cause)
+        self.is_doubtful = is_doubtful(header, model)
 
-    def _refusal(self, cause: str) -> CedoError:
+    def refusal(self, cause: str) -> CedoError:
         return CedoError(f"Checkpoint '{self._path}' {cause}. It was left as it is.")
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import sys
 import tempfile
 import threading
@@ -15,10 +16,12 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
+from ..errors import CedoError
 from ..garbage import without_collection
+from ..limits import discount_compilation
 
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow them and their
 # compilation. There is no `fastmath`: it would break the handling of NaN.
@@ -47,7 +50,6 @@ def inlined(function: Callable[..., Any]) -> Any:
 class _CompileWatch(event.Listener):
     """Numba tells this of real compilations only, not of loads from its cache."""
 
-    seconds = 0.0
     announced = False
     compiled = False
 
@@ -64,9 +66,24 @@ class _CompileWatch(event.Listener):
 _watch = _CompileWatch()
 
 
-def compile_seconds() -> float:
-    """The time that this process has spent compiling, which no limit counts."""
-    return _watch.seconds
+class _SealedFiles(IndexDataCacheFile):
+    """Damaged machine code would crash the process, so each file starts with its own digest."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:
+            return {}
+
+    def _save_data(self, name: str, data: Any) -> None:
+        content = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(hashlib.sha256(content).digest() + content)
+
+    def _load_data(self, name: str) -> Any:
+        sealed = Path(self._data_path(name)).read_bytes()
+        digest, content = sealed[:32], sealed[32:]
+        return pickle.loads(content) if hashlib.sha256(content).digest() == digest else None
 
 
 class _QuickCache(FunctionCache):
@@ -74,6 +91,10 @@ class _QuickCache(FunctionCache):
 
     A compilation readies it anyway. Machine code needs only the runtime.
     """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _SealedFiles
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if not hasattr(self, "_load_overload"):
@@ -96,22 +117,22 @@ class kernel:
         return self._entry(*arguments)
 
     def _load(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
+        if numba.config.DISABLE_JIT:
+            raise CedoError("The solvers need Numba's compiler: unset NUMBA_DISABLE_JIT.")
         with _loading, without_collection(), event.install_listener("numba:compile", _watch):
             began, _watch.compiled = time.perf_counter(), False
             dispatcher = self._compiled(signature)
             dispatcher.disable_compile()
             if _watch.compiled:
-                _watch.seconds += time.perf_counter() - began
+                discount_compilation(time.perf_counter() - began)
         return dispatcher
 
     def _compiled(self, signature: tuple[Any, ...]) -> Any:
-        """A damaged or unwritable cache must not stop a solve. A real fault recurs at the end."""
-        for _ in range(2):
-            with suppress(Exception):
-                dispatcher = self._dispatcher()
-                dispatcher.compile(signature)
-                return dispatcher
-            _discard_cache()
+        """A cache that cannot be used must not stop a solve. A real fault recurs without it."""
+        with suppress(Exception):
+            dispatcher = self._dispatcher()
+            dispatcher.compile(signature)
+            return dispatcher
         dispatcher = numba.njit(**_OPTIONS)(self._function)
         dispatcher.compile(signature)
         return dispatcher
@@ -127,13 +148,6 @@ class kernel:
             return dispatcher
         finally:
             numba.config.CACHE_DIR = theirs
-
-
-def _discard_cache() -> None:
-    if (folder := _cache_folder()) is not None:
-        for index in Path(folder).rglob("*.nbi"):
-            with suppress(OSError):
-                index.unlink()
 
 
 @cache

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..limits import paced
 from ..problem.model import Flags, Floats, Indices, Problem
 from .native import helper, kernel
 
@@ -30,7 +31,7 @@ def linear_rows(problem: Problem) -> LinearRows:
     constraints, start, offsets = [], [0], []
     columns: list[int] = []
     weights: list[float] = []
-    for at, body in enumerate(problem.outputs[1:]):
+    for at, body in paced(enumerate(problem.outputs[1:])):
         form, offset = problem.graph.linear_form(body)
         if all(node in column for node in form) and math.isfinite(offset + sum(form.values())):
             constraints.append(at)

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from ..garbage import without_collection
+from ..limits import paced
 from ..problem.model import Problem
 from ..problem.operators import Op
 from .tape import Program, Section, Step
@@ -58,7 +59,7 @@ def _schedule(problem: Problem) -> list[Section]:
     for number, section in enumerate(sections):
         for at in section.inputs:
             ready[inputs[at]] = number
-    for node in problem.nodes:
+    for node in paced(problem.nodes):
         if args := graph.args[node]:
             ready[node] = max([ready[arg] for arg in args])
             step = Step(node, graph.ops[node], args, graph.data[node])

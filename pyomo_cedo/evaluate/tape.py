@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import Op
@@ -104,7 +105,7 @@ class Program:
     ) -> None:
         if not sections:
             nodes = (node for node in graph.reachable(outputs) if graph.ops[node] not in _LEAVES)
-            steps = [Step(n, graph.ops[n], graph.args[n], graph.data[n]) for n in nodes]
+            steps = [Step(n, graph.ops[n], graph.args[n], graph.data[n]) for n in paced(nodes)]
             sections = [Section(range(len(inputs)), steps, [])]
         arguments = (step.args for section in sections for step in section.steps)
         registers = _Registers(graph, chain(outputs, *arguments))
@@ -115,7 +116,7 @@ class Program:
         code = []
         for section in sections:
             self.input_registers.update((at, registers.take(inputs[at])) for at in section.inputs)
-            for step in section.steps:
+            for step in paced(section.steps):
                 # The result never shares a register with an argument: that stops vectorisation.
                 result = registers.take(step.node)
                 op, *operands = self._instruction(graph, step, [*map(registers.use, step.args)])

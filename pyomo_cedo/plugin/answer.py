@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .duals import Duals
 
 
 class Verdict(Enum):
@@ -29,12 +32,11 @@ class Answer:
     history: list[dict[str, Any]]
     variable_count: int
     constraint_count: int
+    duals: "Duals"
     # The active Objective, if there is one
     goal: Any = None
     # (Pyomo component, number); no values where there is no point to load
     values: list[tuple[Any, Any]] = field(default_factory=list)
-    duals: list[tuple[Any, float]] = field(default_factory=list)
-    reduced_costs: list[tuple[Any, float]] = field(default_factory=list)
     # Each constraint at the point, as a `Reading`
     readings: list[Any] = field(default_factory=list)
     # Feasible, or in paper mode feasible by the paper's own tolerance

@@ -1,6 +1,6 @@
 """An `Answer` as the results of Pyomo's new and of its legacy interface."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
@@ -9,6 +9,7 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoSolutionError
 from pyomo.core.base import Suffix, SymbolMap, minimize
+from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as LegacyCondition
 from pyomo.opt.results.solution import Solution
@@ -27,12 +28,15 @@ _CONDITIONS = {
 _MULTIPLIER_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
 
-def wants_multipliers(model: Any) -> bool:
-    suffixes = model.component_objects(Suffix, active=True)
-    return any(s.import_enabled() and s.local_name in _MULTIPLIER_SUFFIXES for s in suffixes)
+def wants_duals(model: Any) -> bool:
+    return any(suffix.local_name in _MULTIPLIER_SUFFIXES for suffix in _imports(model))
 
 
-def _bound_suffixes(answer: Answer, reduced_cost: float) -> dict[str, float]:
+def _imports(model: Any) -> list[Any]:
+    return [s for s in model.component_objects(Suffix, active=True) if s.import_enabled()]
+
+
+def bound_suffixes(answer: Answer, reduced_cost: float) -> dict[str, float]:
     sign = 1 if answer.goal is None or answer.goal.sense == minimize else -1
     at_lower = sign * reduced_cost > 0
     return {
@@ -51,27 +55,34 @@ class Loader(SolutionLoader):
         return int(self._answer.has_point)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, Any]:
-        return self._select(self._answer.values, vars_to_load)
+        return self._select(lambda: self._answer.values, vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return dict(self._select(self._answer.duals, cons_to_load).items())
+        return dict(self._select(lambda: self._answer.duals.rates().duals, cons_to_load).items())
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
-        return self._select(self._answer.reduced_costs, vars_to_load)
+        return self._select(lambda: self._answer.duals.rates().reduced_costs, vars_to_load)
 
     def load_import_suffixes(self) -> None:
-        suffixes = self._collect_and_clear_import_suffixes()
+        suffixes: dict[str, Any] = {}
+        for suffix in _imports(self._pyomo_model):
+            suffix.clear()
+            suffixes.setdefault(suffix.local_name, suffix)
+        if suffixes.keys().isdisjoint(_MULTIPLIER_SUFFIXES):
+            return
         if "dual" in suffixes:
             suffixes["dual"].update(self.get_duals())
-        for var, cost in self._answer.reduced_costs:
-            for name, number in _bound_suffixes(self._answer, cost).items():
+        for var, cost in self.get_reduced_costs().items():
+            for name, number in bound_suffixes(self._answer, cost).items():
                 if name in suffixes:
                     suffixes[name][var] = number
 
-    def _select(self, pairs: Iterable[tuple[Any, Any]], wanted: Sequence[Any] | None) -> Any:
+    def _select(
+        self, pairs: Callable[[], Iterable[tuple[Any, Any]]], wanted: Sequence[Any] | None
+    ) -> Any:
         if not self._answer.has_point:
             raise NoSolutionError(self._answer.message)
-        known = ComponentMap(pairs)
+        known = ComponentMap(pairs())
         return (
             known if wanted is None else ComponentMap((c, known[c]) for c in wanted if c in known)
         )
@@ -94,7 +105,7 @@ def new_results(model: Any, answer: Answer) -> Results:
     return results
 
 
-def legacy_results(model: Any, solver: str, answer: Answer) -> SolverResults:
+def legacy_results(model: Any, solver: str, answer: Answer, with_duals: bool) -> SolverResults:
     results = SolverResults()
     solved = answer.verdict is Verdict.SOLVED
     report = results.solver
@@ -118,7 +129,9 @@ def legacy_results(model: Any, solver: str, answer: Answer) -> SolverResults:
             side = "upper_bound" if answer.goal.sense == minimize else "lower_bound"
             setattr(problem, side, answer.objective)
     if answer.has_point:
-        solution, results._smap = _solution(answer)
+        solution, results._smap = _solution(answer, with_duals)
+        if isinstance(model, IBlock):  # these load from the solution alone
+            solution.__dict__.update(symbol_map=results._smap, default_variable_value=None)
         results.solution.insert(solution)
     results._smap_id = None
     return results
@@ -133,25 +146,26 @@ class _Extra(dict[str, Any]):
         return self[name]
 
 
-def _solution(answer: Answer) -> tuple[Solution, SymbolMap]:
+def _solution(answer: Answer, with_duals: bool) -> tuple[Solution, SymbolMap]:
     solution, symbols = Solution(), SymbolMap()
     solution.status = LegacyStatus.stoppedByLimit if answer.feasible else LegacyStatus.infeasible
     if answer.verdict is Verdict.SOLVED:
         solution.status = LegacyStatus.optimal
     solution.message, solution.gap = answer.message, None
-    costs = ComponentMap(answer.reduced_costs)
+    duals, reduced_costs = answer.duals.rates() if with_duals else ([], [])
+    costs = {id(var): cost for var, cost in reduced_costs}
 
     def label(component: Any) -> str:
-        name = component.name
+        name = component.name or "x"
         while name in symbols.bySymbol:  # variables of other models can share a name
             name += "'"
         symbols.addSymbol(component, name)
         return name
 
     for var, number in answer.values:
-        extra = _bound_suffixes(answer, costs[var]) if var in costs else {}
+        extra = bound_suffixes(answer, costs[id(var)]) if id(var) in costs else {}
         solution.variable[label(var)] = {"Value": number, **extra}
-    for constraint, dual in answer.duals:
+    for constraint, dual in duals:
         solution.constraint[label(constraint)] = {"Dual": dual}
     if answer.goal is not None and answer.objective is not None:
         solution.objective[label(answer.goal)] = {"Value": answer.objective}

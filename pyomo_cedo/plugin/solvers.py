@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
+from numbers import Number
 from typing import Any, TextIO
 
 from pyomo.common.collections import Bunch
@@ -18,17 +19,20 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 from pyomo.core.base import TransformationFactory
+from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolverResults
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import CedoError, OptionError, suggestion
 from ..garbage import without_collection
+from ..limits import now
 from ..options import Settings
 from ..version import VERSION
 from .answer import Answer, Verdict
 from .binaries import DISCRETE_TO_BINARY, DiscreteToBinary
-from .results import Loader, legacy_results, new_results, wants_multipliers
+from .gdpopt import adapt_to_gdpopt
+from .results import Loader, legacy_results, new_results, wants_duals
 from .settings import as_mapping, settings_for
 
 _VERSION = tuple(int(part) for part in VERSION.split("."))
@@ -52,16 +56,22 @@ _FILE_KEYWORDS = frozenset(
 
 
 def _solve(
-    model: Any, solver: str, settings: Settings, streams: Sequence[TextIO], multipliers: bool
-) -> Answer:
-    began = time.perf_counter()
+    model: Any, solver: str, settings: Settings, streams: Sequence[TextIO], suffixes: Any = None
+) -> tuple[Answer, bool]:
+    """The answer, and whether duals were asked for."""
+    began = now()
     with without_collection():  # these bring in Numba and SciPy
         from ..translate.model import require_concrete
         from .run import solve_model
 
     require_concrete(model)
-    multipliers = multipliers or wants_multipliers(model)
-    return solve_model(model, solver, settings, streams, began=began, want_multipliers=multipliers)
+    duals = bool(suffixes) or wants_duals(model)
+    return solve_model(model, solver, settings, streams, began=began, want_duals=duals), duals
+
+
+def _streams(tee: Any) -> Any:
+    """Any number or None stands for its truth, as it does for Ipopt."""
+    return bool(tee) if tee is None or isinstance(tee, Number) else tee
 
 
 class Solver(SolverBase):
@@ -83,6 +93,8 @@ class Solver(SolverBase):
         self._reject_unknown(keywords)
         started, began = datetime.now(UTC), time.perf_counter()
         per_call = as_mapping(keywords.pop("solver_options", None))
+        if "tee" in keywords:
+            keywords["tee"] = _streams(keywords["tee"])
         config = self.config(value=keywords, preserve_implicit=True)
         declared = SOLVERS[self.entry].options
         settings = settings_for(
@@ -95,10 +107,10 @@ class Solver(SolverBase):
         timer = config.timer or HierarchicalTimer()
         timer.start("solve")
         try:
-            # `get_duals` can be asked of any result later, so they are always computed.
-            answer = _solve(model, self.entry, settings, config.tee, multipliers=True)
+            answer, _ = _solve(model, self.entry, settings, config.tee)
         finally:
             timer.stop("solve")
+        StaleFlagManager.mark_all_as_stale()
         if answer.verdict is not Verdict.SOLVED and config.raise_exception_on_nonoptimal_result:
             raise NoOptimalSolutionError(
                 f"{answer.message} For the results, set raise_exception_on_nonoptimal_result=False."
@@ -109,7 +121,6 @@ class Solver(SolverBase):
                 raise NoSolutionError(
                     f"{answer.message} Set load_solutions=False to get the results."
                 )
-            StaleFlagManager.mark_all_as_stale()
             results.solution_loader.load_solution()
         results.solver_name, results.solver_version = self.name, _VERSION
         results.solver_config = config
@@ -154,7 +165,7 @@ class LegacySolver:
         given = {**self._defaults, **keywords}
         given = {name: value for name, value in given.items() if name not in _FILE_KEYWORDS}
         given.pop("warmstart", None)  # start values are always used
-        streams = TextIO_or_Logger(given.pop("tee", None) or False)
+        streams = TextIO_or_Logger(_streams(given.pop("tee", None)))
         load, logfile = given.pop("load_solutions", True), given.pop("logfile", None)
         suffixes, timing = given.pop("suffixes", None), given.pop("report_timing", False)
         must_succeed = given.pop("raise_exception_on_nonoptimal_result", False)
@@ -170,12 +181,13 @@ class LegacySolver:
                     raise CedoError(
                         f"Cannot write logfile '{logfile}': {error.strerror}."
                     ) from error
-            answer = _solve(model, self.name, settings, streams, bool(suffixes))
+            answer, with_duals = _solve(model, self.name, settings, streams, suffixes)
         if timing:
             print(f"{answer.seconds:8.2f} seconds required for solver", file=sys.stdout)
         if must_succeed and answer.verdict is not Verdict.SOLVED:
             raise NoOptimalSolutionError(answer.message)
-        results = legacy_results(model, self.name, answer)
+        results = legacy_results(model, self.name, answer, with_duals)
+        adapt_to_gdpopt(results, answer, settings)
         if load:
             _load(model, answer, results)
         return results
@@ -215,7 +227,7 @@ class LegacySolver:
 
 
 def _load(model: Any, answer: Answer, results: SolverResults) -> None:
-    if hasattr(model, "solutions"):
+    if isinstance(getattr(model, "solutions", None), ModelSolutions):
         model.solutions.load_from(results)  # logs a warning unless the status is ok
     else:
         if answer.verdict is not Verdict.SOLVED:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from ..limits import paced
 from ..problem.model import Constraint, Problem
 from ..problem.operators import OPERATORS, Op
 from .intervals import Interval
@@ -20,7 +21,7 @@ def unconditional(problem: Problem) -> Problem:
     enclose(problem.graph, problem.nodes, known)
     partial = _possibly_undefined(problem, known)
     rows: list[Constraint] = []
-    for row in problem.constraints:
+    for row in paced(problem.constraints):
         if row.condition is None or row.body in partial or row.body not in known:
             rows.append(row)
             continue
@@ -50,7 +51,7 @@ def _side(
 def _possibly_undefined(problem: Problem, known: dict[int, Interval]) -> set[int]:
     graph = problem.graph
     found: set[int] = set()
-    for node in problem.nodes:
+    for node in paced(problem.nodes):
         op, args = graph.ops[node], graph.args[node]
         if op is Op.DIV:
             safe = not known[args[1]][0] <= 0 <= known[args[1]][1]

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
+from ..limits import paced
 from ..problem.model import Constraint, Problem, Variable
 from ..problem.operators import OPERATORS, Op
 
@@ -20,14 +21,14 @@ def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, d
     `stated` has the variables before tightening: only those bounds have to be kept.
     """
     graph = problem.graph
-    supports = [graph.variables_of([root]) for root in problem.outputs]
+    supports = [graph.variables_of([root]) for root in paced(problem.outputs)]
     uses = Counter(node for support in supports[1:] for node in support)
     candidates = {v.node: v for v in problem.variables if not v.integer}
     delicate, tiny = _delicate(problem), len(problem.variables) <= _TINY
     definitions: dict[int, int] = {}
     fill: dict[int, int] = {}
     rows: list[Constraint] = []
-    for row, support in zip(problem.constraints, supports[1:], strict=True):
+    for row, support in paced(zip(problem.constraints, supports[1:], strict=True)):
         options = []
         if row.lower == row.upper and row.condition is None and candidates.keys() & support:
             weights, offset = graph.linear_form(row.body)
@@ -86,7 +87,7 @@ def bind_epigraphs(problem: Problem, stated: dict[int, Variable]) -> Problem:
     if not pushed or problem.has_black_box:
         return problem
     holders: dict[int, list[int]] = {}
-    for at, body in enumerate(problem.outputs[1:]):
+    for at, body in paced(enumerate(problem.outputs[1:])):
         for node in pushed.intersection(graph.variables_of([body])):
             holders.setdefault(node, []).append(at)
     rows = list(problem.constraints)
@@ -112,7 +113,7 @@ def _delicate(problem: Problem) -> set[int]:
     """Variables whose bounds may be what keeps a function defined, as under a logarithm."""
     graph = problem.graph
     guarded: list[int] = []
-    for node in problem.nodes:
+    for node in paced(problem.nodes):
         op, args = graph.ops[node], graph.args[node]
         if op is Op.DIV:
             guarded.append(args[1])

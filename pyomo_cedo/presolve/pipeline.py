@@ -26,6 +26,8 @@ class Presolved:
     listed: Flags
     # Whether `problem` judges a point exactly as `original` does
     exact: bool = True
+    # Whether tightening proved that no point is feasible
+    contradicts: bool = False
 
 
 def encode(original: Problem) -> Presolved:
@@ -60,15 +62,17 @@ def encode(original: Problem) -> Presolved:
 
 
 def _is_irregular(members: tuple[float, ...]) -> bool:
-    gaps = np.diff(members)
-    return len(gaps) > 1 and bool(np.ptp(gaps) > 1e-9 * gaps[0])
+    return len(members) > 2 and bool(np.ptp(np.diff(members)) > 1e-9 * (members[1] - members[0]))
 
 
 @without_collection()
 def presolve(original: Problem, tolerance: float, in_time: Callable[[], bool]) -> Presolved:
     encoded = encode(original)
     stated = {variable.node: variable for variable in encoded.problem.variables}
-    problem = unconditional(tighten(encoded.problem, tolerance, in_time))
+    tightened = tighten(encoded.problem, tolerance, in_time)
+    if tightened is None:
+        return replace(encoded, contradicts=True)
+    problem = unconditional(tightened)
     exact = all(row.condition is None for row in original.constraints)
 
     definitions = {

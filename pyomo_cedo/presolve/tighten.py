@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from ..limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Problem, Variable
 from ..problem.operators import Op
@@ -18,7 +19,7 @@ _USELESS = 1e15
 def enclose(graph: Graph, nodes: Iterable[int], known: dict[int, Interval]) -> None:
     """Narrows `known`, which holds the variables' intervals, for `nodes` in ascending order."""
     ops, all_args, all_data = graph.ops, graph.args, graph.data
-    for node in nodes:
+    for node in paced(nodes):
         op, args, data = ops[node], all_args[node], all_data[node]
         if op is Op.CONSTANT:
             known[node] = EVERYTHING if math.isnan(data) else (data, data)
@@ -33,10 +34,8 @@ def box_of(problem: Problem) -> dict[int, Interval]:
     return {variable.node: (variable.lower, variable.upper) for variable in problem.variables}
 
 
-def tighten(problem: Problem, tolerance: float, in_time: Callable[[], bool]) -> Problem:
-    """If the constraints contradict each other the problem is returned as it is, so that the
-    search can look for the least violating point.
-    """
+def tighten(problem: Problem, tolerance: float, in_time: Callable[[], bool]) -> Problem | None:
+    """None if the constraints contradict each other."""
     known = box_of(problem)
     for _ in range(_ROUNDS):
         if not in_time():
@@ -44,11 +43,13 @@ def tighten(problem: Problem, tolerance: float, in_time: Callable[[], bool]) -> 
         before = [known[node] for node in problem.inputs]
         enclose(problem.graph, problem.nodes, known)
         if not narrow_from_rows(problem, tolerance, known):
-            return problem
+            return None
         pairs = zip(before, problem.inputs, strict=True)
         if not any(_much_narrower(old, known[node]) for old, node in pairs):
             break
-    variables = tuple(_within(variable, known[variable.node]) for variable in problem.variables)
+    variables = tuple(
+        _within(variable, known[variable.node]) for variable in paced(problem.variables)
+    )
     return replace(problem, variables=variables)
 
 
@@ -68,11 +69,11 @@ def narrow_from_rows(problem: Problem, tolerance: float, known: dict[int, Interv
         known[node] = low, high
         return low <= high and low < math.inf and high > -math.inf
 
-    for row, body in zip(problem.constraints, problem.outputs[1:], strict=True):
+    for row, body in paced(zip(problem.constraints, problem.outputs[1:], strict=True)):
         slack = allowance(row.lower, row.upper, tolerance)
         if not narrow(body, row.lower - slack, row.upper + slack):
             return False
-    for node in reversed(problem.nodes):
+    for node in paced(reversed(problem.nodes)):
         op, args = graph.ops[node], graph.args[node]
         if args and node in required:
             squared = op is Op.MUL and args[0] == args[1]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..limits import check_deadline
 from .operators import Op, compute
 
 
@@ -97,6 +98,8 @@ class Graph:
                 if arg not in seen:
                     seen.add(arg)
                     pending.append(arg)
+        if len(seen) > 1000:
+            check_deadline()
         return sorted(seen)
 
     def variables_of(self, roots: Iterable[int]) -> list[int]:
@@ -116,6 +119,8 @@ class Graph:
             if missing:
                 pending.extend(missing)
                 continue
+            if len(done) % 1024 == 1023:
+                check_deadline()
             args = tuple(done[need] for need in needs)
             if node in replacements:
                 done[node] = args[0]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import math
+import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..limits import paced
 from .graph import Graph
 from .operators import Op
 
@@ -50,13 +54,36 @@ class BlackBox:
 
     name: str
     function: Callable[..., Any] = field(compare=False)
+    # As the user gave it, which `function` may wrap
+    given: Callable[..., Any] = field(compare=False)
     vectorized: bool = False
+
+
+@dataclass(frozen=True)
+class Literal:
+    """An argument of a black box that is no number."""
+
+    value: Any = field(compare=False)
+    # Tells it from all others, in the cache and in a journal
+    key: str | None
+
+    @classmethod
+    def of(cls, value: Any) -> Literal:
+        if value is None or isinstance(value, str):
+            return cls(value, value)
+        try:
+            return cls(value, json.dumps(value))
+        except (TypeError, ValueError):
+            try:
+                return cls(value, hashlib.sha256(pickle.dumps(value)).hexdigest())
+            except Exception:
+                return cls(value, f"{value!r} at {id(value):#x}")
 
 
 @dataclass(frozen=True)
 class BlackBoxCall:
     box: BlackBox
-    # For each argument: `float` or `int` takes the node's next argument; a 1-tuple is a literal.
+    # For each argument: a `Literal`, or the type as which it takes the node's next argument
     signature: tuple[Any, ...]
 
 
@@ -120,9 +147,14 @@ class Problem:
     def operators(self) -> frozenset[Op]:
         return frozenset(self.graph.ops[node] for node in self.nodes)
 
-    @property
+    @cached_property
     def has_black_box(self) -> bool:
-        return Op.CALL in self.operators
+        return Op.CALL in self.graph.ops and Op.CALL in self.operators
+
+    @property
+    def calls(self) -> list[BlackBoxCall]:
+        graph, nodes = self.graph, self.nodes if self.has_black_box else []
+        return [graph.data[node] for node in nodes if graph.ops[node] is Op.CALL]
 
     def _guarded(self, row: Constraint) -> int:
         if row.condition is None:
@@ -143,6 +175,16 @@ class Problem:
         """The nearest point that is within the bounds and whole where it must be."""
         return np.clip(np.where(self.integer, np.rint(point), point), self.lower, self.upper)
 
+    def nearest_to_start(self) -> Floats:
+        """The start values, or else 0, each moved to the nearest value of its domain."""
+        point = self.snap(np.nan_to_num(self.start))
+        for at, variable in enumerate(self.variables):
+            if variable.members:
+                point[at] = variable.members[np.abs(variable.members - point[at]).argmin()]
+            elif variable.step > 1:
+                point[at] -= (point[at] - variable.origin) % variable.step
+        return point
+
     def substituted(self, replacements: Mapping[int, int]) -> Problem:
         """This problem with nodes replaced in its objective and constraints."""
         rows = self.constraints
@@ -157,6 +199,6 @@ class Problem:
                 row.upper,
                 None if row.condition is None else new[row.condition],
             )
-            for row in rows
+            for row in paced(rows)
         )
         return replace(self, objective=new[self.objective], constraints=constraints)

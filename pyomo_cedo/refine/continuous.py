@@ -62,6 +62,13 @@ class LocalSolver:
             return point
         return self._solve(sub, self._project(sub, point), 1e-7, steps)[0]
 
+    def projected(self, point: Floats) -> Floats:
+        """A point nearby that meets the constraints better, with the integers as in `point`."""
+        bounds = self.bounds_given(point)
+        return (
+            point if bounds is None else self._project(Subproblem(self.landscape, *bounds), point)
+        )
+
     def _descend(self, sub: Subproblem, point: Floats, thorough: bool) -> Candidate:
         found = sub.assess(point)
         if len(sub.free) == 0 or not (found.objective < np.inf and found.violation < np.inf):

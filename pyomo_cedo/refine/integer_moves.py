@@ -9,6 +9,7 @@ from .continuous import LocalSolver
 from .landscape import Candidate
 
 _MOST_MOVES = 3000
+_FEWEST_TRIED = 3  # so that a lone either-or is always tried both ways
 
 
 def _neighbours(local: LocalSolver, point: Floats, random: np.random.Generator) -> Iterator[Floats]:
@@ -49,7 +50,7 @@ def _improvement(
     # Moves that look best while the continuous part stays are tried first.
     for at in np.lexsort((violation, ~(values[:, 0] < current.objective))):
         key = points[at, problem.integer].tobytes()
-        if landscape.budget.work > until:
+        if landscape.budget.work > until and (local.expensive or len(tried) > _FEWEST_TRIED):
             break
         if key not in tried and local.bounds_given(points[at]) is not None:
             tried.add(key)

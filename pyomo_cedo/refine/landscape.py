@@ -10,13 +10,14 @@ from ..budget import Budget
 from ..evaluate.arrays import ArrayFunction
 from ..evaluate.black_box import BlackBoxes
 from ..evaluate.derivatives import Sweeps, differentiate, sweeps_of
+from ..evaluate.exact import ExactSums
 from ..evaluate.machine import NativeFunction
 from ..evaluate.propagation import LinearRows, linear_rows
 from ..evaluate.sections import Route, in_sections
 from ..evaluate.tape import Program
 from ..presolve.pipeline import Presolved
 from ..problem.model import Floats, Indices, Problem
-from ..problem.tolerance import allowance
+from ..problem.tolerance import allowance, cancels
 
 # Where a variable has no bound, no search goes further than this.
 FAR = 1e20
@@ -147,13 +148,21 @@ class Landscape:
         return candidate
 
     def judge(self, point: Floats, values: Floats) -> Candidate:
-        candidate = self._candidate(point, self.problem, values, self.allowance)
-        if candidate.feasible and not self.presolved.exact:
+        found = self._candidate(point, self.problem, values, self.allowance)
+        if not found.feasible:
+            return found
+        restored = point
+        if not self.presolved.exact:
             # Removed variables go back inside their bounds, which can move other constraints.
-            function, allowed = self._original
-            values = function(self.restore(point)[None])[0]
-            return self._candidate(point, self.presolved.original, values, allowed)
-        return candidate
+            restored, original = self.restore(point), self.presolved.original
+            values = self._original(restored[None])[0]
+            found = self._candidate(point, original, values, self._original_allowance)
+        if found.feasible and cancels(np.abs(restored).max(initial=0.0), self.tolerance):
+            allowed = self._original_allowance
+            hidden = self._sums.hidden_violation(self.restore(point), allowed, self.tolerance)
+            if hidden:
+                return Candidate(point, found.objective, hidden, False, hidden)
+        return found
 
     def restore(self, point: Floats) -> Floats:
         """The original problem's variables."""
@@ -194,12 +203,20 @@ class Landscape:
         return NativeFunction(Program(problem.graph, problem.inputs, self.presolved.restored))
 
     @cached_property
-    def _original(self) -> tuple[Callable[[Floats], Floats], Floats]:
+    def _original(self) -> Callable[[Floats], Floats]:
         original = self.presolved.original
         arguments = original.graph, original.inputs, original.outputs
         if original.has_black_box:
-            return ArrayFunction(*arguments, self.boxes.recall), self._allowances(original)
-        return NativeFunction(Program(*arguments)), self._allowances(original)
+            return ArrayFunction(*arguments, self.boxes.recall)
+        return NativeFunction(Program(*arguments))
+
+    @cached_property
+    def _original_allowance(self) -> Floats:
+        return self._allowances(self.presolved.original)
+
+    @cached_property
+    def _sums(self) -> ExactSums:
+        return ExactSums(self.presolved.original, self.boxes.recall)
 
     def _differences(self, point: Floats) -> tuple[Floats, Floats]:
         """Forward differences in the continuous variables, as one batch inside the bounds."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..evaluate.derivatives import differentiate, sweeps_of
 from ..evaluate.machine import NativeFunction
 from ..evaluate.tape import Program
+from ..limits import check_deadline, paced
 from ..problem.model import Floats, Problem
 from ..problem.operators import Op
 
@@ -45,15 +46,17 @@ class Pieces:
         self.inner: dict[int, Form] = {}
         self._columns = {node: at for at, node in enumerate(problem.inputs)}
         graph = problem.graph
-        forms = [graph.linear_form(root) for root in problem.outputs]
-        clusters = [self._clusters(weights) for weights, _ in forms]
+        forms = [graph.linear_form(root) for root in paced(problem.outputs)]
+        clusters = [self._clusters(weights) for weights, _ in paced(forms)]
         nodes = [n for n in problem.nodes if graph.args[n] and graph.ops[n] is not Op.LINEAR]
         self._curvature = _curvatures(problem, nodes + [n for c in clusters for n in c], samples)
         self._pending: list[tuple[Piece, int]] = []
 
         limits = [(-np.inf, 0.0), *((row.lower, row.upper) for row in problem.constraints)]
         self.forms = []
-        for (weights, offset), cluster, (lower, upper) in zip(forms, clusters, limits, strict=True):
+        for (weights, offset), cluster, (lower, upper) in paced(
+            zip(forms, clusters, limits, strict=True)
+        ):
             for node, members in cluster.items():
                 # Terms that are convex only together, as in a quadratic form, stay together.
                 whole = self._curvature[node]
@@ -62,6 +65,7 @@ class Pieces:
             sides = [BELOW] * (upper < np.inf) + [ABOVE] * (lower > -np.inf)
             self.forms.append(self._form(weights, offset, sides))
         while self._pending:
+            check_deadline()
             self._decompose(*self._pending.pop())
 
         self.nodes = graph.reachable(self.pieces)
@@ -77,7 +81,7 @@ class Pieces:
         make it exact if they were fixed: either factor of a product, or else all of its own.
         """
         graph, binary, remedies = self.problem.graph, self.problem.binary, []
-        for piece in self.pieces.values():
+        for piece in paced(self.pieces.values()):
             if piece.sides - {piece.curvature}:
                 is_product = graph.ops[piece.node] is Op.MUL
                 factors = graph.args[piece.node] if is_product else [piece.node]

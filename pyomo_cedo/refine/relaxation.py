@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..limits import paced
+from ..linear.highs import LinearProgram
 from ..presolve.intervals import Interval
 from ..presolve.tighten import enclose, narrow_from_rows
 from ..problem.model import Flags, Floats, Problem
 from ..problem.operators import compute
-from .highs import LinearProgram
 from .pieces import Form, Piece, Pieces
 
 _LARGE = 1e9  # keeps the program bounded
@@ -49,7 +50,7 @@ def cuts_at(
 ) -> dict[tuple[float, ...], Cut]:
     """Tangents of the convex pieces; with `estimates` of them, only those that cut these off."""
     slopes, cuts = pieces.tangents(point), {}
-    for at, piece in enumerate(pieces.pieces.values()):
+    for at, piece in paced(enumerate(pieces.pieces.values())):
         side, value = piece.curvature, slopes[0][at]
         if side not in piece.sides:
             continue
@@ -98,14 +99,14 @@ class Relaxation:
         self._start, self._limits = [0], list[Interval]()
         self._columns: list[int] = []
         self._weights: list[float] = []
-        self.offset = pieces.forms[0].offset
+        self._offset = pieces.forms[0].offset
         # Whether no feasible point of the box is cut off, as far as curvature was judged rightly
         self.valid = True
 
-        for form, row in zip(pieces.forms[1:], problem.constraints, strict=True):
+        for form, row in paced(zip(pieces.forms[1:], problem.constraints, strict=True)):
             self._row([(1.0, form)], row.lower, row.upper)
         slopes = pieces.tangents(reference)
-        for at, piece in enumerate(pieces.pieces.values()):
+        for at, piece in paced(enumerate(pieces.pieces.values())):
             for side in sorted(self._bound(piece)):
                 self.valid = False
                 if (cut := _tangent(pieces, at, side, reference, slopes)) is not None:
@@ -137,7 +138,7 @@ class Relaxation:
             np.maximum(lower, np.minimum(upper, 0) - _LARGE),
             np.minimum(upper, np.maximum(lower, 0) + _LARGE),
         )
-        return LinearProgram(cost, matrix, row_lower, row_upper, lower, upper)
+        return LinearProgram(cost, matrix, row_lower, row_upper, lower, upper, self._offset)
 
     def _column(self, bounds: Interval, integer: bool = False) -> int:
         self._bounds.append(bounds)

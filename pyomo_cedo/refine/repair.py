@@ -187,11 +187,14 @@ class Repair:
         """Projects the points in place. Variables whose `scale` is 0 stay as they are."""
         budget, projection = self._landscape.budget, self._projection
         budget.check_time()
-        most = int(min(most, (min(budget.evaluations_left, 1e9) - 1) // len(points)))
+        size = len(projection.entries) + len(projection.values) + len(scale)
+        # The kernel cannot look at the clock.
+        dearest = self._landscape.gradient_cost + 4e-9 * size * _MOST_CG_STEPS
+        affordable = min(budget.evaluations_left - 1, (budget.seconds_left + 0.1) / dearest, 1e9)
+        most = int(min(most, affordable // len(points)))
         if most < 2:
             return
         projection.products[0] = 0
         used = project_each(projection, points, lower, upper, scale, most)
         budget.evaluations += used
-        size = len(projection.entries) + len(projection.values) + len(scale)
         budget.work += used * self._landscape.gradient_cost + 2e-9 * size * projection.products[0]

@@ -6,8 +6,8 @@ It also recovers from poor start points, because its linearised constraints are 
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..linear.highs import Highs, LinearProgram
 from ..problem.model import Floats
-from .highs import Highs, LinearProgram
 from .subproblem import Subproblem
 
 
@@ -65,10 +65,10 @@ class _Steps:
                 np.full(2 * m, np.inf),
             ],
         )
-        solution = self.highs.linear(program)
-        if solution is None:
+        vertex = self.highs.linear(program)
+        if vertex is None:
             return None
-        solution *= unit
+        solution = vertex.point * unit
         return solution[:n], float(cost[:n] @ solution[:n]), float(solution[n:].sum())
 
 

@@ -113,11 +113,11 @@ def solve(
     sub.landscape.budget.work += 6e-4
     counts = [0]
 
-    def give_up_if_lost(_: Floats) -> None:
+    def give_up_if_lost(z: Floats) -> None:
         """Line searches that keep shrinking mean that SLSQP's model is no good here."""
         counts.append(scaled.evaluations)
         if len(counts) > 6 and counts[-1] - counts[-7] > 30:
-            raise StopIteration
+            raise _Ended(scaled.place(z) if np.isfinite(z).all() else point, False)
 
     try:
         result = minimize(

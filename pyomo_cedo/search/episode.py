@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..budget import Reason, Stopped
+from ..limits import Reason, Stopped
 from ..options import Settings
 from ..refine.continuous import LocalSolver
 from ..refine.horizon import widen

@@ -11,9 +11,9 @@ from ..algorithms import batch as shared
 from ..algorithms.batch import COUNT, EVALUATIONS, FINISHED, GENERATION, Batch, Context
 from ..algorithms.random import new_stream
 from ..algorithms.scoring import Scoring
-from ..budget import Reason, Stopped
 from ..evaluate.sections import Route, single_section
 from ..evaluate.tape import Tape, blank_tape
+from ..limits import Reason, Stopped
 from ..options import Settings
 from ..problem.model import Floats
 from ..refine.continuous import LocalSolver

@@ -1,10 +1,12 @@
 """Strategies that let HiGHS choose the integers, on a linear model of the problem."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..evaluate.propagation import propagate
+from ..linear.highs import Highs
 from ..problem.model import Floats
-from ..refine.highs import Highs
 from ..refine.landscape import Candidate
 from ..refine.pieces import Pieces
 from ..refine.relaxation import Relaxation, cuts_at, exclusion
@@ -14,6 +16,14 @@ from .sampling import search_box, with_start
 
 _MOST_CUTS = 1500
 _MOST_EXCLUSIONS = 60
+
+
+class _Choice(NamedTuple):
+    tried: int
+    # HiGHS reached its gap before any limit
+    finished: bool
+    # It proved that the linear model holds no rival
+    exhausted: bool
 
 
 def pieces_of(episode: Episode) -> Pieces:
@@ -61,8 +71,8 @@ def _tighten(episode: Episode, model: Relaxation, rounds: int) -> None:
     """Kelley's cutting planes on the continuous model, far cheaper than on the mixed one."""
     pieces, n = pieces_of(episode), len(episode.problem.inputs)
     for _ in range(rounds):
-        solution = Highs(episode.landscape.budget).linear(model.program())
-        cuts = {} if solution is None else cuts_at(pieces, solution[:n], solution[n:])
+        vertex = Highs(episode.landscape.budget).linear(model.program())
+        cuts = {} if vertex is None else cuts_at(pieces, vertex.point[:n], vertex.point[n:])
         if not cuts:
             break
         model.add(cuts.values())
@@ -76,31 +86,29 @@ def _choose(
     nodes: int,
     gap: float,
     time_share: float,
-) -> tuple[int, bool]:
-    """Tries HiGHS's rivals to `best` on the real problem: how many, and whether it saw all."""
+) -> _Choice:
+    """Tries HiGHS's rivals to `best` on the real problem."""
     pieces, n = pieces_of(episode), len(episode.problem.inputs)
     cutoff = np.inf
     if best is not None and best.feasible and model.valid:
-        cutoff = best.objective - model.offset - 2e-6 * abs(best.objective) - 1e-9
+        cutoff = best.objective - 2e-6 * abs(best.objective) - 1e-9
     highs = Highs(episode.landscape.budget, int(episode.random.integers(2**31)))
-    solutions, complete = highs.mixed(
-        model.program(), model.integer, nodes, gap, cutoff, time_share
-    )
+    found = highs.mixed(model.program(), model.integer, nodes, gap, cutoff, time_share)
     seen = set()
     spent = episode.landscape.budget.work
-    for solution in solutions[:4]:
+    for solution in found.solutions[:4]:
         if episode.landscape.budget.work > 1.5 * spent + 0.02:
             break
         point = episode.problem.snap(solution[:n])
         key = (point[episode.problem.integer] + 0.0).tobytes()
         if key not in seen:
             seen.add(key)
-            found = episode.note(episode.local.improve(point))
+            reached = episode.note(episode.local.improve(point))
             episode.learn("tried", {key: point})
             episode.learn(
-                "cuts", cuts_at(pieces, point, solution[n:]) | cuts_at(pieces, found.point)
+                "cuts", cuts_at(pieces, point, solution[n:]) | cuts_at(pieces, reached.point)
             )
-    return len(seen), complete
+    return _Choice(len(seen), found.finished, not seen and found.bound >= cutoff)
 
 
 def outer_approximation(episode: Episode) -> None:
@@ -113,12 +121,11 @@ def outer_approximation(episode: Episode) -> None:
         model = _model(episode, landscape.lower, landscape.upper, reference)
         if turn == 0:
             _tighten(episode, model, 8)
-        tried, complete = _choose(
-            episode, model, episode.best, 30 * 2 ** min(turn, 8), max(0.05 / 3**turn, 1e-5), 0.2
-        )
-        if complete and not tried:
+        nodes, gap = 30 * 2 ** min(turn, 8), max(0.05 / 3 ** min(turn, 8), 1e-5)
+        choice = _choose(episode, model, episode.best, nodes, gap, 0.2)
+        if choice.exhausted:
             episode.learn("exhausted", {outer_approximation: model.valid})
-        if not tried or episode.work_left <= 0:
+        if not choice.tried or episode.work_left <= 0:
             return
         reference, turn = _reference(episode), max(turn, 1)
 
@@ -132,7 +139,7 @@ def _search_around(episode: Episode, centre: Candidate) -> None:
     landscape.budget.work += 5e-4
     if propagate(landscape.linear, lower, upper):
         model = _model(episode, lower, upper, centre.point)
-        _, easy = _choose(episode, model, centre, 50, 1e-4, 0.06)
+        easy = _choose(episode, model, centre, 50, 1e-4, 0.06).finished
     easy &= landscape.budget.work - before < 0.1
     share = min(share * 1.15, 0.9) if easy else max(share * 0.75, 0.03)
     episode.learn("neighbourhood", {"share": share})

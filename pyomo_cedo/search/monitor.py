@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..budget import Reason, Stopped
-from ..problem.model import Floats
+from ..limits import Reason, Stopped
+from ..options import Settings
+from ..problem.model import Floats, Problem
 from ..refine.landscape import Candidate, Landscape
 
 
@@ -33,16 +34,18 @@ class Progress:
 class Monitor:
     def __init__(
         self,
-        landscape: Landscape,
-        target: float | None,
+        problem: Problem,
+        settings: Settings,
         callback: Callable[[Progress], Any] | None = None,
         observer: Callable[[Progress], None] | None = None,
         named: Callable[[Floats], dict[str, Any]] = lambda _: {},
     ) -> None:
-        self._landscape, self._callback, self._observer = landscape, callback, observer
+        self.landscape: Landscape | None = None
+        self._callback, self._observer = callback, observer
         self._named = named
-        self._sign = landscape.problem.sign
-        self.target = -math.inf if target is None else self._sign * target
+        self._sign = problem.sign
+        self.target = -math.inf if settings.target is None else self._sign * settings.target
+        self._any_will_do = problem.graph.is_constant(problem.objective) and not settings.is_paper
         self.generation = 0
         self.history: list[dict[str, Any]] = []
         # The latest best points, newest last, in case the final check rejects the newest
@@ -50,6 +53,9 @@ class Monitor:
         # The last point that was tested for unboundedness, and the variables that run away there
         self.examined: Candidate | None = None
         self.runaway: list[str] = []
+
+    def watch(self, landscape: Landscape) -> None:
+        self.landscape, landscape.on_improvement = landscape, self.consider
 
     @property
     def best(self) -> Candidate | None:
@@ -60,7 +66,7 @@ class Monitor:
         return self._callback is not None
 
     def consider(self, candidate: Candidate) -> None:
-        reached = candidate.feasible and candidate.objective <= self.target
+        reached = candidate.feasible and (candidate.objective <= self.target or self._any_will_do)
         if reached or candidate.beats(self.best):
             self.records.append(candidate)
             progress = self._progress(candidate)
@@ -69,7 +75,7 @@ class Monitor:
             if self._observer is not None:
                 self._observer(progress)
         if reached:
-            raise Stopped(Reason.TARGET)
+            raise Stopped(Reason.FEASIBLE if self._any_will_do else Reason.TARGET)
 
     def passed(self, generations: int) -> None:
         self.generation += generations
@@ -82,7 +88,8 @@ class Monitor:
             raise Stopped(Reason.CALLBACK)
 
     def _progress(self, best: Candidate) -> Progress:
-        landscape = self._landscape
+        landscape = self.landscape
+        assert landscape is not None
         return Progress(
             self.generation,
             landscape.budget.evaluations,

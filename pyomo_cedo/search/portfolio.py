@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from ..budget import Reason, Stopped
+from ..limits import Reason, Stopped
 from ..problem.operators import NONSMOOTH, Op
 from ..refine.landscape import Candidate, Landscape
 from .episode import Episode, Memory, Outcome, Task, Workshop

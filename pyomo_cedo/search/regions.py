@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..limits import paced
 from ..problem.model import Flags, Floats
 from ..refine.pieces import Pieces
 from .episode import Episode
@@ -47,14 +48,14 @@ def _nonconvex_variables(episode: Episode, pieces: Pieces) -> tuple[Flags, Flags
     """All of them; and a random cover, which once fixed leaves no inexact piece."""
     n, choices = len(episode.problem.inputs), pieces.remedies
     nonconvex, cover, uses = np.zeros(n, dtype=bool), np.zeros(n, dtype=bool), np.zeros(n)
-    for options in choices:
+    for options in paced(choices):
         for option in options:
             nonconvex[option] = True
             uses[option] += 1
     price = np.maximum(uses, 1) ** episode.random.uniform(-1.5, 1) * episode.random.uniform(
         0.7, 1, n
     )
-    for at in episode.random.permutation(len(choices)):
+    for at in paced(episode.random.permutation(len(choices))):
         cover[min(choices[at], key=lambda option: price[option][~cover[option]].sum())] = True
     episode.landscape.budget.work += 2e-5 * len(choices)
     return nonconvex, cover

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future, wait
 from typing import Any, NamedTuple
 
-from ..budget import Budget, Reason, Stopped
+from ..budget import Budget
+from ..limits import Reason, Stopped, deadline, now
 from ..options import Settings
 from ..parallel import Parcel
 from ..presolve.pipeline import Presolved
@@ -27,7 +28,7 @@ class _Clock(NamedTuple):
     def budget(self) -> Budget:
         # Only the same machine's clock can tell how long the task has waited.
         waited = time.time() - self.sent if platform.node() == self.machine else 0.0
-        return Budget(self.limit, None, time.perf_counter() - self.spent - waited)
+        return Budget(self.limit, None, now() - self.spent - waited)
 
 
 class Remote:
@@ -55,7 +56,7 @@ class Remote:
 
     def _result(self, future: Future[Any], futures: list[Future[Any]]) -> Outcome:
         while not wait([future], 0.05).done:
-            if self._budget.seconds_left < -0.3:
+            if self._budget.seconds_left < -0.15:
                 for done in (other for other in futures if other.done()):
                     if done.result().best is not None:
                         self._monitor.consider(done.result().best)
@@ -78,5 +79,6 @@ class _Shipment:
                 self._workshop = Workshop(landscape, self._settings, "shade")
             landscape = self._workshop.landscape
             landscape.budget = budget
-            landscape.on_improvement = Monitor(landscape, self._settings.target).consider
-            return self._workshop.perform(task)
+            Monitor(self._presolved.original, self._settings).watch(landscape)
+            with deadline(budget.seconds_left):
+                return self._workshop.perform(task)

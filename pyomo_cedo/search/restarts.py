@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..algorithms.annealing import CHAINS
-from ..budget import Reason, Stopped
 from ..errors import ModelError
+from ..limits import Reason, Stopped
 from ..problem.model import Floats
 from ..refine.horizon import runaway
 from ..refine.landscape import Candidate, Landscape
@@ -23,7 +23,7 @@ def evolve_and_polish(episode: Episode) -> None:
     seeds: tuple[Floats, ...] = ()
     if task.turn == 0 and not np.isnan(problem.start).all():
         seeds = (with_start(problem, box.sample(episode.random, 1)[0]),)
-    effort = min(1.3**task.turn, 8.0)
+    effort = min(1.3 ** min(task.turn, 8), 8.0)
     if expensive:
         effort *= 0.5 if workshop.algorithm == "shade" else 0.3
     run = episode.start(Plan(workshop.algorithm, workshop.settings, box, effort, seeds=seeds))

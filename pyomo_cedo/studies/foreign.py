@@ -6,23 +6,20 @@ import os
 import shutil
 import sys
 import time
-from bisect import bisect_left
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.base.block import BlockData
+from pyomo.gdp import Disjunct
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import suggestion
-from ..evaluate.black_box import BlackBoxes
 from ..plugin.binaries import DISCRETE_TO_BINARY
-from ..problem.model import Variable
-from ..translate.check import check
-from ..translate.model import Translation, translate
-from ..translate.rows import Switch
+from ..verify.check import check
+from ..verify.readings import Check
 from .record import Run
 
 _PIP = 'Install pyomo_cedo\'s "compare" extra, or `pip install {}`.'
@@ -32,7 +29,8 @@ _HOW_TO_GET = {
     "ipopt": "Put COIN-OR's `ipopt` on the PATH (conda-forge has it), or try its port 'pounce'.",
     "couenne": "Put COIN-OR's `couenne` on the PATH (AMPL and IDAES distribute builds).",
 }
-_INTEGRALITY = 1e-5
+_SUCCESSES = ("optimal", "locallyOptimal", "globallyOptimal", "feasible")
+_REJECTED = "rejected"  # in place of a success that our check does not confirm
 
 
 def run_foreign(
@@ -47,8 +45,10 @@ def run_foreign(
                 label, solver_label, None, "unavailable", f"'{name}' is not installed. {advice}"
             )
         copy = model.clone()
-        translation = translate(copy)
-        pyo.TransformationFactory(DISCRETE_TO_BINARY).apply_to(copy)
+        # The transformation changes the copy's domains, so the point is judged on the model.
+        twins = list(zip(_variables(model), _variables(copy), strict=True))
+        if isinstance(copy, BlockData):
+            pyo.TransformationFactory(DISCRETE_TO_BINARY).apply_to(copy)
         options = dict(options)
         tolerance = options.pop("feasibility_tolerance", 1e-6)
         keywords = {"timelimit": options.pop("time_limit", None), "options": options}
@@ -59,29 +59,58 @@ def run_foreign(
         seconds = time.perf_counter() - began
         status = str(results.solver.termination_condition)
         if len(results.solution) == 0 or results.solver.status == pyo.SolverStatus.error:
+            status = _REJECTED if status in _SUCCESSES else status
             return Run(label, solver_label, None, status, "It returned no point.", seconds=seconds)
-        copy.solutions.load_from(results)
-    objective, violation, feasible, relaxed = _judge(translation, tolerance)
-    message = "" if feasible else f"Its point violates the model by {violation:.3g}."
-    if relaxed:
-        status, message = (
-            "not integral",
-            f"It relaxed integrality: '{relaxed}' is not a value of its domain.",
-        )
-    point = {var.name: var.value for var in translation.variables if not isinstance(var, Switch)}
+        if isinstance(copy, BlockData):
+            copy.solutions.load_from(results)
+        else:
+            copy.load_solution(results.solution(0))
+    values = [(var, _value(twin)) for var, twin in twins if not var.fixed]
+    checked = check(model, values, tolerance)
+    status, message = _judged(status, checked)
+    used = {id(var) for var in checked.variables}
     return Run(
         label,
         solver_label,
         None,
         status,
         message,
-        objective,
-        violation,
-        feasible,
+        checked.objective if math.isfinite(checked.objective) else None,
+        checked.violation,
+        checked.feasible,
         None,
         seconds,
-        point,
+        {var.name: x for var, x in values if id(var) in used},
     )
+
+
+def _variables(model: Any) -> list[Any]:
+    into = (pyo.Block, Disjunct) if isinstance(model, BlockData) else True
+    return list(model.component_data_objects(pyo.Var, descend_into=into))
+
+
+def _value(var: Any) -> float:
+    """Writers leave out variables whose coefficients are all 0."""
+    if var.value is not None:
+        return var.value
+    lower, upper = var.bounds
+    return min(
+        max(0.0, -math.inf if lower is None else lower), math.inf if upper is None else upper
+    )
+
+
+def _judged(status: str, checked: Check) -> tuple[str, str]:
+    if checked.feasible:
+        return status, ""
+    if checked.relaxed:
+        name = checked.relaxed[0].name
+        return "not integral", f"It relaxed integrality: '{name}' is not a value of its domain."
+    message = f"Its point violates the model by {checked.violation:.3g}."
+    if not checked.broken:
+        message = "The objective is undefined at its point."
+    if status in _SUCCESSES:
+        return _REJECTED, f"{message} It reported '{status}'."
+    return status, message
 
 
 def _find(name: str) -> Any:
@@ -91,53 +120,3 @@ def _find(name: str) -> Any:
         beside = shutil.which(name, path=os.fspath(Path(sys.executable).parent))
         solver = pyo.SolverFactory(name, executable=beside) if beside else None
     return solver if solver is not None and solver.available(exception_flag=False) else None
-
-
-def _distance(variable: Variable, x: float) -> float:
-    """From the nearest value that a discrete variable can take."""
-    if variable.members:
-        at = bisect_left(variable.members, x)
-        return min(abs(x - member) for member in variable.members[max(at - 1, 0) : at + 1])
-    return abs(math.remainder(x - variable.origin, variable.step)) if variable.integer else 0.0
-
-
-def _judge(
-    translation: Translation, tolerance: float
-) -> tuple[float | None, float, bool, str | None]:
-    """The objective, the largest violation, feasibility, and a variable that was relaxed."""
-    values, switches, outside, relaxed = [], [], 0.0, None
-    for var, variable in zip(translation.variables, translation.problem.variables, strict=True):
-        if isinstance(var, Switch):
-            switches.append(var)
-            continue
-        # Writers leave out variables whose coefficients are all 0.
-        x = min(max(0.0, variable.lower), variable.upper) if var.value is None else var.value
-        values.append((var, x))
-        outside = max(outside, variable.lower - x, x - variable.upper)
-        if _distance(variable, x) > _INTEGRALITY * max(1, abs(x)) ** (not variable.integer):
-            outside, relaxed = max(outside, _distance(variable, x)), variable.name
-    call = BlackBoxes().one
-    checked = check(
-        translation, values + _best_cases(translation, values, switches), tolerance, call
-    )
-    objective = checked.objective if math.isfinite(checked.objective) else None
-    feasible = checked.feasible and outside <= tolerance and relaxed is None
-    return objective, max(checked.violation, outside), feasible, relaxed
-
-
-def _best_cases(
-    translation: Translation, values: list[tuple[Any, Any]], switches: list[Any]
-) -> list[tuple[Any, Any]]:
-    """Our own binaries: in each ordered set or complementarity, the case that fits best."""
-    groups: dict[str, list[Any]] = {}
-    for switch in switches:
-        groups.setdefault(switch.local_name.rpartition(".case[")[0], []).append(switch)
-    chosen = []
-    for name, group in groups.items():
-        part = replace(
-            translation, rows=[r for r in translation.rows if r.name == name], objective=None
-        )
-        cases = [[(switch, int(switch is on)) for switch in group] for on in group]
-        call = BlackBoxes().one
-        chosen += min(cases, key=lambda case: check(part, values + case, 0.0, call).violation)
-    return chosen

@@ -9,7 +9,7 @@ class Run:
     model: str
     solver: str
     seed: int | None
-    # Pyomo's termination condition, or "error", "unavailable" or "not integral"
+    # Pyomo's termination condition, or "error", "unavailable", "not integral" or "rejected"
     status: str
     message: str
     objective: float | None = None

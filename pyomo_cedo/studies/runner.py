@@ -6,7 +6,6 @@ from concurrent.futures import Executor, as_completed
 from typing import Any, NamedTuple
 
 from pyomo.core.base import Objective, maximize
-from pyomo.core.base.block import BlockData
 from rich.progress import MofNCompleteColumn, Progress
 
 from ..algorithms.catalog import SOLVERS
@@ -17,7 +16,7 @@ from ..plugin.answer import Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import as_mapping, settings_for
 from ..sources import Source, load_model
-from ..translate.model import require_concrete
+from ..translate.model import is_model, require_concrete
 from .foreign import run_foreign
 from .output import console
 from .record import Run
@@ -168,15 +167,15 @@ def _unique(label: str, taken: Mapping[str, Any]) -> str:
 
 
 def _sources(models: Any) -> dict[str, Source]:
-    single = isinstance(models, str | os.PathLike | BlockData) or callable(models)
+    single = isinstance(models, str | os.PathLike) or is_model(models) or callable(models)
     sources: dict[str, Source] = {}
     for label, item in _labelled(models, single, "model"):
         if isinstance(item, str | os.PathLike):
             source, name = load_model(os.fspath(item)), os.path.splitext(os.path.basename(item))[0]
         else:
-            source = Source(item() if callable(item) and not isinstance(item, BlockData) else item)
+            source = Source(item() if callable(item) and not is_model(item) else item)
             require_concrete(source.model)
-            name = source.model.local_name
+            name = source.model.local_name or "unknown"
         sources[_unique(str(name if label is None else label), sources)] = source
     return sources
 

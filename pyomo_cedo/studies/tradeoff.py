@@ -130,7 +130,9 @@ class _Sweep:
             # Relative to the bound, or the tolerance would swamp an objective that is small.
             scale = int(other.sense) / (abs(bound) or 1.0)
             rows.insert(0, Row(_BOUND, scale * other, -math.inf, scale * bound))
-        translation = translate(self.model, self.goals[which], rows)
+        translation = translate(
+            self.model, self.settings.feasibility_tolerance, self.goals[which], rows
+        )
         if start is not None:
             values = {id(var): float(x) for var, x in start._values}
             pairs = zip(translation.variables, translation.problem.variables, strict=True)

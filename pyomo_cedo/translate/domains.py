@@ -4,12 +4,21 @@ import math
 from numbers import Real
 from typing import Any
 
+from pyomo.core.base import Integers, Reals
+from pyomo.core.kernel.variable import IVariable
+
 from ..errors import ModelError
 from ..problem.model import Variable
 
 MOST_MEMBERS = 1_000_000
 # How far inside an open bound of zero to stay: tiny, yet its reciprocal's powers are finite.
 _OFF_ZERO = 1e-30
+
+
+def domain_of(var: Any) -> Any:
+    if isinstance(var, IVariable):
+        return Integers if var.is_integer() else Reals
+    return var.domain
 
 
 class Domains:
@@ -24,10 +33,11 @@ class Domains:
         start = start if math.isfinite(start) else math.nan
         if var.is_logical_type():
             return Variable(name, node, 0.0, 1.0, True, start)
-        first, last, step = self._interval(var.domain, name)
+        domain = domain_of(var)
+        first, last, step = self._interval(domain, name)
         lower, upper = _bounds(var, name)
         if step == 0:
-            lower, upper = _inside_open_ends(var.domain, lower, upper, first, last)
+            lower, upper = _inside_open_ends(domain, lower, upper, first, last)
             variable = Variable(name, node, lower, upper, False, start)
         elif step is not None and all(end is None or end % 1 == 0 for end in (first, last, step)):
             origin, step = int(first or last or 0) if first != 0 else 0, abs(int(step))
@@ -37,14 +47,14 @@ class Domains:
         else:
             # Each bound forgives only its own rounding, as when 0.1 + 0.2 stands for 0.3.
             least, most = lower - 1e-12 * abs(lower), upper + 1e-12 * abs(upper)
-            listed = self._listed(var.domain, name)
+            listed = self._listed(domain, name)
             members = tuple(sorted(m for m in listed if least <= m <= most))
             lower, upper = (members[0], members[-1]) if members else (math.inf, -math.inf)
             variable = Variable(name, node, lower, upper, False, start, members)
         if not (lower <= upper and lower < math.inf and upper > -math.inf):
             raise ModelError(
                 f"Variable '{name}' has no possible value: nothing in its domain "
-                f"{var.domain.name} lies within its bounds {var.bounds}."
+                f"{domain.name} lies within its bounds {var.bounds}."
             )
         return variable
 

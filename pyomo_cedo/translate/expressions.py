@@ -14,8 +14,9 @@ from pyomo.core.expr.numvalue import NonNumericValue, value
 from ..errors import ModelError
 from ..modelling import is_vectorized
 from ..problem.graph import Graph
-from ..problem.model import BlackBox, BlackBoxCall
+from ..problem.model import BlackBox, BlackBoxCall, Literal
 from ..problem.operators import Op
+from .arguments import literal, number_type
 from .walk import CircularExpression, Walker
 
 Rule = Callable[[Graph, Any, Sequence[int]], int]
@@ -88,9 +89,8 @@ class _Unsupported(Exception):
 
 def decision_variable(var: Any) -> Any:
     """The variable that decides `var`: a Boolean with a binary twin follows that twin."""
-    if var.is_logical_type() and not var.fixed:
-        twin = var.get_associated_binary()
-        return var if twin is None else twin
+    while var.is_logical_type() and not var.fixed and var.get_associated_binary() is not None:
+        var = var.get_associated_binary()
     return var
 
 
@@ -99,6 +99,8 @@ class ExpressionTranslator:
         self.graph = graph
         # By id: each free Pyomo variable met so far, and its node
         self.variables: dict[int, tuple[Any, int]] = {}
+        # By id: each Boolean met so far, free or not
+        self.booleans: dict[int, Any] = {}
         # By id of the Pyomo expression
         self.calls: dict[int, BlackBoxCall] = {}
         self._boxes: dict[int, BlackBox] = {}
@@ -119,12 +121,14 @@ class ExpressionTranslator:
     def _leaf(self, leaf: Any) -> int:
         if type(leaf) in native_numeric_types or type(leaf) is bool:
             return self.graph.constant(leaf)
-        if leaf is None:
-            raise _Unsupported("an Expression that has no value")
         if isinstance(leaf, NonNumericValue) or not hasattr(leaf, "is_variable_type"):
             return _TEXT
         if leaf.is_variable_type():
-            leaf = decision_variable(leaf)
+            if leaf.is_logical_type():
+                self.booleans[id(leaf)] = leaf
+                leaf = decision_variable(leaf)
+                if leaf.is_logical_type():
+                    self.booleans[id(leaf)] = leaf
             if not leaf.fixed:
                 return self._variable(leaf)
         number = value(leaf, exception=False)
@@ -145,6 +149,8 @@ class ExpressionTranslator:
 
     def _combine(self, expression: Any, args: Sequence[int]) -> int:
         if expression.is_named_expression_type():
+            if args[0] == _TEXT and expression.args[0] is None:
+                raise _Unsupported("an Expression that has no value")
             return args[0]
         if isinstance(expression, E.ExternalFunctionExpression):
             return self._call(expression, args)
@@ -170,9 +176,9 @@ class ExpressionTranslator:
         # Pyomo appends the callback's id to the user's arguments.
         for argument, node in zip(expression.args[:-1], args[:-1], strict=True):
             if node == _TEXT:
-                signature.append((_literal(argument),))
+                signature.append(Literal.of(literal(argument)))
             else:
-                signature.append(int if _is_whole(argument) else float)
+                signature.append(number_type(argument))
                 nodes.append(node)
         call = self.calls[id(expression)] = BlackBoxCall(self._box(external), tuple(signature))
         return self.graph.apply(Op.CALL, *nodes, data=call)
@@ -183,8 +189,10 @@ class ExpressionTranslator:
             if any(box.name == name for box in self._boxes.values()):
                 name = f"{name}#{len(self._boxes)}"  # functions outside a model share one name
             fgh = external._fgh
+            # Stored journals hold a digest of this lambda's code.
             function = external._fcn if fgh is None else lambda *x: fgh(list(x), 0, None)[0]
-            self._boxes[id(external)] = BlackBox(name, function, is_vectorized(function))
+            given = external._fcn if fgh is None else fgh
+            self._boxes[id(external)] = BlackBox(name, function, given, is_vectorized(function))
         return self._boxes[id(external)]
 
 
@@ -194,32 +202,3 @@ def _within_bounds(var: Any, number: Any) -> bool:
     lower, upper = var.bounds
     slack = 1e-6 * max(1.0, abs(number))  # as another solver's result may have left it
     return (lower is None or number >= lower - slack) and (upper is None or number <= upper + slack)
-
-
-def _literal(argument: Any) -> Any:
-    return value(argument) if hasattr(argument, "is_variable_type") else argument
-
-
-def _is_whole(argument: Any) -> bool:
-    """Whether Pyomo would pass an `int`, as a function that indexes a table needs."""
-
-    def leaf(item: Any) -> bool:
-        if getattr(item, "is_variable_type", bool)() and not item.fixed:
-            if item.is_logical_type() or item.is_integer():
-                return True
-            return item.domain.isfinite() and all(isinstance(m, int) for m in item.domain)
-        return isinstance(_literal(item), int)
-
-    def combine(expression: Any, whole: Sequence[bool]) -> bool:
-        if isinstance(expression, E.UnaryFunctionExpression):
-            name = expression.getname()
-            return name in ("ceil", "floor") or (name == "abs" and whole[0])
-        keeps = (E.SumExpression, E.ProductExpression, E.NegationExpression)
-        keeps += (numeric_expr.MinExpression, numeric_expr.MaxExpression)  # type: ignore[assignment]
-        if isinstance(expression, E.Expr_ifExpression):
-            return all(whole[1:])
-        return all(whole) and (
-            isinstance(expression, keeps) or expression.is_named_expression_type()
-        )
-
-    return Walker(leaf, combine)(argument)

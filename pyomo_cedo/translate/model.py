@@ -1,19 +1,24 @@
 """A whole Pyomo model as a `Problem`, and the way back to its variables."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from pyomo.core.base import BooleanVar, Var, maximize
+from pyomo.core.base import Block, BooleanVar, Var, maximize
 from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
+from pyomo.gdp import Disjunct
+from pyomo.gdp.disjunct import AutoLinkedBooleanVar
 
 from ..errors import ModelError
 from ..garbage import without_collection
 from ..problem.graph import Graph
-from ..problem.model import BlackBoxCall, Constraint, Floats, Problem
+from ..problem.model import BlackBoxCall, Constraint, Floats, Problem, Variable
+from .components import Components
 from .domains import Domains
 from .expressions import ExpressionTranslator, decision_variable
-from .rows import Row, Rows, Switch
+from .rows import Row, Switch
 
 
 @dataclass(frozen=True)
@@ -26,64 +31,99 @@ class Translation:
     objective: Any
     calls: dict[int, BlackBoxCall]
     domains: Domains
-
-    def exact_values(self, point: Floats) -> list[tuple[Any, Any]]:
-        """Each Pyomo variable with its value at `point`, as a member of its domain."""
-        triples = zip(self.variables, self.problem.variables, point.tolist(), strict=True)
-        return [(var, self.domains.exact(var, variable, x)) for var, variable, x in triples]
+    # Free Booleans, each with the variable that decides it
+    followers: list[tuple[Any, Any]]
+    # What the caller put in place of the model's objectives, and beside its constraints
+    goal: Any
+    extra_rows: Sequence[Row]
 
     def solution(self, point: Floats) -> list[tuple[Any, Any]]:
-        """What to write into the model: its own variables, and Booleans that follow a binary."""
-        values = [pair for pair in self.exact_values(point) if not isinstance(pair[0], Switch)]
-        known = {id(var): x for var, x in values}
-        for boolean in self.model.component_data_objects(BooleanVar, descend_into=True):
-            twin = decision_variable(boolean)
-            if twin is not boolean and id(twin) in known:
-                values.append((boolean, bool(known[id(twin)])))
+        """What to write into the model: its own variables, as members of their domains."""
+        triples = zip(self.variables, self.problem.variables, point.tolist(), strict=True)
+        exact = self.domains.exact
+        values = [(var, exact(var, v, x)) for var, v, x in triples if type(var) is not Switch]
+        known = {id(var): x for var, x in values} if self.followers else {}
+        for boolean, twin in self.followers:
+            values.append((boolean, (twin.value if twin.fixed else known[id(twin)]) > 0.5))
         return values
 
 
+def is_model(model: Any) -> bool:
+    return isinstance(model, BlockData | IBlock)
+
+
 def require_concrete(model: Any) -> None:
-    if not isinstance(model, BlockData):
+    if not is_model(model):
         kind = f"{type(model).__module__}.{type(model).__name__}"
         advice = " Read an .nl file with read_nl(path)." if isinstance(model, str) else ""
         raise ModelError(f"Expected a Pyomo ConcreteModel or Block, not a {kind}.{advice}")
-    if not model.parent_component().is_constructed():
+    if isinstance(model, BlockData) and not model.parent_component().is_constructed():
         raise ModelError(f"Model '{model.name}' is abstract: call create_instance() first.")
 
 
 @without_collection()
-def translate(model: Any, goal: Any = None, extra_rows: Sequence[Row] = ()) -> Translation:
-    """`goal` is an Objective to use in place of the model's active ones."""
+def translate(
+    model: Any, tolerance: float | None = None, goal: Any = None, extra_rows: Sequence[Row] = ()
+) -> Translation:
+    """`goal` is an Objective to use in place of the model's active ones.
+
+    With a `tolerance`, comparisons inside logic become cases that hold within it.
+    """
     require_concrete(model)
-    found = Rows(model)
-    found.rows.extend(extra_rows)
-    if goal is not None:
-        found.objectives = [goal]
-    if len(found.objectives) > 1:
-        names = ", ".join(f"'{objective.name}'" for objective in found.objectives[:5])
-        raise ModelError(
-            f"The model has {len(found.objectives)} active objectives ({names}). Deactivate all "
-            "but one, or map their trade-off with pyomo_cedo.pareto(model) or `cedo pareto`."
-        )
+    found = Components(model, tolerance)
+    objective = _only(found.objectives) if goal is None else goal
     graph = Graph()
     expressions = ExpressionTranslator(graph)
-    objective = found.objectives[0] if found.objectives else None
     sign = -1.0 if objective is not None and objective.sense == maximize else 1.0
     node = graph.constant(0) if objective is None else expressions.node(objective, objective.name)
-    constraints = tuple(_constraint(row, expressions) for row in found.rows)
+    rows = [*found.rows, *extra_rows]
+    constraints = [_constraint(row, expressions) for row in rows]
+    booleans = _booleans(model, found.disjuncts, expressions)
+    for row in _ties(booleans, expressions):
+        rows.append(row)
+        constraints.append(_constraint(row, expressions))
+    followers = [
+        (boolean, twin)
+        for boolean in booleans
+        if not isinstance(boolean, AutoLinkedBooleanVar)
+        and (twin := decision_variable(boolean)) is not boolean
+        and (id(twin) in expressions.variables or id(boolean) in expressions.booleans)
+    ]
 
     declared = {id(var): at for at, var in enumerate(model.component_data_objects(Var))}
     met = sorted(
         expressions.variables.values(), key=lambda m: declared.get(id(m[0]), len(declared))
     )
     domains = Domains()
-    variables = tuple(domains.variable(var, var.name, node) for var, node in met)
-    problem = Problem(graph, variables, constraints, graph.affine(node, sign), sign)
-    pyomo_variables = [var for var, _ in met]
+    truths = {id(decision_variable(boolean)) for boolean in expressions.booleans.values()}
+    truths.update(id(disjunct.binary_indicator_var) for disjunct in found.disjuncts)
+    variables = [domains.variable(var, var.name or "x", node) for var, node in met]
+    if truths:
+        pairs = zip(met, variables, strict=True)
+        variables = [_binary(v) if id(var) in truths else v for (var, _), v in pairs]
+    problem = Problem(graph, tuple(variables), tuple(constraints), graph.affine(node, sign), sign)
     return Translation(
-        model, problem, pyomo_variables, found.rows, objective, expressions.calls, domains
+        model,
+        problem,
+        [var for var, _ in met],
+        rows,
+        objective,
+        expressions.calls,
+        domains,
+        followers,
+        goal,
+        extra_rows,
     )
+
+
+def _only(objectives: list[Any]) -> Any:
+    if len(objectives) > 1:
+        names = ", ".join(f"'{objective.name}'" for objective in objectives[:5])
+        raise ModelError(
+            f"The model has {len(objectives)} active objectives ({names}). Deactivate all "
+            "but one, or map their trade-off with pyomo_cedo.pareto(model) or `cedo pareto`."
+        )
+    return objectives[0] if objectives else None
 
 
 def _constraint(row: Row, expressions: ExpressionTranslator) -> Constraint:
@@ -95,3 +135,36 @@ def _constraint(row: Row, expressions: ExpressionTranslator) -> Constraint:
     return Constraint(
         row.name, expressions.node(row.body, row.name), row.lower, row.upper, condition
     )
+
+
+def _booleans(model: Any, disjuncts: list[Any], expressions: ExpressionTranslator) -> list[Any]:
+    """Those that the model uses or declares."""
+    found = dict(expressions.booleans)
+    if isinstance(model, BlockData):
+        declared = [*model.component_data_objects(BooleanVar, descend_into=(Block, Disjunct))]
+        for disjunct in disjuncts:
+            declared += disjunct.component_data_objects(BooleanVar)
+        found.update((id(boolean), boolean) for boolean in declared)
+    return list(found.values())
+
+
+def _ties(booleans: list[Any], expressions: ExpressionTranslator) -> list[Row]:
+    """A fixed Boolean holds its binary, where the model uses either."""
+    rows = []
+    for boolean in booleans:
+        if boolean.fixed and boolean.value is not None:
+            twin, truth = boolean.get_associated_binary(), float(boolean.value)
+            if twin is None or isinstance(boolean, AutoLinkedBooleanVar):
+                continue
+            used = id(decision_variable(twin)) in expressions.variables
+            if used or id(boolean) in expressions.booleans:
+                rows.append(Row(boolean.name, twin, truth, truth))
+    return rows
+
+
+def _binary(variable: Variable) -> Variable:
+    """A variable that stands for a truth is 0 or 1, even if its domain was relaxed."""
+    lower, upper = math.ceil(max(variable.lower, 0)), math.floor(min(variable.upper, 1))
+    if lower > upper:
+        raise ModelError(f"Variable '{variable.name}' stands for a Boolean, but cannot be 0 or 1.")
+    return replace(variable, lower=float(lower), upper=float(upper), integer=True, members=())

@@ -1,6 +1,6 @@
 """A post-order walk of Pyomo expressions that visits each shared node once, at any depth."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Generic, TypeVar
 
 from pyomo.common.numeric_types import native_types
@@ -17,29 +17,35 @@ class Walker(Generic[T]):
         self._alive: list[Any] = []
 
     def __call__(self, root: Any) -> T:
-        done, keep = self._done, self._alive.append
-        pending: list[tuple[Any, Sequence[Any] | None]] = [(root, None)]
+        done, keep, leaf, combine = self._done, self._alive.append, self._leaf, self._combine
+        above: list[tuple[Any, Iterator[Any], list[T]]] = []
         entered: set[int] = set()
-        while pending:
-            node, args = pending.pop()
-            key = id(node)
-            if args is not None:
-                done[key] = self._combine(node, [done[id(arg)] for arg in args])
-                keep(node)
-            elif key in done:
-                continue
-            elif node is None or type(node) in native_types or not _is_expression(node):
-                done[key] = self._leaf(node)
-                keep(node)
-            elif key in entered:
-                raise CircularExpression(node.name)
+        node, args = None, iter((root,))
+        results: list[T] = []
+        while True:
+            for arg in args:
+                key = id(arg)
+                if key in done:
+                    results.append(done[key])
+                elif type(arg) in native_types or not _is_expression(arg):
+                    done[key] = result = leaf(arg)
+                    results.append(result)
+                    keep(arg)
+                else:
+                    if arg.is_named_expression_type():
+                        if key in entered:
+                            raise CircularExpression(arg.name)
+                        entered.add(key)
+                    above.append((node, args, results))
+                    node, args, results = arg, iter(arg.args), []
+                    break
             else:
-                if node.is_named_expression_type():
-                    entered.add(key)
-                args = tuple(node.args)
-                pending.append((node, args))
-                pending += [(arg, None) for arg in reversed(args) if id(arg) not in done]
-        return done[id(root)]
+                if not above:
+                    return results[0]
+                done[id(node)] = result = combine(node, results)
+                keep(node)
+                node, args, results = above.pop()
+                results.append(result)
 
 
 class CircularExpression(Exception):

@@ -1,0 +1,138 @@
+"""Linear and mixed-integer linear programs, solved by HiGHS within the budget.
+
+SciPy's `milp` wraps the same solver, but can neither keep a basis nor return earlier solutions.
+"""
+
+import math
+import uuid
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..budget import Budget
+from ..problem.model import Flags, Floats
+from .hosts import run_in_process, run_in_thread
+from .job import Job, Runner
+
+_HUGE = 1e14  # HiGHS refuses matrix entries from 1e15
+_QUICK_SIZE = 1500  # a linear program up to this size cannot run for long
+_MIP_OPTIONS = {
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 1,
+    "mip_pool_soft_limit": 50,
+}
+
+
+class LinearProgram(NamedTuple):
+    cost: Floats
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    # The objective's constant, without which a relative gap means nothing
+    offset: float = 0.0
+
+    @property
+    def size(self) -> float:
+        return sum(self.matrix.shape) + self.matrix.nnz / 5
+
+
+class Vertex(NamedTuple):
+    point: Floats
+    duals: Floats
+
+
+class Branched(NamedTuple):
+    """What branch and bound found below its cutoff."""
+
+    solutions: list[Floats]  # best first
+    # No solution is below this
+    bound: float
+    # Whether it ended by its gap, which may be loose, and not by a limit
+    finished: bool
+
+
+class Highs:
+    def __init__(self, budget: Budget, seed: int = 0) -> None:
+        self._budget, self._seed = budget, seed
+        self._series = uuid.uuid4().int
+        self.status = ""
+
+    def linear(
+        self, program: LinearProgram, time_share: float = 1.0, **options: Any
+    ) -> Vertex | None:
+        """Starts from the last basis, so successive programs must have the same shape."""
+        limit = 20 * sum(program.matrix.shape) + 1000
+        options = {"presolve": "off", "simplex_iteration_limit": limit, **options}
+        result, _ = self._run(program, None, options, time_share, 4e-4, 0.6)
+        return Vertex(result["point"], result["duals"]) if self.status == "kOptimal" else None
+
+    def mixed(
+        self,
+        program: LinearProgram,
+        integer: Flags,
+        nodes: int,
+        gap: float,
+        cutoff: float,
+        time_share: float,
+    ) -> Branched:
+        limits = {"mip_max_nodes": nodes, "mip_rel_gap": gap, "mip_abs_gap": 0.0}
+        options = {**_MIP_OPTIONS, **limits, "objective_bound": cutoff}
+        result, met = self._run(program, integer, options, time_share, 1.2e-2, 4.0)
+        found = ([result["point"]] if "point" in result else []) + met[::-1]
+        found = [x for x in found if program.cost @ x + program.offset <= cutoff]
+        if self.status in ("kInfeasible", "kObjectiveBound") and not found:
+            return Branched([], cutoff, True)
+        bound = min(result.get("bound", -math.inf), cutoff)
+        return Branched(found, bound, self.status == "kOptimal")
+
+    @cached_property
+    def _runner(self) -> Runner:
+        return Runner()
+
+    def _run(
+        self,
+        program: LinearProgram,
+        integer: Flags | None,
+        options: dict[str, Any],
+        time_share: float,
+        overhead: float,
+        rate: float,
+    ) -> tuple[Job, list[Floats]]:
+        budget, matrix, self.status = self._budget, program.matrix, "kError"
+        budget.check_time()
+        limits = (program.lower, program.upper, program.row_lower, program.row_upper)
+        moderate = all((np.abs(numbers) < _HUGE).all() for numbers in (matrix.data, program.cost))
+        if not moderate or any(np.isnan(numbers).any() for numbers in (*limits, program.offset)):
+            return {}, []
+        by_rows, minimise, columns = 2, 1, len(program.cost)
+        whole = np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32)
+        job: Job = {
+            "model": (
+                *(columns, matrix.shape[0], matrix.nnz, by_rows, minimise, program.offset),
+                *(program.cost, *limits, matrix.indptr, matrix.indices, matrix.data, whole),
+            ),
+            "options": {"random_seed": self._seed, **options},
+            "seconds": max(min(budget.seconds_left, time_share * budget.time_limit), 1e-3),
+            "mixed": integer is not None,
+            "series": self._series if integer is None else None,
+            "start": None,
+        }
+        size = program.size
+        quick = integer is None and size <= _QUICK_SIZE
+        result, met = run_in_thread(self._runner, job) if quick else run_in_process(job)
+        self.status = result["status"]
+        if quick and self.status == "late":
+            del self._runner  # it is still at work
+        iterations = result.get("iterations", 0)
+        work = overhead * (1 + size / 400) + rate * iterations * (1e-5 + 8e-9 * size)
+        share = time_share * budget.time_limit
+        budget.work += min(job["seconds"] if self.status == "late" else work, share)
+        return result, met

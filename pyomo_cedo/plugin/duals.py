@@ -1,0 +1,69 @@
+"""Duals and reduced costs of a solve, computed when they are first asked for."""
+
+import logging
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..budget import Budget
+from ..limits import Stopped, deadline
+from ..presolve.pipeline import encode
+from ..problem.model import Floats
+from ..refine.landscape import Landscape
+from ..refine.multipliers import multipliers
+from ..search.numerics import quiet_numerics
+from ..translate.model import Translation
+from ..translate.rows import Switch
+
+
+class Rates(NamedTuple):
+    """Pairs of a component and a number. Both are empty where they were left out."""
+
+    duals: list[tuple[Any, float]]
+    reduced_costs: list[tuple[Any, float]]
+
+
+class Duals:
+    def __init__(self, translation: Translation, point: Floats, feasible: bool, settled: bool):
+        self._point, self._settled = point, settled
+        self._sources = [row.source for row in translation.rows]
+        self._variables = translation.variables
+        self._problem = None if translation.problem.has_black_box else translation.problem
+        self._feasible = feasible
+        self._rates: Rates | None = None
+
+    def rates(self, seconds: float = math.inf) -> Rates:
+        if self._rates is None:
+            found = self._compute(seconds)
+            if isinstance(found, str):
+                logging.getLogger("pyomo_cedo").warning("The duals are left out: %s.", found)
+            self._rates = Rates([], []) if isinstance(found, str) else found
+        return self._rates
+
+    def _compute(self, seconds: float) -> Rates | str:
+        if self._problem is None:
+            return "the model has a black box, whose derivatives are unknown"
+        if not self._feasible:
+            return "the point is not feasible"
+        held = tuple(
+            replace(v, members=(), step=1, integer=bool(v.integer or v.members))
+            for v in self._problem.variables
+        )
+        try:
+            with deadline(seconds), quiet_numerics(single_thread=True):
+                plain = encode(replace(self._problem, variables=held))
+                budget = Budget(max(seconds, 0.0), None)
+                found = multipliers(Landscape(plain, 0.0, budget), self._point, self._settled)
+                budget.check_time()
+        except Stopped:
+            return "the time limit was reached"
+        if found is None:
+            return "none meet the optimality conditions, as at a kink or short of an optimum"
+        rows = zip(self._sources, found[0].tolist(), strict=True)
+        columns = zip(self._variables, found[1].tolist(), strict=True)
+        return Rates(
+            [(source, dual) for source, dual in rows if source is not None],
+            [(var, cost) for var, cost in columns if type(var) is not Switch and np.isfinite(cost)],
+        )
