@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .errors import CedoError
 from .evaluate.arrays import ArrayFunction
-from .evaluate.black_box import BlackBoxes
 from .problem.model import BlackBoxCall, Floats, Problem, Variable
+from .simulation.calls import BlackBoxes
 from .translate.model import translate
 
 

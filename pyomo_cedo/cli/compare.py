@@ -3,7 +3,7 @@
 from argparse import Namespace
 from dataclasses import asdict
 
-from ..sources import load_model
+from ..sources.models import load_model
 from ..studies.output import as_json, console, number, table
 from ..studies.runner import study
 from ..text import printable

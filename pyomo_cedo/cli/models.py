@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..sources import library
+from ..sources.models import library
 from ..studies.output import console, number, table
 from .exit_codes import ExitCode
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..sources import load_model
+from ..sources.models import load_model
 from ..studies.output import console
 from ..studies.tradeoff import pareto
 from .arguments import check_outputs, solver_options

@@ -11,11 +11,11 @@ from typing import Any
 from rich.live import Live
 from rich.text import Text
 
+from ..landscape.monitor import Progress
 from ..plugin.answer import Answer, Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import settings_for
-from ..search.monitor import Progress
-from ..sources import load_model
+from ..sources.models import load_model
 from ..studies.output import as_json, console, number, table
 from ..text import printable
 from ..verify.readings import Reading

@@ -12,7 +12,8 @@ from ..garbage import without_collection
 from ..limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
-from ..problem.operators import OPERATORS, Op
+from ..problem.operators import Op
+from ..problem.partials import PARTIALS
 from .machine import execute_one
 from .native import helper, inlined, kernel
 from .tape import Program, Tape
@@ -40,8 +41,8 @@ def _partials(graph: Graph, node: int) -> list[tuple[int, int]]:
         partials = [graph.constant(weight) for weight in data[1]]
     elif op is Op.LOOKUP:
         partials = [_slope(graph, args[0], data)]
-    elif op in OPERATORS and (rule := OPERATORS[op].partials) is not None:
-        partials = list(rule(graph, node, *args))
+    elif op in PARTIALS:
+        partials = list(PARTIALS[op](graph, node, *args))
     else:
         return []
     zero = graph.constant(0)

@@ -1,19 +1,19 @@
 """Constraints' sums without rounding, for points so far out that 1e20 + 1 would pass for 1e20."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..limits import paced
 from ..problem.model import Floats, Problem
 from ..problem.tolerance import cancels, rounding_of_terms
-from .arrays import ArrayFunction, CallMany
-from .machine import NativeFunction
-from .tape import Program
 
 
 class ExactSums:
-    def __init__(self, problem: Problem, recall: CallMany) -> None:
+    def __init__(
+        self, problem: Problem, function: Callable[[Problem, list[int]], Callable[[Floats], Floats]]
+    ) -> None:
         self._problem, graph = problem, problem.graph
         always, start, conditions = graph.constant(1), [0], []
         nodes: list[int] = []
@@ -25,12 +25,7 @@ class ExactSums:
             start.append(len(nodes))
             conditions.append(always if row.condition is None else row.condition)
         self._start, self._weights = np.array(start), np.array(weights)
-        arguments = graph, problem.inputs, nodes + conditions
-        self._terms = (
-            ArrayFunction(*arguments, recall)
-            if problem.has_black_box
-            else NativeFunction(Program(*arguments))
-        )
+        self._terms = function(problem, nodes + conditions)
 
     def hidden_violation(self, point: Floats, allowed: Floats, tolerance: float) -> float:
         """The total violation of the constraints that hold only by rounding."""

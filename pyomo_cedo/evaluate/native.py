@@ -26,7 +26,7 @@ from ..limits import discount_compilation
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow them and their
 # compilation. There is no `fastmath`: it would break the handling of NaN.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_KERNEL_PACKAGES = ("algorithms", "evaluate", "problem", "refine")
+_KERNEL_PACKAGES = ("algorithms", "evaluate", "local", "problem")
 # Options, constants and intrinsics
 _ALSO_COMPILED_IN = ("native.py", "operators.py", "prefetch.py", "sections.py", "tape.py")
 _loading = threading.RLock()

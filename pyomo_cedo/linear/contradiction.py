@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
-from ..budget import Budget
+from ..landscape.budget import Budget
 from ..limits import paced
 from ..presolve.conditions import unconditional
 from ..presolve.tighten import box_of, enclose

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..budget import Budget
+from ..landscape import costs
+from ..landscape.budget import Budget
 from ..problem.model import Flags, Floats
 from .hosts import run_in_process, run_in_thread
 from .job import Job, Runner
@@ -71,7 +72,7 @@ class Highs:
         """Starts from the last basis, so successive programs must have the same shape."""
         limit = 20 * sum(program.matrix.shape) + 1000
         options = {"presolve": "off", "simplex_iteration_limit": limit, **options}
-        result, _ = self._run(program, None, options, time_share, 4e-4, 0.6)
+        result, _ = self._run(program, None, options, time_share)
         return Vertex(result["point"], result["duals"]) if self.status == "kOptimal" else None
 
     def mixed(
@@ -85,7 +86,7 @@ class Highs:
     ) -> Branched:
         limits = {"mip_max_nodes": nodes, "mip_rel_gap": gap, "mip_abs_gap": 0.0}
         options = {**_MIP_OPTIONS, **limits, "objective_bound": cutoff}
-        result, met = self._run(program, integer, options, time_share, 1.2e-2, 4.0)
+        result, met = self._run(program, integer, options, time_share)
         found = ([result["point"]] if "point" in result else []) + met[::-1]
         found = [x for x in found if program.cost @ x + program.offset <= cutoff]
         if self.status in ("kInfeasible", "kObjectiveBound") and not found:
@@ -103,8 +104,6 @@ class Highs:
         integer: Flags | None,
         options: dict[str, Any],
         time_share: float,
-        overhead: float,
-        rate: float,
     ) -> tuple[Job, list[Floats]]:
         budget, matrix, self.status = self._budget, program.matrix, "kError"
         budget.check_time()
@@ -131,8 +130,8 @@ class Highs:
         self.status = result["status"]
         if quick and self.status == "late":
             del self._runner  # it is still at work
-        iterations = result.get("iterations", 0)
-        work = overhead * (1 + size / 400) + rate * iterations * (1e-5 + 8e-9 * size)
+        price = costs.linear_program if integer is None else costs.mixed_program
+        work = price(size, result.get("iterations", 0))
         share = time_share * budget.time_limit
-        budget.work += min(job["seconds"] if self.status == "late" else work, share)
+        budget.charge(min(job["seconds"] if self.status == "late" else work, share))
         return result, met

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..limits import Reason
 from ..options import Settings
-from ..search.pipeline import Search
+from ..search.job import Search
 from ..translate.model import Translation
 from ..verify.readings import Check
 from .answer import Verdict

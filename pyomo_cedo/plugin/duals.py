@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..budget import Budget
+from ..landscape.budget import Budget
+from ..landscape.landscape import Landscape
 from ..limits import Stopped, deadline
+from ..local.multipliers import multipliers
 from ..presolve.pipeline import encode
 from ..problem.model import Floats
-from ..refine.landscape import Landscape
-from ..refine.multipliers import multipliers
 from ..search.numerics import quiet_numerics
 from ..translate.model import Translation
 from ..translate.rows import Switch

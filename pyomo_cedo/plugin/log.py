@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TextIO
 
+from ..landscape.monitor import Progress
 from ..problem.model import Problem
-from ..search.monitor import Progress
 from ..text import printable
 from ..version import VERSION
 

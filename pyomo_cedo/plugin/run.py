@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TextIO
 
-from ..budget import Budget
+from ..landscape.budget import Budget
+from ..landscape.monitor import Progress
 from ..limits import Reason
 from ..options import Settings
+from ..pipeline.solve import solve
 from ..problem.model import Floats
-from ..search.monitor import Progress
-from ..search.pipeline import Search, search
+from ..search.job import Search
+from ..simulation.calls import BlackBoxes
 from ..translate.model import Translation, translate
 from ..verify.check import check
 from ..verify.readings import Check
@@ -50,8 +52,8 @@ def solve_model(
     def spare() -> float:
         return limit + _OVERTIME - reading / 2 - budget.seconds
 
-    with search(problem, solver, settings, budget, observer or log.observe, named) as ended:
-        point, checked = _verified(translation, ended, settings, lambda: spare() > reading)
+    with solve(problem, solver, settings, budget, observer or log.observe, named) as (ended, boxes):
+        point, checked = _verified(translation, ended, boxes, lambda: spare() > reading)
     verdict, message = conclusion(translation, ended, checked, settings)
     duals = Duals(translation, point, checked.feasible, ended.reason is Reason.CONVERGED)
     if want_duals and verdict is not Verdict.UNBOUNDED:
@@ -83,19 +85,19 @@ def solve_model(
 
 
 def _verified(
-    translation: Translation, ended: Search, settings: Settings, in_time: Callable[[], bool]
+    translation: Translation, ended: Search, boxes: BlackBoxes, in_time: Callable[[], bool]
 ) -> tuple[Floats, Check]:
     """The best point that Pyomo's arithmetic judges as ours did.
 
     The two can differ in the last bit, and at a jump that decides on which side a point lies.
     """
-    best, sign = ended.monitor.best, translation.problem.sign
+    best, sign, settings = ended.monitor.best, translation.problem.sign, ended.settings
     final = settings.is_paper or translation.problem.has_black_box
     extra = [row[:4] for row in translation.extra_rows]
 
     def call(expression: Any, args: Sequence[Any]) -> float:
         site = translation.calls.get(id(expression))
-        return math.nan if site is None else ended.boxes.one(site, args[:-1])
+        return math.nan if site is None else boxes.one(site, args[:-1])
 
     checks = []
     for point in ended.attempts():

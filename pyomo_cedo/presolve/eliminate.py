@@ -84,7 +84,7 @@ def bind_epigraphs(problem: Problem, stated: dict[int, Variable]) -> Problem:
         and not stated[node].integer
         and math.isinf(stated[node].lower if cost > 0 else stated[node].upper)
     }
-    if not pushed or problem.has_black_box:
+    if not pushed:
         return problem
     holders: dict[int, list[int]] = {}
     for at, body in paced(enumerate(problem.outputs[1:])):

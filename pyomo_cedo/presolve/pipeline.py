@@ -66,7 +66,9 @@ def _is_irregular(members: tuple[float, ...]) -> bool:
 
 
 @without_collection()
-def presolve(original: Problem, tolerance: float, in_time: Callable[[], bool]) -> Presolved:
+def presolve(
+    original: Problem, tolerance: float, in_time: Callable[[], bool], eliminating: bool = True
+) -> Presolved:
     encoded = encode(original)
     stated = {variable.node: variable for variable in encoded.problem.variables}
     tightened = tighten(encoded.problem, tolerance, in_time)
@@ -81,9 +83,8 @@ def presolve(original: Problem, tolerance: float, in_time: Callable[[], bool]) -
     if definitions:
         free = tuple(v for v in problem.variables if v.node not in definitions)
         problem = replace(problem, variables=free).substituted(definitions)
-    problem = bind_epigraphs(problem, stated)
-    # A defined variable can leave its bounds during the search, and no black box may see that.
-    for _ in range(0 if problem.has_black_box else _ELIMINATION_PASSES):
+    problem = bind_epigraphs(problem, stated) if eliminating else problem
+    for _ in range(_ELIMINATION_PASSES if eliminating else 0):
         problem, found = eliminate(problem, stated) if in_time() else (problem, {})
         if not found:
             break

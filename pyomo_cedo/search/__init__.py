@@ -1,1 +1,1 @@
-"""Runs searches within the budget: restarts, the `cedo` strategy, and the best point."""
+"""The search on algebra: chooses strategies, runs them here or on workers, and ends them."""

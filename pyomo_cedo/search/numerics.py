@@ -37,7 +37,7 @@ def _thread_pools() -> ThreadpoolController:
 
 def _silence_scipy(stack: ExitStack) -> None:
     stack.enter_context(warnings.catch_warnings())
-    warnings.filterwarnings("ignore", module=r"scipy\.optimize|pyomo_cedo\.refine")
+    warnings.filterwarnings("ignore", module=r"scipy\.optimize|pyomo_cedo\.(local|linear)")
 
 
 _QUIET_SCIPY = _SharedSetting(_silence_scipy)

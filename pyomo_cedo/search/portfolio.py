@@ -1,19 +1,18 @@
 """The `cedo` solver: strategies chosen by the model's structure share the work by their success."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
+from ..landscape.landscape import Candidate, Landscape
+from ..landscape.monitor import Monitor
 from ..limits import Reason, Stopped
-from ..problem.operators import NONSMOOTH, Op
-from ..refine.landscape import Candidate, Landscape
-from .episode import Episode, Memory, Outcome, Task, Workshop
-from .linear_models import neighbourhood_search, outer_approximation
-from .local_starts import hop, multistart
-from .monitor import Monitor
+from ..problem.model import Problem
+from ..strategies.catalog import STRATEGIES
+from ..strategies.episode import Exhaustion, Outcome, Strategy, Task, Workshop
+from ..strategies.knowledge import Knowledge
 from .remote import Remote
-from .restarts import anneal, evolve_and_polish, same_result, stop_if_unbounded
+from .restarts import ALL_SIGNS, same_result, stop_if_unbounded
 
 _ROUND = 4  # episodes that start from the same knowledge, whatever the number of workers
 _FEWEST_EVALUATIONS = 500  # worth an episode of their own
@@ -21,29 +20,20 @@ _FEWEST_EVALUATIONS = 500  # worth an episode of their own
 
 @dataclass
 class _Arm:
-    strategy: Callable[[Episode], None]
+    strategy: Strategy
     weight: float
     work: float = 0.0
     turns: int = 0
     gains: float = 0.0
+    exhausted: bool = False
 
     @property
     def debt(self) -> float:
         return self.work / (self.weight * (1 + min(self.gains, 3.0)))
 
 
-def _arms(landscape: Landscape) -> list[_Arm]:
-    problem = landscape.problem
-    small = len(problem.variables) <= 12 or problem.operators & NONSMOOTH
-    arms = [_Arm(multistart, 1.0), _Arm(evolve_and_polish, 1.0 if small else 0.3), _Arm(hop, 1.0)]
-    if problem.integer.any():
-        # With integers alone, a model of many products is too large and too weak for HiGHS.
-        pieces = sum(problem.graph.ops[node] >= Op.MUL for node in problem.nodes)
-        if not problem.integer.all() or pieces < 100 + 3 * len(problem.variables):
-            arms += [_Arm(outer_approximation, 2.0), _Arm(neighbourhood_search, 3.0)]
-    if problem.integer.all():
-        arms.insert(0, _Arm(anneal, 3.0))
-    return arms
+def _arms(problem: Problem) -> list[_Arm]:
+    return [_Arm(strategy, w) for strategy in STRATEGIES if (w := float(strategy.weight(problem)))]
 
 
 @dataclass
@@ -75,25 +65,25 @@ class _Evidence:
 
 class _Portfolio:
     def __init__(self, landscape: Landscape) -> None:
-        self.landscape, self.arms, self.evidence = landscape, _arms(landscape), _Evidence()
-        self._memory: Memory = {}
+        self.landscape, self.arms, self.evidence = landscape, _arms(landscape.problem), _Evidence()
+        self._knowledge = Knowledge()
         self._record: Candidate | None = None
         self._tasks = 0
 
     def next_round(self, best: Candidate | None) -> tuple[list[_Arm], list[Task]]:
         evidence, left = self.evidence, self.landscape.budget.evaluations_left
-        exhausted = self._memory.pop("exhausted", {})
         for arm in self.arms:
-            arm.weight *= 0.3 if arm.strategy in exhausted else 1.0
+            arm.weight *= 0.3 if arm.exhausted else 1.0
+            arm.exhausted = False
         count = _ROUND if left >= _ROUND * _FEWEST_EVALUATIONS else 1
         share = left if left == math.inf else left // count
         work = min(0.004 + 0.04 * evidence.work, 1.0)
         staleness = 1 - evidence.work_at_gain / evidence.work if evidence.work else 0.0
-        known = {topic: dict(facts) for topic, facts in self._memory.items()}
+        known = self._knowledge
         chosen, tasks = _choose(self.arms, count, work, best is not None), []
         for arm in chosen:
             tasks.append(
-                Task(arm.strategy, self._tasks, arm.turns, best, work, share, known, staleness)
+                Task(arm.strategy.run, self._tasks, arm.turns, best, work, share, known, staleness)
             )
             arm.turns += 1
             self._tasks += 1
@@ -105,9 +95,9 @@ class _Portfolio:
         arm.work += spent
         evidence.work += spent
         evidence.samples += outcome.samples if outcome.stopped is None else []
-        evidence.exhausted |= any(outcome.learned.get("exhausted", {}).values())
-        for topic, facts in outcome.learned.items():
-            self._memory.setdefault(topic, {}).update(facts)
+        arm.exhausted |= outcome.exhaustion is not Exhaustion.NONE
+        evidence.exhausted |= outcome.exhaustion is Exhaustion.PROBLEM
+        self._knowledge = self._knowledge | outcome.learned
         if found is not None and self._is_gain(found):
             self._record, evidence.work_at_gain = found, evidence.work
             arm.gains += 1.0 if found.feasible else 0.2
@@ -135,12 +125,12 @@ def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | Non
             if not outcome.generations:  # so that watchers hear of every strategy
                 monitor.passed(1)
             portfolio.absorb(arm, outcome)
-        stop_if_unbounded(workshop, monitor)
+        stop_if_unbounded(workshop, monitor, ALL_SIGNS)
 
 
 def _choose(arms: list[_Arm], count: int, work: float, has_point: bool) -> list[_Arm]:
     """Those that are furthest behind their share."""
-    ready = [arm for arm in arms if has_point or arm.strategy not in (hop, neighbourhood_search)]
+    ready = [arm for arm in arms if has_point or not arm.strategy.needs_point]
     planned = {id(arm): 0.0 for arm in ready}
     chosen = []
     for _ in range(count):

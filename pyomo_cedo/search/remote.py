@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future, wait
 from typing import Any, NamedTuple
 
-from ..budget import Budget
+from ..landscape.budget import Budget
+from ..landscape.landscape import Landscape
+from ..landscape.monitor import Monitor
 from ..limits import Reason, Stopped, deadline, now
+from ..local.continuous import LocalSolver
 from ..options import Settings
-from ..parallel import Parcel
 from ..presolve.pipeline import Presolved
-from ..refine.landscape import Landscape
-from .episode import Outcome, Task, Workshop
-from .monitor import Monitor
+from ..strategies.episode import Outcome, Task, Workshop
+from ..workers.pool import Parcel
 from .numerics import quiet_numerics
 
 
@@ -76,7 +77,7 @@ class _Shipment:
         with quiet_numerics(single_thread=True):
             if self._workshop is None:
                 landscape = Landscape(self._presolved, self._settings.feasibility_tolerance, budget)
-                self._workshop = Workshop(landscape, self._settings, "shade")
+                self._workshop = Workshop(LocalSolver(landscape), self._settings, "shade")
             landscape = self._workshop.landscape
             landscape.budget = budget
             Monitor(self._presolved.original, self._settings).watch(landscape)

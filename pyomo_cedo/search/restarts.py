@@ -1,64 +1,44 @@
 """The pipeline of the papers' solvers: evolve, polish, and start again with more effort."""
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from ..algorithms.annealing import CHAINS
 from ..errors import ModelError
+from ..landscape.landscape import Candidate, Landscape
+from ..landscape.monitor import Monitor
+from ..landscape.sampling import stated_box
 from ..limits import Reason, Stopped
-from ..problem.model import Floats
-from ..refine.horizon import runaway
-from ..refine.landscape import Candidate, Landscape
-from .episode import Episode, Task, Workshop
-from .evolution import Plan, Run, evolve
-from .linear_models import relink
-from .monitor import Monitor
-from .sampling import stated_box, with_start
+from ..local.horizon import Sign, along_a_ray, at_poles, at_the_edge, runaway
+from ..strategies.episode import Episode, Task, Workshop
+from ..strategies.evolution import evolve_and_polish
+from ..strategies.neighbourhoods import relink
+from ..strategies.run import Plan
 
 AGREEMENT = 1e-7  # results this close, relatively, are the same optimum
 
 
-def evolve_and_polish(episode: Episode) -> None:
-    task, workshop, problem = episode.task, episode.workshop, episode.problem
-    box, expensive = episode.box(task.turn), episode.local.expensive
-    seeds: tuple[Floats, ...] = ()
-    if task.turn == 0 and not np.isnan(problem.start).all():
-        seeds = (with_start(problem, box.sample(episode.random, 1)[0]),)
-    effort = min(1.3 ** min(task.turn, 8), 8.0)
-    if expensive:
-        effort *= 0.5 if workshop.algorithm == "shade" else 0.3
-    run = episode.start(Plan(workshop.algorithm, workshop.settings, box, effort, seeds=seeds))
-    # Polish finishes what is smooth; on anything else the evolution must converge by itself.
-    precision = 1e-3 if expensive else 1e-4 if episode.local.smooth else 1e-11
-    patience = 4 + task.turn if expensive else 24 + 8 * min(task.turn, 12)
-    most = 0.8 * episode.landscape.budget.evaluations_left
-    if expensive:
-        most = min(most, (20 + 10 * task.turn) * run.evolution.offspring)
-    # Without equalities or integers, evolution alone can finish a search, if it is given time.
-    unaided = not (problem.equality.any() or problem.integer.any())
-    evolve(run, patience, precision, most, task.work * (5 if unaided and task.turn else 1))
-    episode.learn("sizes", {"objective": run.typical_objective})
-    if run.best is not None:
-        work = min(max(episode.landscape.budget.work, 1e-3 if expensive else 5e-3), task.work / 2)
-        episode.samples.append(episode.climb(episode.local.improve(run.best.point), work))
-    if seeds and not expensive:
-        episode.local.improve(seeds[0])
+class Restarts(NamedTuple):
+    """How runs are made, and how many it takes."""
+
+    run: Callable[[Episode], None]
+    agreeing: int
+    patience: int
+    # Modelled seconds for the first
+    work: float
+    # Differences below this share of the objective's usual size do not count
+    negligible: float
+    signs: Sequence[Sign]
 
 
-def _restart(episode: Episode) -> None:
+def _evolve_and_relink(episode: Episode) -> None:
     evolve_and_polish(episode)
     relink(episode)
 
 
-def anneal(episode: Episode) -> None:
-    task, n = episode.task, len(episode.problem.variables)
-    generations = max(task.work / (CHAINS * (episode.landscape.point_cost + 1e-7)), 10 * n)
-    box = episode.box(task.turn)
-    box = box._replace(low=np.ceil(box.low) - 0.5, high=np.floor(box.high) + 0.5)
-    settings = episode.workshop.settings.changed(generations=round(generations))
-    run = episode.start(Plan("annealing", settings, box))
-    run.advance(run.evolution.generations + 1)
-    if run.best is not None:
-        episode.samples.append(episode.climb(run.best, task.work / 10))
+ALL_SIGNS = (at_the_edge, along_a_ray, at_poles)
+ON_ALGEBRA = Restarts(_evolve_and_relink, 4, 20, 0.1, 0.0, ALL_SIGNS)
 
 
 def same_result(
@@ -74,22 +54,19 @@ def same_result(
     )
 
 
-def restart_until_confirmed(workshop: Workshop, monitor: Monitor) -> None:
+def restart_until_confirmed(workshop: Workshop, monitor: Monitor, rule: Restarts) -> None:
     """Stops when enough runs have agreed on the best point, or enough have failed to beat it."""
-    expensive = workshop.local.expensive
-    needed, patience = (2, 3) if expensive else (4, 20)
     record: Candidate | None = None
     agreed = idle = turn = 0
-    while monitor.target > -np.inf or (agreed < needed + idle // 3 and idle < patience):
-        work = np.inf if expensive else 0.1 * 1.3 ** min(turn, 8)
-        outcome = workshop.perform(Task(_restart, turn, turn, monitor.best, work))
+    while monitor.target > -np.inf or (agreed < rule.agreeing + idle // 3 and idle < rule.patience):
+        work = rule.work * 1.3 ** min(turn, 8)
+        outcome = workshop.perform(Task(rule.run, turn, turn, monitor.best, work))
         if outcome.stopped is not None:
             raise Stopped(outcome.stopped)
-        stop_if_unbounded(workshop, monitor)
+        stop_if_unbounded(workshop, monitor, rule.signs)
         turn += 1
         found = outcome.best
-        # Further digits of an objective near 0 are not worth more runs of a black box.
-        negligible = 1e-5 * outcome.learned["sizes"]["objective"] if expensive else 0.0
+        negligible = rule.negligible * outcome.learned.typical_objective
         if (
             found is not None
             and record is not None
@@ -102,17 +79,16 @@ def restart_until_confirmed(workshop: Workshop, monitor: Monitor) -> None:
             idle += 1
 
 
-def stop_if_unbounded(workshop: Workshop, monitor: Monitor) -> None:
-    workshop.landscape.boxes.raise_if_never_worked()
+def stop_if_unbounded(workshop: Workshop, monitor: Monitor, signs: Sequence[Sign]) -> None:
     best = monitor.best
     if best is not None and best.feasible and best is not monitor.examined:
         monitor.examined = best
-        monitor.runaway = runaway(workshop.landscape, best)
+        monitor.runaway = runaway(workshop.landscape, best, signs)
         if monitor.runaway:
             raise Stopped(Reason.UNBOUNDED)
 
 
-def run_as_published(workshop: Workshop, monitor: Monitor) -> None:
+def run_as_published(workshop: Workshop) -> None:
     problem, settings = workshop.landscape.problem, workshop.settings
     for variable in problem.variables:
         if not np.isfinite(variable.upper - variable.lower):
@@ -123,7 +99,7 @@ def run_as_published(workshop: Workshop, monitor: Monitor) -> None:
     random = np.random.default_rng(settings.seed)
     plan = Plan(workshop.algorithm, settings, stated_box(problem), paper=True)
     while True:
-        run = Run(workshop.local, plan, random, workshop.report, workshop.stepwise)
+        run = workshop.new_run(workshop.local, plan, random, workshop.report, workshop.stepwise)
         run.advance(run.evolution.generations + 1)
         if settings.target is None:
             return

@@ -11,12 +11,12 @@ from rich.progress import MofNCompleteColumn, Progress
 from ..algorithms.catalog import SOLVERS
 from ..errors import CedoError
 from ..options import EXECUTOR, Option, whole
-from ..parallel import Parcel, pool_of
 from ..plugin.answer import Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import as_mapping, settings_for
-from ..sources import Source, load_model
+from ..sources.models import Source, load_model
 from ..translate.model import is_model, require_concrete
+from ..workers.pool import Parcel, pool_of
 from .foreign import run_foreign
 from .output import console
 from .record import Run

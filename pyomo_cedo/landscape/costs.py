@@ -1,0 +1,100 @@
+"""What each step of a search costs, in modelled seconds.
+
+Decisions rest on these and not on the clock, so that a solve repeats exactly. A modelled second is
+meant to be a second on one core of the machine in docs/benchmarks.md. `python -m benchmarks.costs`
+sets each step's real time against its price, on MINLPLib models. The steps that take most time are
+within a factor of two of their prices, and the others share their time with their neighbours.
+"""
+
+_PYTHON_CALL = 1.5e-5
+SIMULATED_POINT = 1e-4  # our own share: a black box's time is no part of the model
+
+
+def point(tape_nanoseconds: float, variables: int) -> float:
+    """One point of a population."""
+    return 1e-9 * (tape_nanoseconds + variables)
+
+
+def gradient(point_cost: float, edges: int) -> float:
+    return 10 * point_cost + 3e-9 * edges
+
+
+def evaluation(points: int, point_cost: float) -> float:
+    alone = 8 if points == 1 else 1  # one point gains nothing from vector instructions
+    return _PYTHON_CALL + alone * points * point_cost
+
+
+def linearisation(gradient_cost: float) -> float:
+    return _PYTHON_CALL + gradient_cost
+
+
+def generation(offspring: int, point_cost: float, variables: int) -> float:
+    alone = 6 if offspring == 1 else 1
+    return offspring * (alone * point_cost + 6e-8 + 6e-9 * variables)
+
+
+def generations(count: int, generation_cost: float) -> float:
+    return 2e-5 + count * generation_cost
+
+
+def annealing_step(point_cost: float) -> float:
+    return point_cost + 1e-7
+
+
+def repair(evaluations: int, gradient_cost: float, products: float, size: int) -> float:
+    """`products` are those of the Jacobian, whose entries, rows and columns make `size`."""
+    return evaluations * gradient_cost + 2e-9 * size * products
+
+
+def propagation(entries: int) -> float:
+    return 1e-5 + 2e-8 * entries
+
+
+def fixing(entries: int) -> float:
+    return 8e-6 + 2e-8 * entries
+
+
+def neighbours(points: int, rows: int) -> float:
+    return 1e-4 + 1e-8 * points * rows
+
+
+def direct_step() -> float:
+    return 5e-5
+
+
+def quasi_newton_step(variables: int) -> float:
+    return 1e-4 + 2e-7 * variables
+
+
+def slsqp_start() -> float:
+    return 6e-4
+
+
+def slsqp_trial() -> float:
+    return 4e-5
+
+
+def slsqp_iteration(variables: int, rows: int) -> float:
+    """SLSQP is dense, and treats each bound as a row."""
+    return 5e-5 + 2e-9 * variables * (variables + 10) * (2 * variables + rows)
+
+
+def linear_program(size: float, iterations: int) -> float:
+    """`size` is rows, columns and a fifth of the entries."""
+    return 4e-4 * (1 + size / 400) + 0.6 * iterations * (1e-5 + 8e-9 * size)
+
+
+def mixed_program(size: float, iterations: int) -> float:
+    return 1.2e-2 * (1 + size / 400) + 4.0 * iterations * (1e-5 + 8e-9 * size)
+
+
+def linear_model(nodes: int, rows: int) -> float:
+    return 2e-5 * nodes + 5e-6 * rows
+
+
+def neighbourhood() -> float:
+    return 5e-4
+
+
+def cover(pieces: int) -> float:
+    return 2e-5 * pieces

@@ -1,0 +1,197 @@
+"""The presolved problem as searches see it: evaluated within the budget, its best point kept."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evaluate.derivatives import Sweeps, differentiate, sweeps_of
+from ..evaluate.exact import ExactSums
+from ..evaluate.machine import NativeFunction
+from ..evaluate.propagation import LinearRows, linear_rows
+from ..evaluate.sections import Route, in_sections
+from ..evaluate.tape import Program
+from ..presolve.pipeline import Presolved
+from ..problem.model import Floats, Indices, Problem
+from ..problem.tolerance import allowance, cancels
+from . import costs
+from .budget import Budget
+
+# Where a variable has no bound, no search goes further than this.
+FAR = 1e20
+
+
+class Candidate(NamedTuple):
+    point: Floats
+    objective: float
+    violation: float  # the largest
+    feasible: bool
+    # Among feasible points the objective, a little worse for using up the tolerance;
+    # among the others the total violation
+    merit: float
+
+    def beats(self, other: "Candidate | None", margin: float = 0.0) -> bool:
+        """Whether this is better, by a relative `margin`."""
+        if other is None or self.feasible != other.feasible:
+            return other is None or self.feasible
+        return self.merit < other.merit - (margin * abs(other.merit) if other.merit < np.inf else 0)
+
+
+class Landscape:
+    # The shortest scaled step that its derivatives can guide
+    resolution = 0.0
+
+    def __init__(self, presolved: Presolved, tolerance: float, budget: Budget) -> None:
+        self.presolved = presolved
+        self.problem = problem = presolved.problem
+        self.tolerance = tolerance
+        self.budget = budget
+        self.lower = np.where(
+            np.isinf(problem.lower), np.minimum(-FAR, 10 * problem.upper), problem.lower
+        )
+        self.upper = np.where(
+            np.isinf(problem.upper), np.maximum(FAR, 10 * problem.lower), problem.upper
+        )
+        self.best: Candidate | None = None
+        self.on_improvement: Callable[[Candidate], None] = lambda _: None
+        self.allowance = self._allowances(problem)
+
+    def function(self, problem: Problem, outputs: list[int]) -> Callable[[Floats], Floats]:
+        """These nodes' values, at points that are already paid for."""
+        return NativeFunction(Program(problem.graph, problem.inputs, outputs))
+
+    @cached_property
+    def program(self) -> Program:
+        return Program(self.problem.graph, self.problem.inputs, self.problem.outputs)
+
+    @cached_property
+    def evaluate(self) -> Callable[[Floats], Floats]:
+        """Outside the budget; `values` is inside it."""
+        return NativeFunction(self.program)
+
+    @cached_property
+    def recall(self) -> Callable[[Floats], Floats]:
+        """Like `evaluate`, for points that are already paid for."""
+        return self.evaluate
+
+    @cached_property
+    def point_cost(self) -> float:
+        return costs.point(self.program.cost, len(self.problem.variables))
+
+    @cached_property
+    def sectioned(self) -> tuple[Program, Route] | None:
+        """None where much outlives its section: the scattered reads are then slower."""
+        program, route = in_sections(self.problem)
+        gains = 4 * program.most_alive <= self.program.most_alive
+        return (program, route) if gains else None
+
+    @cached_property
+    def sweeps(self) -> Sweeps:
+        return sweeps_of(self.problem.graph, self.problem.inputs, self.problem.outputs)
+
+    @cached_property
+    def entry_rows(self) -> Indices:
+        """For each entry of the Jacobian, its output: 0 is the objective."""
+        starts = self.sweeps.row_start
+        return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+    @cached_property
+    def linear(self) -> LinearRows:
+        return linear_rows(self.problem)
+
+    @cached_property
+    def gradient_cost(self) -> float:
+        return costs.gradient(self.point_cost, len(self.sweeps.edges))
+
+    def values(self, points: Floats) -> Floats:
+        """For each point, the objective and then the constraints' bodies."""
+        self.budget.take(len(points), costs.evaluation(len(points), self.point_cost))
+        return self.evaluate(points)
+
+    def batch(self, points: Floats) -> Floats:
+        """`values`, for points among which the best one is to be kept."""
+        return self.values(points)
+
+    def linearise(self, point: Floats) -> tuple[Floats, Floats]:
+        """The values, and the entries of their Jacobian in the pattern of `sweeps`."""
+        self.budget.take(1, costs.linearisation(self.gradient_cost))
+        return differentiate(self.sweeps, point)
+
+    def assess(self, point: Floats) -> Candidate:
+        """Evaluates the nearest point of the domain, and keeps it if it is the best."""
+        point = self.problem.snap(point)
+        return self.offer(point, self.values(point[None])[0])
+
+    def revisit(self, point: Floats) -> Candidate:
+        """Judges a point that was already paid for."""
+        point = self.problem.snap(point)
+        return self.judge(point, self.recall(point[None])[0])
+
+    def offer(self, point: Floats, values: Floats) -> Candidate:
+        return self.keep(self.judge(point, values))
+
+    def keep(self, candidate: Candidate) -> Candidate:
+        if candidate.beats(self.best):
+            self.best = candidate
+            self.on_improvement(candidate)
+        return candidate
+
+    def judge(self, point: Floats, values: Floats) -> Candidate:
+        found = self._candidate(point, self.problem, values, self.allowance)
+        if not found.feasible:
+            return found
+        restored = point
+        if not self.presolved.exact:
+            # Removed variables go back inside their bounds, which can move other constraints.
+            restored, original = self.restore(point), self.presolved.original
+            values = self._original(restored[None])[0]
+            found = self._candidate(point, original, values, self._original_allowance)
+        if found.feasible and cancels(np.abs(restored).max(initial=0.0), self.tolerance):
+            allowed = self._original_allowance
+            hidden = self._sums.hidden_violation(self.restore(point), allowed, self.tolerance)
+            if hidden:
+                return Candidate(point, found.objective, hidden, False, hidden)
+        return found
+
+    def restore(self, point: Floats) -> Floats:
+        """The original problem's variables."""
+        original = self.presolved.original
+        restored = self._restore(point[None])[0]
+        return np.clip(np.where(np.isnan(restored), 0.0, restored), original.lower, original.upper)
+
+    def _candidate(
+        self, point: Floats, problem: Problem, values: Floats, allowed: Floats
+    ) -> Candidate:
+        excess = problem.excess(values[1:])
+        objective, violation = float(values[0]), float(excess.max(initial=0.0))
+        if not abs(objective) < np.inf:
+            return Candidate(point, np.inf, violation, False, np.inf)
+        if violation > self.tolerance and (excess > allowed).any():
+            return Candidate(
+                point, objective, violation, False, float(np.minimum(excess, 1e200).sum())
+            )
+        used = min(violation / self.tolerance, 1.0) if self.tolerance else 0.0
+        return Candidate(
+            point, objective, violation, True, objective + min(used**2, 1e-3) * abs(objective)
+        )
+
+    def _allowances(self, problem: Problem) -> Floats:
+        return np.array([allowance(r.lower, r.upper, self.tolerance) for r in problem.constraints])
+
+    @cached_property
+    def _restore(self) -> NativeFunction:
+        problem = self.problem
+        return NativeFunction(Program(problem.graph, problem.inputs, self.presolved.restored))
+
+    @cached_property
+    def _original(self) -> Callable[[Floats], Floats]:
+        return self.function(self.presolved.original, self.presolved.original.outputs)
+
+    @cached_property
+    def _original_allowance(self) -> Floats:
+        return self._allowances(self.presolved.original)
+
+    @cached_property
+    def _sums(self) -> ExactSums:
+        return ExactSums(self.presolved.original, self.function)

@@ -1,0 +1,101 @@
+"""The best point of a whole solve, its history, and those who watch it."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..limits import Reason, Stopped
+from ..options import Settings
+from ..problem.model import Floats, Problem
+from .landscape import Candidate, Landscape
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback sees: the best point so far, with the objective in the user's sign."""
+
+    generation: int
+    evaluations: int
+    seconds: float
+    objective: float
+    violation: float
+    feasible: bool
+    _values: Callable[[], dict[str, Any]]
+
+    @cached_property
+    def point(self) -> dict[str, Any]:
+        """Each variable's value, by name."""
+        return self._values()
+
+
+class Monitor:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        callback: Callable[[Progress], Any] | None = None,
+        observer: Callable[[Progress], None] | None = None,
+        named: Callable[[Floats], dict[str, Any]] = lambda _: {},
+    ) -> None:
+        self.landscape: Landscape | None = None
+        self._callback, self._observer = callback, observer
+        self._named = named
+        self._sign = problem.sign
+        self.target = -math.inf if settings.target is None else self._sign * settings.target
+        self._any_will_do = problem.graph.is_constant(problem.objective) and not settings.is_paper
+        self.generation = 0
+        self.history: list[dict[str, Any]] = []
+        # The latest best points, newest last, in case the final check rejects the newest
+        self.records: deque[Candidate] = deque(maxlen=30)
+        # The last point that was tested for unboundedness, and the variables that run away there
+        self.examined: Candidate | None = None
+        self.runaway: list[str] = []
+
+    def watch(self, landscape: Landscape) -> None:
+        self.landscape, landscape.on_improvement = landscape, self.consider
+
+    @property
+    def best(self) -> Candidate | None:
+        return self.records[-1] if self.records else None
+
+    @property
+    def stepwise(self) -> bool:
+        return self._callback is not None
+
+    def consider(self, candidate: Candidate) -> None:
+        reached = candidate.feasible and (candidate.objective <= self.target or self._any_will_do)
+        if reached or candidate.beats(self.best):
+            self.records.append(candidate)
+            progress = self._progress(candidate)
+            fields = ("evaluations", "seconds", "objective", "violation", "feasible")
+            self.history.append({name: getattr(progress, name) for name in fields})
+            if self._observer is not None:
+                self._observer(progress)
+        if reached:
+            raise Stopped(Reason.FEASIBLE if self._any_will_do else Reason.TARGET)
+
+    def passed(self, generations: int) -> None:
+        self.generation += generations
+        if self.best is None or not generations or not (self._observer or self._callback):
+            return
+        progress = self._progress(self.best)
+        if self._observer is not None:
+            self._observer(progress)
+        if self._callback is not None and self._callback(progress):
+            raise Stopped(Reason.CALLBACK)
+
+    def _progress(self, best: Candidate) -> Progress:
+        landscape = self.landscape
+        assert landscape is not None
+        return Progress(
+            self.generation,
+            landscape.budget.evaluations,
+            landscape.budget.seconds,
+            self._sign * best.objective + 0.0 if best.objective < math.inf else math.nan,
+            best.violation,
+            best.feasible,
+            lambda: self._named(landscape.restore(best.point)),
+        )

@@ -1,0 +1,1 @@
+"""From a point to a nearby feasible or locally best one."""

@@ -1,0 +1,108 @@
+"""Lagrange multipliers at a point, given only where they meet the optimality conditions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from ..landscape.landscape import Landscape
+from ..linear.highs import Highs, LinearProgram
+from ..problem.model import Floats
+
+_PRECISION = 1e-5  # of a local optimum's place, relative to each variable's size
+
+
+def multipliers(landscape: Landscape, point: Floats, settled: bool) -> tuple[Floats, Floats] | None:
+    """The user's objective's rate of change with each constraint's limit and each variable's bound.
+
+    Discrete variables are held. `settled` says that a search has ended at the point.
+    """
+    conditions = _Conditions(landscape, point)
+    for duals in conditions.candidates():
+        costs = conditions.reduced_costs(duals, settled)
+        if costs is not None:
+            sign = landscape.problem.sign
+            return sign * duals + 0.0, sign * costs + 0.0
+    return None
+
+
+class _Conditions:
+    def __init__(self, landscape: Landscape, point: Floats) -> None:
+        self._landscape, self._point, problem = landscape, point, landscape.problem
+        values, entries = landscape.linearise(point)
+        self._below = np.minimum(problem.row_lower - values[1:], 0.0)
+        self._above = np.maximum(problem.row_upper - values[1:], 0.0)
+        # A variable stays on a bound at which its slope is infinite, as that of sqrt(x) at 0.
+        self._steep = np.zeros(len(point), dtype=bool)
+        self._steep[landscape.sweeps.columns[~np.isfinite(entries)]] = True
+        size = np.maximum(np.abs(point), 0.1 * np.minimum(problem.upper - problem.lower, 1.0))
+        self._held = problem.integer | self._steep
+        self._reach = np.where(self._held, 0.0, _PRECISION * size)
+        jacobian = self._matrix(entries)
+        self._gradient, self._jacobian = jacobian[[0]].toarray()[0], jacobian[1:]
+        near = abs(self._jacobian) @ self._reach
+        self._active = (np.minimum(-self._below, self._above) <= near) & (near > 0)
+
+    def _matrix(self, entries: Floats) -> csr_array:
+        sweeps = self._landscape.sweeps
+        parts = np.where(np.isfinite(entries), entries, 0.0), sweeps.columns, sweeps.row_start
+        return csr_array(parts, shape=(len(sweeps.row_start) - 1, len(self._point)))
+
+    def candidates(self) -> Iterator[Floats]:
+        """The duals of the best short step. It sees true slacks, and so needs no threshold."""
+        if not self._active.any() or not self._gradient[~self._held].any():
+            yield np.zeros(len(self._active))
+            return
+        moving = self._reach > 0
+        for reach in (self._reach, np.where(moving, self._reach[moving].min(), 0.0)):
+            if (duals := self._duals_of_step(reach)) is not None:
+                yield duals
+
+    def _duals_of_step(self, reach: Floats) -> Floats | None:
+        problem, rows = self._landscape.problem, np.flatnonzero(self._active)
+        matrix = self._jacobian[rows] @ diags_array(reach)
+        lengths = abs(matrix).max(axis=1).toarray().ravel()
+        cost, unit = self._gradient * reach, np.where(reach > 0, reach, np.inf)
+        steepest = np.abs(cost).max() / 1e3 or 1.0
+        program = LinearProgram(
+            cost / steepest,
+            csr_array(diags_array(1 / lengths) @ matrix),
+            self._below[rows] / lengths,
+            self._above[rows] / lengths,
+            np.maximum(np.nan_to_num((problem.lower - self._point) / unit), -1.0),
+            np.minimum(np.nan_to_num((problem.upper - self._point) / unit), 1.0),
+        )
+        fine = {"dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
+        step = Highs(self._landscape.budget).linear(program, 1.0, **fine)
+        if step is None:
+            return None
+        duals = np.zeros(len(self._active))
+        duals[rows] = step.duals * steepest / lengths
+        return duals
+
+    def reduced_costs(self, duals: Floats, settled: bool) -> Floats | None:
+        """None unless the duals balance the gradient of each variable that is free to move."""
+        problem, point, transposed = self._landscape.problem, self._point, self._jacobian.T
+        costs = self._gradient - transposed @ duals
+        room = np.where(costs > 0, point - problem.lower, problem.upper - point)
+        stopped = self._held | (room <= self._reach)
+        terms = np.abs(self._gradient) + abs(transposed) @ np.abs(duals)
+        balanced = np.abs(costs) <= _PRECISION * terms + self._drift(duals)
+        if settled:
+            balanced |= abs(transposed) @ self._active == 0  # no dual rests on these
+        if not (stopped | balanced).all():
+            return None
+        return np.where(self._steep, np.nan, np.where(stopped, costs, 0.0))
+
+    def _drift(self, duals: Floats) -> Floats:
+        """How much the balance changes within the point's precision, but not across a kink."""
+        problem, random = self._landscape.problem, np.random.default_rng(0)
+        weights, drift = np.r_[1.0, -duals], np.zeros(len(self._point))
+        for _ in range(3):
+            step = self._reach * random.choice([-1.0, 1.0], len(drift))
+            near, far = (
+                weights @ self._matrix(self._landscape.linearise(point)[1])
+                for point in (problem.snap(self._point + k * step) for k in (1, 2))
+            )
+            drift = np.maximum(drift, np.abs(far - near))
+        return drift

@@ -1,0 +1,203 @@
+"""Newton-type projection of a point onto the constraints, with exact sparse derivatives.
+
+This is Takahama and Sakai's gradient-based mutation, with conjugate gradients in place of the
+pseudo-inverse, so that the work grows with the Jacobian's entries alone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evaluate.derivatives import Sweeps, evaluate_point, sweep_row
+from ..evaluate.native import helper, inlined, kernel
+from ..landscape import costs
+from ..landscape.landscape import Landscape
+from ..problem.model import Floats
+
+_MOST_CG_STEPS = 150
+
+
+class Projection(NamedTuple):
+    sweeps: Sweeps
+    # By output, so the first, which is the objective's, is open
+    row_lower: Floats
+    row_upper: Floats
+    precision: float
+    values: Floats
+    entries: Floats
+    weight: Floats  # 0 for rows that are left out
+    residual: Floats
+    image: Floats
+    # By variable
+    scale: Floats
+    gradient: Floats
+    direction: Floats
+    step: Floats
+    trial: Floats
+    products: Floats  # counts the matrix products, for the model of work
+
+
+@helper
+def _shortfall(p: Projection, row: int) -> float:
+    value = p.values[row]
+    return min(max(value, p.row_lower[row]), p.row_upper[row]) - value
+
+
+@helper
+def _linearise(p: Projection) -> bool:
+    """Weights each row that takes part by its gradient's length. False if all rows hold."""
+    sweeps, violated = p.sweeps, False
+    for row in range(1, len(p.values)):
+        shortfall = _shortfall(p, row)
+        violated |= abs(shortfall) > p.precision
+        # A row stays in once it was violated, or it would be violated again by the next step.
+        if shortfall != 0 or p.row_lower[row] == p.row_upper[row] or p.weight[row] > 0:
+            sweep_row(sweeps, row, p.entries)
+            length = 0.0
+            for entry in range(sweeps.row_start[row], sweeps.row_start[row + 1]):
+                slope = p.entries[entry] * p.scale[sweeps.columns[entry]]
+                p.entries[entry] = slope if abs(slope) < 1e150 else 0.0
+                length += p.entries[entry] ** 2
+            p.weight[row] = 1 / math.sqrt(length) if length > 0 else 0.0
+        p.residual[row] = shortfall * p.weight[row]
+    return violated
+
+
+@helper
+def _least_squares(p: Projection) -> None:
+    """The shortest scaled step that best removes the residuals."""
+    starts, columns, n = p.sweeps.row_start, p.sweeps.columns, len(p.step)
+    first = previous = 0.0
+    for j in range(n):
+        p.step[j] = p.direction[j] = 0.0
+    for count in range(min(2 * min(n, len(p.values)) + 2, _MOST_CG_STEPS)):
+        p.products[0] += 1
+        for j in range(n):
+            p.gradient[j] = 0.0
+        for row in range(1, len(p.values)):
+            if p.weight[row] > 0:
+                for entry in range(starts[row], starts[row + 1]):
+                    p.gradient[columns[entry]] += p.entries[entry] * p.weight[row] * p.residual[row]
+        size = 0.0
+        for j in range(n):
+            size += p.gradient[j] ** 2
+        first = first if count else size
+        if not size > 1e-12 * first:
+            return
+        for j in range(n):
+            p.direction[j] = p.gradient[j] + (size / previous if count else 0.0) * p.direction[j]
+        previous, curvature = size, 0.0
+        for row in range(1, len(p.values)):
+            total = 0.0
+            if p.weight[row] > 0:
+                for entry in range(starts[row], starts[row + 1]):
+                    total += p.entries[entry] * p.direction[columns[entry]]
+            p.image[row] = total * p.weight[row]
+            curvature += p.image[row] ** 2
+        if not curvature > 0:
+            return
+        for j in range(n):
+            p.step[j] += size / curvature * p.direction[j]
+        for row in range(1, len(p.values)):
+            p.residual[row] -= size / curvature * p.image[row]
+
+
+@helper
+def _distance(p: Projection) -> float:
+    total = 0.0
+    for row in range(1, len(p.values)):
+        total += (_shortfall(p, row) * p.weight[row]) ** 2
+    return total
+
+
+@inlined
+def _project(p: Projection, point: Floats, lower: Floats, upper: Floats, most: int) -> int:
+    used, length, before = 0, 1.0, math.inf
+    for row in range(len(p.weight)):
+        p.weight[row] = 0.0
+    for j in range(len(point)):
+        p.trial[j] = point[j]
+    while used < most:
+        evaluate_point(p.sweeps, p.trial, p.values)
+        used += 1
+        if _distance(p) < before:
+            for j in range(len(point)):
+                point[j] = p.trial[j]
+            if not _linearise(p):
+                break
+            before, length = _distance(p), 1.0
+            _least_squares(p)
+        elif used == 1 or length < 0.02:
+            break
+        else:
+            length /= 4
+        # A variable that a bound stops is held there, and the others take over its share.
+        blocked = False
+        for j in range(len(point)):
+            free = point[j] + length * p.scale[j] * p.step[j]
+            p.trial[j] = min(max(free, lower[j]), upper[j])
+            if p.trial[j] != free and point[j] == p.trial[j]:
+                p.scale[j], blocked = 0.0, True
+        before = math.inf if blocked else before
+        if blocked:
+            for j in range(len(point)):
+                p.trial[j] = point[j]
+    return used
+
+
+@kernel
+def project_each(
+    p: Projection, points: Floats, lower: Floats, upper: Floats, scale: Floats, most: int
+) -> int:
+    """Moves the points in place, with up to `most` evaluations each. Gives their total."""
+    used = 0
+    for i in range(len(points)):
+        for j in range(len(scale)):
+            p.scale[j] = scale[j]
+        used += _project(p, points[i], lower, upper, most)
+    return used
+
+
+class Repair:
+    def __init__(self, landscape: Landscape) -> None:
+        self._landscape = landscape
+        problem, sweeps = landscape.problem, landscape.sweeps
+        outputs, n = len(problem.outputs), len(problem.variables)
+        self._projection = Projection(
+            sweeps,
+            np.r_[-np.inf, problem.row_lower],
+            np.r_[np.inf, problem.row_upper],
+            1e-4 * landscape.tolerance,
+            np.zeros(outputs),
+            np.zeros(len(sweeps.columns)),
+            weight=np.zeros(outputs),
+            residual=np.zeros(outputs),
+            image=np.zeros(outputs),
+            scale=np.zeros(n),
+            gradient=np.zeros(n),
+            direction=np.zeros(n),
+            step=np.zeros(n),
+            trial=np.zeros(n),
+            products=np.zeros(1),
+        )
+
+    def __call__(
+        self, points: Floats, lower: Floats, upper: Floats, scale: Floats, most: int
+    ) -> None:
+        """Projects the points in place. Variables whose `scale` is 0 stay as they are."""
+        budget, projection = self._landscape.budget, self._projection
+        budget.check_time()
+        size = len(projection.entries) + len(projection.values) + len(scale)
+        # The kernel cannot look at the clock.
+        dearest = costs.repair(1, self._landscape.gradient_cost, 2 * _MOST_CG_STEPS, size)
+        affordable = min(budget.evaluations_left - 1, (budget.seconds_left + 0.1) / dearest, 1e9)
+        most = int(min(most, affordable // len(points)))
+        if most < 2:
+            return
+        projection.products[0] = 0
+        used = project_each(projection, points, lower, upper, scale, most)
+        budget.evaluations += used
+        budget.charge(
+            costs.repair(used, self._landscape.gradient_cost, projection.products[0], size)
+        )

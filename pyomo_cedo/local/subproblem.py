@@ -1,0 +1,88 @@
+"""What is left for a continuous solver once some variables are fixed."""
+
+import numpy as np
+
+from ..evaluate.propagation import slack_rows
+from ..landscape.landscape import Candidate, Landscape
+from ..problem.model import Floats
+
+
+class Subproblem:
+    """The variables that the bounds leave free, and the constraints that they can break."""
+
+    def __init__(self, landscape: Landscape, lower: Floats, upper: Floats) -> None:
+        self.landscape, self.lower, self.upper = landscape, lower, upper
+        is_free = upper - lower > 1e-13 * np.maximum(np.abs(lower), np.abs(upper))
+        self.free = np.flatnonzero(is_free)
+        # Of the points met here; the landscape may know a better one.
+        self.best: Candidate | None = None
+        # With integers free it is a relaxation, whose points are no solutions.
+        self.relaxed = bool(landscape.problem.integer[self.free].any())
+
+        entry_rows, columns = landscape.entry_rows, landscape.sweeps.columns
+        matters = np.zeros(len(landscape.problem.outputs), dtype=bool)
+        matters[entry_rows[is_free[columns]]] = True
+        matters[1 + slack_rows(landscape.linear, lower, upper)] = False
+        matters[0] = True
+        self.outputs = np.flatnonzero(matters)
+        self.rows = self.outputs[1:] - 1
+        self._entries = np.flatnonzero(matters[entry_rows] & is_free[columns])
+        # Where each entry of the Jacobian lies among `outputs` and `free`
+        self.entry_rows = (np.cumsum(matters) - 1)[entry_rows[self._entries]]
+        self.entry_columns = (np.cumsum(is_free) - 1)[columns[self._entries]]
+
+    def place(self, point: Floats, free_values: Floats) -> Floats:
+        """A copy of `point` with new values for the free variables, inside the bounds."""
+        placed = point.copy()
+        placed[self.free] = free_values
+        return np.minimum(np.maximum(placed, self.lower), self.upper)
+
+    def scaled_bounds(self, origin: Floats, scale: Floats) -> tuple[Floats, Floats]:
+        """The free variables' bounds in steps of `scale` from `origin`. Far ones are none."""
+        lower, upper = ((end[self.free] - origin) / scale for end in (self.lower, self.upper))
+        return np.where(lower < -1e12, -np.inf, lower), np.where(upper > 1e12, np.inf, upper)
+
+    def steepness(self, point: Floats, scale: Floats, slopes: Floats) -> float:
+        """A scaled gradient's size. A slope into a near bound, as of sqrt(x), counts little."""
+        below, above = self.scaled_bounds(point[self.free], scale)
+        room = np.where(slopes > 0, -below, above)
+        return float(np.max(np.abs(slopes) * np.clip(1e3 * room, 1e-3, 1.0)))
+
+    def keep(self, candidate: Candidate) -> Candidate:
+        if candidate.beats(self.best):
+            self.best = candidate
+        return self.landscape.keep(candidate)
+
+    def assess(self, point: Floats) -> Candidate:
+        return self.keep(self.landscape.assess(point))
+
+    def values(self, point: Floats) -> Floats:
+        values = self.landscape.values(point[None])[0]
+        self._offer(point, values)
+        return values[self.outputs]
+
+    def linearise(self, point: Floats) -> tuple[Floats, Floats]:
+        values, entries = self.landscape.linearise(point)
+        entries = entries[self._entries]
+        if not np.isfinite(entries).all():
+            # As at sqrt(0): the slopes just inside the bounds serve.
+            inward = np.clip((self.lower + self.upper) / 2 - point, -1.0, 1.0)
+            nearby = self.landscape.linearise(point + 1e-8 * inward)[1][self._entries]
+            entries = np.where(np.isfinite(entries), entries, nearby)
+            entries[~np.isfinite(entries)] = 0.0
+        return values[self.outputs], entries
+
+    def dense_jacobian(self, point: Floats) -> tuple[Floats, Floats]:
+        values, entries = self.linearise(point)
+        jacobian = np.zeros((len(self.outputs), len(self.free)))
+        jacobian[self.entry_rows, self.entry_columns] = entries
+        return values, jacobian
+
+    def _offer(self, point: Floats, values: Floats) -> None:
+        """An iterate that gains only by using up the tolerance is passed over."""
+        landscape, best = self.landscape, self.best
+        settled = best is not None and best.feasible
+        if not self.relaxed and not (best and settled and values[0] >= best.merit):
+            found = landscape.judge(point, values)
+            if not settled or found.violation <= 1e-3 * landscape.tolerance:
+                self.keep(found)

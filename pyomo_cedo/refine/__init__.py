@@ -1,1 +1,0 @@
-"""Improves single points: repair, continuous polish and integer moves."""

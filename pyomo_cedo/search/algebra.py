@@ -1,0 +1,69 @@
+"""The search on a model that is all algebra."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..landscape.landscape import Landscape
+from ..landscape.monitor import Monitor
+from ..landscape.sampling import search_box, with_start
+from ..limits import Reason, Stopped
+from ..linear import hosts
+from ..local.continuous import LocalSolver
+from ..problem.model import Floats
+from ..strategies.episode import Workshop
+from .job import Search
+from .opening import end_at_contradiction, prepare, settles_at_once
+from .portfolio import run_portfolio
+from .restarts import ON_ALGEBRA, restart_until_confirmed
+
+
+def search_algebra(search: Search) -> None:
+    settings, monitor = search.settings, search.monitor
+    presolved, contradiction = prepare(search, eliminating=True)
+    landscape = Landscape(presolved, settings.feasibility_tolerance, search.budget)
+    local = LocalSolver(landscape)
+    monitor.watch(landscape)
+    workshop = Workshop(local, settings, search.algorithm, monitor.passed, monitor.stepwise)
+
+    def ease(point: Floats) -> None:
+        local.improve(local.relax(point, landscape.lower, landscape.upper, 10))
+
+    try:
+        if contradiction is not None:
+            end_at_contradiction(search, workshop, contradiction, ease)
+        if settles_at_once(workshop):
+            return
+        if search.solver != "cedo":
+            restart_until_confirmed(workshop, monitor, ON_ALGEBRA)
+            return
+        if landscape.problem.integer.any() and search.executor is None:
+            hosts.prepare()
+        run_portfolio(workshop, monitor, search.executor)
+    except Stopped as stop:
+        with suppress(Stopped):
+            if stop.reason is Reason.FEASIBLE:
+                _sharpen(workshop, monitor)
+            elif stop.reason is Reason.TIME and not (search.found_feasible or settings.is_paper):
+                _last_batch(landscape, settings.seed)
+        raise
+
+
+def _sharpen(workshop: Workshop, monitor: Monitor) -> None:
+    """A few Newton steps, since the first feasible point of a system has few correct digits."""
+    best = monitor.best
+    if best is not None and best.violation > 0 and len(best.point):
+        found = workshop.landscape.revisit(workshop.local.projected(best.point))
+        if found.feasible and found.violation < best.violation:
+            monitor.consider(found)
+
+
+def _last_batch(landscape: Landscape, seed: int) -> None:
+    """The time can run out before any search has begun, as while workers start."""
+    count = int(min(64, 1e-2 // landscape.point_cost + 1, landscape.budget.evaluations_left))
+    points = search_box(landscape, 0, None).sample(np.random.default_rng(seed), count)
+    points[:1] = with_start(landscape.problem, points[:1])
+    points = landscape.problem.snap(points)
+    landscape.budget.evaluations += count
+    for point, values in zip(points, landscape.evaluate(points), strict=True):
+        landscape.offer(point, values)

@@ -1,0 +1,44 @@
+"""Local optimisation where each point is a call, and derivatives are differences."""
+
+import numpy as np
+
+from ..landscape import costs
+from ..landscape.landscape import Candidate
+from ..local import sqp
+from ..local.continuous import DENSE_IS_POSSIBLE, LocalSolver
+from ..local.direct import walled_merit
+from ..local.subproblem import Subproblem
+from ..problem.model import Floats
+
+
+class SimulatedLocalSolver(LocalSolver):
+    neighbours_each = 4
+    fewest_neighbours = 0
+
+    def _finish(self, sub: Subproblem, found: Candidate, converged: bool) -> None:
+        if not converged:
+            _compass(sub, found, self.scale_at(found.point)[sub.free])
+
+    def _solve(
+        self, sub: Subproblem, point: Floats, accuracy: float, steps: int = 60
+    ) -> tuple[Floats, bool]:
+        if costs.slsqp_iteration(len(sub.free), len(sub.rows)) < DENSE_IS_POSSIBLE:
+            return sqp.solve(sub, point, self.scale_at(point), 30, 1e-10)
+        return super()._solve(sub, point, accuracy, steps)
+
+    def _project(self, sub: Subproblem, point: Floats) -> Floats:
+        return point
+
+
+def _compass(sub: Subproblem, start: Candidate, scale: Floats) -> None:
+    """Steps along each axis, in batches that workers can share."""
+    landscape, point, merit, step = sub.landscape, start.point, start.merit, 1e-2
+    for _ in range(12):
+        moves = step * np.vstack([np.diag(scale), -np.diag(scale)])
+        points = np.array([sub.place(point, point[sub.free] + move) for move in moves])
+        pairs = zip(points, landscape.batch(points), strict=True)
+        merits = [walled_merit(sub, start, trial, values) for trial, values in pairs]
+        if min(merits) < merit:
+            point, merit = points[np.argmin(merits)], min(merits)
+        else:
+            step /= 8

@@ -1,0 +1,1 @@
+"""Models and data from the files and names that users give."""

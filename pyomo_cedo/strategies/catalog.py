@@ -1,0 +1,12 @@
+"""The strategies of `cedo`. Where their shares tie, the earlier one goes first."""
+
+from . import annealing, evolution, hopping, multistart, neighbourhoods, outer_approximation
+
+STRATEGIES = (
+    annealing.STRATEGY,
+    multistart.STRATEGY,
+    evolution.STRATEGY,
+    hopping.STRATEGY,
+    outer_approximation.STRATEGY,
+    neighbourhoods.STRATEGY,
+)

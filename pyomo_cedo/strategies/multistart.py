@@ -1,0 +1,31 @@
+"""Local solves from the user's start values first, and then from random points."""
+
+import numpy as np
+
+from ..landscape.sampling import with_start
+from .dive import descend
+from .episode import Episode, Strategy
+
+
+def multistart(episode: Episode) -> None:
+    landscape, problem, random = episode.landscape, episode.problem, episode.random
+    for count in range(12):
+        box = episode.box(int(random.integers(8)))
+        point = box.sample(random, 1)[0]
+        if episode.task.turn == count == 0:
+            point = with_start(
+                problem, np.clip(random.normal(1.0, 0.01, len(point)), box.low, box.high)
+            )
+            if problem.integer.any() and not np.isnan(problem.start).all():
+                episode.local.improve(point)
+        elif random.random() < 0.3:  # many models have most of their variables near 0
+            point = np.where(random.random(len(point)) < 0.7, point * 0.01, point)
+        point = np.clip(point, landscape.lower, landscape.upper)
+        episode.samples.append(
+            descend(episode, point, landscape.lower.copy(), landscape.upper.copy())
+        )
+        if episode.work_left <= 0:
+            return
+
+
+STRATEGY = Strategy("multistart", multistart, lambda problem: 1.0)

@@ -1,0 +1,84 @@
+"""Runs work on other processes or machines, through any `concurrent.futures.Executor`."""
+
+import io
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+
+from ..errors import CedoError
+from ..limits import check_deadline
+
+
+@contextmanager
+def pool_of(workers: int, executor: Executor | None) -> Iterator[Executor | None]:
+    """The user's executor, or processes of our own, or None to work in this process."""
+    if executor is not None or workers == 1:
+        yield executor
+        return
+    # Forked workers start at once with the kernels loaded, and need no `__main__` guard.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (os.getpid(),))
+    try:
+        yield pool
+    finally:
+        # Whatever still runs is no longer wanted, and must not hold up a time limit.
+        processes = list((pool._processes or {}).values())
+        pool.shutdown(wait=False, cancel_futures=True)
+        for process in processes:
+            process.kill()
+        for process in processes:
+            process.join()
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+class _Paced(io.BytesIO):
+    def write(self, frame: Any) -> int:
+        if self.tell():
+            check_deadline()
+        return super().write(frame)
+
+
+class Parcel:
+    """An object packed once for many tasks, lambdas and notebook functions included."""
+
+    def __init__(self, content: Any, description: str) -> None:
+        try:
+            cloudpickle.dump(content, packed := _Paced())
+        except Exception as error:
+            raise CedoError(f"Cannot send {description} to other processes: {error}") from error
+        self._bytes = packed.getvalue()
+
+    def submit(self, executor: Executor, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Runs `task(content, *arguments)`."""
+        return executor.submit(_run, task, self._bytes, *arguments)
+
+
+def _run(task: Callable[..., Any], packed: bytes, *arguments: Any) -> Any:
+    return task(_unpack(packed, threading.get_ident()), *arguments)
+
+
+@lru_cache(maxsize=8)
+def _unpack(packed: bytes, thread: int) -> Any:
+    """Each thread gets a copy of its own."""
+    return cloudpickle.loads(packed)
