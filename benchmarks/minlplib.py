@@ -107,6 +107,7 @@ def report(results: list[Result], time_limit: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*", help="default: all")
     parser.add_argument("--solver", default="cedo")
     parser.add_argument("--time-limit", type=float, default=5.0)
     parser.add_argument("--seed", type=int, default=0)
@@ -123,6 +124,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with open(arguments.folder / "index.csv", newline="", encoding="utf-8-sig") as index:
         entries = list(csv.DictReader(index))[:: arguments.every]
+    entries = [entry for entry in entries if entry["name"] in (arguments.names or [entry["name"]])]
     load_kernels()
     results = []
     with ProcessPoolExecutor(arguments.workers, initializer=load_kernels) as pool:

@@ -16,6 +16,7 @@ _STRIDE = 256
 class Reason(Enum):
     CONVERGED = "the solver's stopping rule was met"
     TARGET = "the target was reached"
+    CONVEX = "the model is convex, so this optimum is global"
     FEASIBLE = "there is no objective to improve"
     CONTRADICTION = "the constraints contradict each other"
     TIME = "the time limit was reached"

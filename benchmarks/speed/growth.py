@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 
 from pyomo_cedo import read_nl
 from pyomo_cedo.algorithms.catalog import SOLVERS
-from pyomo_cedo.presolve.pipeline import presolve
+from pyomo_cedo.presolve.pipeline import encode, presolve
 from pyomo_cedo.translate.model import translate
 
 
@@ -59,7 +59,7 @@ def _generation_seconds(solver: str, model: Any) -> float:
 
 def _presolve_seconds(model: Any) -> float:
     problem = translate(model).problem
-    return _seconds(lambda: presolve(problem, 1e-6, lambda: True))
+    return _seconds(lambda: presolve(encode(problem), 1e-6, lambda: True))
 
 
 def _solve_megabytes(model: Any) -> float:

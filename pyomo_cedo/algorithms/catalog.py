@@ -46,6 +46,8 @@ COMMON = (
         TOLERANCE,
         "How far a constraint may be missed, in the model's own units.",
     ),
+    Option("tol", None, POSITIVE, "Ipopt's tolerance of convergence, for each local solve."),
+    Option("max_iter", None, whole(0), "Most iterations of each local solve."),
     Option(
         "callback",
         None,

@@ -31,11 +31,11 @@ LINEAR, LOOKUP, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQUAL, EQUAL, IF = (
     ]
 )
 ABS, CEIL, FLOOR, SQRT, EXP, LOG, LOG10, SIN, COS, TAN = range(Op.ABS, Op.TAN + 1)
-ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH = range(Op.ASIN, Op.ATANH)
+ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH = range(Op.ASIN, Op.ATANH + 1)
 
 
 @helper
-def _scalar(op: int, a: float, b: float) -> float:
+def scalar(op: int, a: float, b: float) -> float:
     """The operators that are rare, or that the maths library computes one number at a time."""
     if op == POW:
         return math.nan if math.isnan(a) or math.isnan(b) else a**b
@@ -78,7 +78,7 @@ def _scalar(op: int, a: float, b: float) -> float:
 
 
 @helper
-def _look_up(numbers: Floats, first: int, last: int, position: float) -> float:
+def look_up(numbers: Floats, first: int, last: int, position: float) -> float:
     if math.isnan(position):
         return position
     if position <= 0:
@@ -141,10 +141,10 @@ def _interpret(tape: Tape, first: int, last: int, count: int, lanes: int) -> Non
                 r[out, i] = (r[b, i] if r[a, i] != 0 else r[c, i]) + 0.0 * r[a, i]
         elif op == LOOKUP:
             for i in range(count):
-                r[out, i] = _look_up(numbers, b, code[step, 4] - 1, r[a, i])
+                r[out, i] = look_up(numbers, b, code[step, 4] - 1, r[a, i])
         else:
             for i in range(count):
-                v = _scalar(op, r[a, i], r[b, i])
+                v = scalar(op, r[a, i], r[b, i])
                 r[out, i] = v + (v - v)
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import paced
 from ..problem.model import Flags, Floats, Indices, Problem
+from .derivatives import Sweeps, differentiate
 from .native import helper, kernel
 
 _OPEN = 1e19  # a bound beyond this is no bound
@@ -26,27 +26,20 @@ class LinearRows(NamedTuple):
     integer: Flags
 
 
-def linear_rows(problem: Problem) -> LinearRows:
-    column = {node: at for at, node in enumerate(problem.inputs)}
-    constraints, start, offsets = [], [0], []
-    columns: list[int] = []
-    weights: list[float] = []
-    for at, body in paced(enumerate(problem.outputs[1:])):
-        form, offset = problem.graph.linear_form(body)
-        if all(node in column for node in form) and math.isfinite(offset + sum(form.values())):
-            constraints.append(at)
-            offsets.append(offset)
-            columns += [column[node] for node, weight in form.items() if weight]
-            weights += [weight for weight in form.values() if weight]
-            start.append(len(columns))
-    rows = np.array(constraints, dtype=np.int64)
+def linear_rows(problem: Problem, sweeps: Sweeps) -> LinearRows:
+    """`sweeps` are those of the problem's outputs."""
+    offsets, entries = differentiate(sweeps, np.zeros(len(problem.inputs)))
+    row_of = np.repeat(np.arange(len(offsets)), np.diff(sweeps.row_start))
+    linear = sweeps.linear & np.isfinite(offsets + np.bincount(row_of, entries, len(offsets)))
+    linear[0] = False
+    kept, outputs = linear[row_of] & (entries != 0), np.flatnonzero(linear)
     return LinearRows(
-        rows,
-        np.array(start, dtype=np.int64),
-        np.array(columns, dtype=np.int64),
-        np.array(weights, dtype=float),
-        problem.row_lower[rows] - offsets,
-        problem.row_upper[rows] - offsets,
+        outputs - 1,
+        np.r_[0, np.cumsum(np.bincount(row_of[kept], minlength=len(offsets))[outputs])],
+        sweeps.columns[kept],
+        entries[kept],
+        problem.row_lower[outputs - 1] - offsets[outputs],
+        problem.row_upper[outputs - 1] - offsets[outputs],
         problem.integer,
     )
 

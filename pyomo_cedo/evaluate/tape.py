@@ -14,7 +14,7 @@ from ..problem.model import Floats, Indices
 from ..problem.operators import Op
 
 WHOLE_POWER = 0  # an instruction of the tape alone: a small whole power, done by products
-_LARGEST_WHOLE_POWER = 8
+LARGEST_WHOLE_POWER = 8
 _CACHE_BYTES = 6 * 2**20
 _LEAVES = (Op.VARIABLE, Op.CONSTANT)
 LANES = 8  # numbers in a cache line, and in the widest vector
@@ -131,9 +131,6 @@ class Program:
             np.array(results, dtype=np.int64),
         )
         self.instructions = len(code)
-        # Roughly, nanoseconds for each point of a population
-        slow = sum(op == Op.POW or op >= Op.EXP for op, *_ in code)
-        self.cost = 0.3 * (len(code) + len(self._terms) + len(outputs)) + 10.0 * slow
 
     @property
     def most_alive(self) -> int:
@@ -164,7 +161,7 @@ class Program:
             return op, args[0], first, first + len(data)
         if op is Op.POW and graph.is_constant(step.args[1]):
             exponent = graph.data[step.args[1]]
-            if exponent % 1 == 0 and 1 <= abs(exponent) <= _LARGEST_WHOLE_POWER:
+            if exponent % 1 == 0 and 1 <= abs(exponent) <= LARGEST_WHOLE_POWER:
                 return WHOLE_POWER, args[0], int(abs(exponent)), int(exponent < 0)
         return op, *args
 

@@ -10,9 +10,9 @@ _PYTHON_CALL = 1.5e-5
 SIMULATED_POINT = 1e-4  # our own share: a black box's time is no part of the model
 
 
-def point(tape_nanoseconds: float, variables: int) -> float:
+def point(arguments: int, slow_operators: int, variables: int) -> float:
     """One point of a population."""
-    return 1e-9 * (tape_nanoseconds + variables)
+    return 1e-9 * (0.45 * arguments + 10 * slow_operators + variables)
 
 
 def gradient(point_cost: float, edges: int) -> float:
@@ -62,8 +62,18 @@ def direct_step() -> float:
     return 5e-5
 
 
-def quasi_newton_step(variables: int) -> float:
-    return 1e-4 + 2e-7 * variables
+def hessian(multiplications: float) -> float:
+    return 3e-5 + 4e-9 * multiplications
+
+
+def interior_iteration(size: int) -> float:
+    """`size` is the variables, the rows, and the entries of the Jacobian and the Hessian."""
+    return 3e-4 + 5e-7 * size
+
+
+def interior_solve(size: int, flops: float) -> float:
+    """Beside its iterations. `flops` are those of all its factorisations."""
+    return 2e-3 + 1.5e-6 * size + 3e-10 * flops
 
 
 def slsqp_start() -> float:

@@ -1,25 +1,29 @@
 """The presolved problem as searches see it: evaluated within the budget, its best point kept."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..evaluate.derivatives import Sweeps, differentiate, sweeps_of
 from ..evaluate.exact import ExactSums
+from ..evaluate.hessian import Hessian, hessian_of
 from ..evaluate.machine import NativeFunction
+from ..evaluate.nodes import evaluate_points, nodes_of
 from ..evaluate.propagation import LinearRows, linear_rows
 from ..evaluate.sections import Route, in_sections
 from ..evaluate.tape import Program
 from ..presolve.pipeline import Presolved
 from ..problem.model import Floats, Indices, Problem
-from ..problem.tolerance import allowance, cancels
+from ..problem.operators import Op
+from ..problem.tolerance import cancels
 from . import costs
 from .budget import Budget
 
 # Where a variable has no bound, no search goes further than this.
 FAR = 1e20
+_USE_OF_TOLERANCE = 5e-5  # the share of the objective that using all of it counts as
 
 
 class Candidate(NamedTuple):
@@ -55,11 +59,11 @@ class Landscape:
         )
         self.best: Candidate | None = None
         self.on_improvement: Callable[[Candidate], None] = lambda _: None
-        self.allowance = self._allowances(problem)
+        self.allowance = problem.allowances(tolerance)
 
     def function(self, problem: Problem, outputs: list[int]) -> Callable[[Floats], Floats]:
         """These nodes' values, at points that are already paid for."""
-        return NativeFunction(Program(problem.graph, problem.inputs, outputs))
+        return partial(evaluate_points, nodes_of(problem.graph, problem.inputs, outputs))
 
     @cached_property
     def program(self) -> Program:
@@ -67,8 +71,9 @@ class Landscape:
 
     @cached_property
     def evaluate(self) -> Callable[[Floats], Floats]:
-        """Outside the budget; `values` is inside it."""
-        return NativeFunction(self.program)
+        """Outside the budget; `values` is inside it. A lone point needs no tape."""
+        nodes, tape = self.sweeps.nodes, cache(lambda: NativeFunction(self.program))
+        return lambda points: evaluate_points(nodes, points) if len(points) == 1 else tape()(points)
 
     @cached_property
     def recall(self) -> Callable[[Floats], Floats]:
@@ -77,7 +82,9 @@ class Landscape:
 
     @cached_property
     def point_cost(self) -> float:
-        return costs.point(self.program.cost, len(self.problem.variables))
+        nodes = self.sweeps.nodes
+        slow = np.count_nonzero((nodes.ops == Op.POW) | (nodes.ops >= Op.EXP))
+        return costs.point(len(nodes.args) + len(nodes.outputs), int(slow), len(self.lower))
 
     @cached_property
     def sectioned(self) -> tuple[Program, Route] | None:
@@ -91,6 +98,10 @@ class Landscape:
         return sweeps_of(self.problem.graph, self.problem.inputs, self.problem.outputs)
 
     @cached_property
+    def hessian(self) -> Hessian | None:
+        return hessian_of(self.sweeps.nodes, len(self.lower))
+
+    @cached_property
     def entry_rows(self) -> Indices:
         """For each entry of the Jacobian, its output: 0 is the objective."""
         starts = self.sweeps.row_start
@@ -98,11 +109,11 @@ class Landscape:
 
     @cached_property
     def linear(self) -> LinearRows:
-        return linear_rows(self.problem)
+        return linear_rows(self.problem, self.sweeps)
 
     @cached_property
     def gradient_cost(self) -> float:
-        return costs.gradient(self.point_cost, len(self.sweeps.edges))
+        return costs.gradient(self.point_cost, len(self.sweeps.steps) + len(self.sweeps.columns))
 
     def values(self, points: Floats) -> Floats:
         """For each point, the objective and then the constraints' bodies."""
@@ -157,7 +168,8 @@ class Landscape:
     def restore(self, point: Floats) -> Floats:
         """The original problem's variables."""
         original = self.presolved.original
-        restored = self._restore(point[None])[0]
+        same = self.presolved.restored == self.problem.inputs
+        restored = point if same else self._restore(point[None])[0]
         return np.clip(np.where(np.isnan(restored), 0.0, restored), original.lower, original.upper)
 
     def _candidate(
@@ -173,16 +185,12 @@ class Landscape:
             )
         used = min(violation / self.tolerance, 1.0) if self.tolerance else 0.0
         return Candidate(
-            point, objective, violation, True, objective + min(used**2, 1e-3) * abs(objective)
+            point, objective, violation, True, objective + _USE_OF_TOLERANCE * used * abs(objective)
         )
 
-    def _allowances(self, problem: Problem) -> Floats:
-        return np.array([allowance(r.lower, r.upper, self.tolerance) for r in problem.constraints])
-
     @cached_property
-    def _restore(self) -> NativeFunction:
-        problem = self.problem
-        return NativeFunction(Program(problem.graph, problem.inputs, self.presolved.restored))
+    def _restore(self) -> Callable[[Floats], Floats]:
+        return Landscape.function(self, self.problem, self.presolved.restored)
 
     @cached_property
     def _original(self) -> Callable[[Floats], Floats]:
@@ -190,7 +198,7 @@ class Landscape:
 
     @cached_property
     def _original_allowance(self) -> Floats:
-        return self._allowances(self.presolved.original)
+        return self.presolved.original.allowances(self.tolerance)
 
     @cached_property
     def _sums(self) -> ExactSums:

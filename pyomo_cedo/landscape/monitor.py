@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..limits import Reason, Stopped
 from ..options import Settings
 from ..problem.model import Floats, Problem
@@ -49,17 +51,31 @@ class Monitor:
         self.generation = 0
         self.history: list[dict[str, Any]] = []
         # The latest best points, newest last, in case the final check rejects the newest
-        self.records: deque[Candidate] = deque(maxlen=30)
+        self.records: deque[tuple[Candidate, Landscape]] = deque(maxlen=30)
+        # In the variables of the landscape that is being watched
+        self.best: Candidate | None = None
         # The last point that was tested for unboundedness, and the variables that run away there
         self.examined: Candidate | None = None
         self.runaway: list[str] = []
 
     def watch(self, landscape: Landscape) -> None:
+        """A later landscape has some of the variables of the one before."""
+        if self.best is not None and self.landscape is not None:
+            known = dict(zip(self.landscape.problem.inputs, self.best.point.tolist(), strict=True))
+            point = np.array([known[node] for node in landscape.problem.inputs], dtype=float)
+            self.best = self.best._replace(point=np.clip(point, landscape.lower, landscape.upper))
         self.landscape, landscape.on_improvement = landscape, self.consider
 
-    @property
-    def best(self) -> Candidate | None:
-        return self.records[-1] if self.records else None
+    def forget(self) -> list[tuple[Candidate, Landscape]]:
+        """For a search that judges points anew. Gives the records, to `recall` if it fails."""
+        records, self.best = list(self.records), None
+        self.records.clear()
+        return records
+
+    def recall(self, records: list[tuple[Candidate, Landscape]]) -> None:
+        self.records.clear()
+        self.records.extend(records)
+        self.best, self.landscape = records[-1]
 
     @property
     def stepwise(self) -> bool:
@@ -68,8 +84,10 @@ class Monitor:
     def consider(self, candidate: Candidate) -> None:
         reached = candidate.feasible and (candidate.objective <= self.target or self._any_will_do)
         if reached or candidate.beats(self.best):
-            self.records.append(candidate)
-            progress = self._progress(candidate)
+            assert self.landscape is not None
+            self.best = candidate
+            self.records.append((candidate, self.landscape))
+            progress = self._progress()
             fields = ("evaluations", "seconds", "objective", "violation", "feasible")
             self.history.append({name: getattr(progress, name) for name in fields})
             if self._observer is not None:
@@ -81,15 +99,14 @@ class Monitor:
         self.generation += generations
         if self.best is None or not generations or not (self._observer or self._callback):
             return
-        progress = self._progress(self.best)
+        progress = self._progress()
         if self._observer is not None:
             self._observer(progress)
         if self._callback is not None and self._callback(progress):
             raise Stopped(Reason.CALLBACK)
 
-    def _progress(self, best: Candidate) -> Progress:
-        landscape = self.landscape
-        assert landscape is not None
+    def _progress(self) -> Progress:
+        best, landscape = self.records[-1]
         return Progress(
             self.generation,
             landscape.budget.evaluations,

@@ -1,6 +1,8 @@
 """Local optimisation of the continuous variables."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +12,33 @@ from ..landscape import costs
 from ..landscape.landscape import Candidate, Landscape
 from ..problem.model import Floats
 from ..problem.operators import NONSMOOTH
-from . import direct, quasi_newton, slp, sqp
+from . import direct, interior, slp, sqp
+from .interior import Stationary
+from ..options import Settings
 from .repair import Repair
 from .subproblem import Subproblem
 
-# Modelled seconds for one SLSQP iteration, beyond which it is no longer the first choice, or any
-_DENSE_IS_CHEAP, DENSE_IS_POSSIBLE = 4e-4, 4e-2
+import os
+
+X = os.environ
+# Modelled seconds for one SLSQP iteration, beyond which the interior-point method is quicker
+_DENSE_IS_CHEAP = float(X.get("D", 4e-4))
+# Within a search, another start is worth more than POUNCE's second tries at this one.
+_SEARCHING = {
+    "mu_strategy": X.get("MU", "adaptive"),
+    "dual_divergence_retry": "no",
+    "feral_increase_quality_retry": "no",
+    "feral_infeasibility_scaling_retry": "no",
+    "infeasibility_mu_strategy_retry": "no",
+    "infeasibility_perturbed_start_retry": "no",
+}
+_WARM = {
+    "mu_strategy": "monotone",
+    "mu_init": 1e-6,
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-9),
+    **{f"warm_start_{kind}": 1e-12 for kind in ("bound_push", "bound_frac", "mult_bound_push")},
+    **{f"warm_start_slack_bound_{kind}": 1e-12 for kind in ("push", "frac")},
+}
 _MOST_DIRECT_VARIABLES = 20
 
 
@@ -25,9 +48,10 @@ class LocalSolver:
     # Solved again whatever the work, so that a lone either-or is always tried both ways
     fewest_neighbours = 3
 
-    def __init__(self, landscape: Landscape) -> None:
-        self.landscape = landscape
-        self.smooth = not landscape.problem.operators & NONSMOOTH
+    def __init__(self, landscape: Landscape, settings: Settings) -> None:
+        self.landscape, self.settings = landscape, settings
+        self.smooth = not np.isin(landscape.sweeps.nodes.ops, list(NONSMOOTH)).any()
+        self._magnified = 1.0
 
     @cached_property
     def repair(self) -> Repair:
@@ -36,9 +60,13 @@ class LocalSolver:
     def scale_at(self, point: Floats) -> Floats:
         """A typical step for each variable."""
         width = self.landscape.upper - self.landscape.lower
-        return np.maximum(
-            np.minimum(width, np.maximum(np.abs(point), np.minimum(width, 1e3) ** 0.5)), 1e-300
-        )
+        stated = 1 / self.landscape.problem.variable_scales
+        least = np.where(np.isnan(stated), np.minimum(width, 1e3) ** 0.5, stated)
+        return np.maximum(np.minimum(width, np.maximum(np.abs(point), least)), 1e-300)
+
+    @staticmethod
+    def is_small(sub: Subproblem) -> bool:
+        return costs.slsqp_iteration(len(sub.free), len(sub.rows)) < _DENSE_IS_CHEAP
 
     def bounds_given(self, point: Floats) -> tuple[Floats, Floats] | None:
         """The bounds with the integers fixed as in `point`; None if linear rows rule that out."""
@@ -66,7 +94,28 @@ class LocalSolver:
         sub, point = Subproblem(self.landscape, lower, upper), np.clip(point, lower, upper)
         if len(sub.free) == 0 or not np.isfinite(sub.values(point)).all():
             return point
-        return self._solve(sub, self._project(sub, point), 1e-7, steps)[0]
+        return self._solve(sub, point, 1e-7, steps)[0]
+
+    def solve_as_ipopt(
+        self, sub: Subproblem, point: Floats, report: Callable[[], None] | None
+    ) -> Stationary:
+        """With Ipopt's own options, and so along its path."""
+        iterations = 3000 if self.smooth and not self.is_small(sub) else 150
+        if self.settings.max_iter is not None:
+            iterations = self.settings.max_iter
+        reached = interior.solve(sub, point, iterations, self._options(1e-8), None, report)
+        self._settle(sub, reached.point)
+        return reached
+
+    def refine(self, sub: Subproblem, reached: Stationary, share: float) -> Stationary:
+        """Goes on from a converged point until its errors are this share of what they were."""
+        _, entries = sub.linearise(reached.point)
+        steepest = np.abs(entries[sub.entry_rows == 0]).max(initial=0.0)
+        self._magnified = min(self._magnified / min(share, 0.1), 1e8 / (steepest or 1e-300), 1e100)
+        options = self._options(1e-8) | _WARM | {"obj_scaling_factor": self._magnified}
+        closer = interior.solve(sub, reached.point, self._iterations(60), options, reached)
+        self._settle(sub, closer.point)
+        return closer
 
     def projected(self, point: Floats) -> Floats:
         """A point nearby that meets the constraints better, with the integers as in `point`."""
@@ -80,14 +129,10 @@ class LocalSolver:
         if len(sub.free) == 0 or not (found.objective < np.inf and found.violation < np.inf):
             return found
         converged = False
-        if not found.feasible:
-            point = sub.assess(self._project(sub, point)).point
-        for attempt in range(6 if thorough else 2):
+        for attempt in range((6 if thorough else 2) if self.is_small(sub) else 1):
             before = found
             point, converged = self._solve(sub, point, 1e-13 if thorough else 1e-9)
-            if sub.assess(point).violation > 1e-4 * self.landscape.tolerance:
-                point = self._project(sub, point)
-                sub.assess(point)
+            point = self._settle(sub, point)
             found = sub.best or found
             if attempt and not found.beats(before, 1e-9 if found.feasible else 0.5):
                 break
@@ -103,23 +148,54 @@ class LocalSolver:
         if not (converged and self.smooth):
             direct.simplex(sub, found, self.scale_at(found.point)[sub.free])
 
+    def _settle(self, sub: Subproblem, point: Floats) -> Floats:
+        if sub.assess(point).violation > 1e-4 * self.landscape.tolerance:
+            point = self._project(sub, point)
+            sub.assess(point)
+        return point
+
     def _solve(
         self, sub: Subproblem, point: Floats, accuracy: float, steps: int = 60
     ) -> tuple[Floats, bool]:
-        """SLSQP is quick on small or curved problems; linear programs on large or tight ones."""
-        n, scale = len(sub.free), self.scale_at(point)
-        cost = costs.slsqp_iteration(n, len(sub.rows))
-        if cost > _DENSE_IS_CHEAP and len(sub.rows) == 0:
-            return quasi_newton.solve(sub, point, scale, 10 * steps, accuracy)
-        if cost < _DENSE_IS_CHEAP or (cost < DENSE_IS_POSSIBLE and 10 * len(sub.rows) < n):
-            reached, converged = sqp.solve(sub, point, scale, steps + 2 * n, accuracy)
+        """SLSQP is dense, and quicker only on small problems."""
+        if self.is_small(sub):
+            point = self._project(sub, point)
+            reached, converged = self._by_slsqp(sub, point, steps + 2 * len(sub.free), accuracy)
             if converged or len(sub.rows) == 0 or not np.isfinite(sub.values(reached)).all():
                 return reached, converged
-            return slp.solve(sub, reached, self.scale_at(reached), steps // 3)
-        point, converged = slp.solve(sub, point, scale, steps)
-        if converged or cost > DENSE_IS_POSSIBLE or accuracy > 1e-10:
-            return point, converged
-        return sqp.solve(sub, point, self.scale_at(point), int(min(20 + 0.2 / cost, 200)), accuracy)
+            if X.get("F") == "none":
+                return reached, converged
+            if X.get("F") == "slp":
+                return slp.solve(sub, reached, self.scale_at(reached), steps // 3)
+            point, steps = reached, steps // 3
+        if X.get("L") == "slp" and len(sub.rows):
+            return slp.solve(sub, self._project(sub, point), self.scale_at(point), steps)
+        options = self._options(max(10 * accuracy, 1e-9)) | _SEARCHING
+        options |= _WARM if accuracy < 1e-10 else {}
+        _, entries = sub.linearise(point)
+        in_objective = sub.entry_rows == 0
+        slopes = (
+            entries[in_objective] * self.scale_at(point)[sub.free][sub.entry_columns[in_objective]]
+        )
+        options["obj_scaling_factor"] = 1 / min(np.abs(slopes).max(initial=0.0) or 1.0, 1.0)
+        return interior.solve(sub, point, self._iterations(3 * steps), options)[:2]
+
+    def _by_slsqp(
+        self, sub: Subproblem, point: Floats, iterations: int, accuracy: float
+    ) -> tuple[Floats, bool]:
+        accuracy = self.settings.tol or accuracy
+        return sqp.solve(sub, point, self.scale_at(point), self._iterations(iterations), accuracy)
+
+    def _iterations(self, usual: int) -> int:
+        return usual if self.settings.max_iter is None else min(usual, self.settings.max_iter)
+
+    def _options(self, accuracy: float) -> dict[str, Any]:
+        return {
+            "tol": self.settings.tol or accuracy,
+            "constr_viol_tol": max(0.1 * self.landscape.tolerance, 1e-12),
+            # Ipopt widens bounds by 1e-8, and its point would use up our tolerance.
+            "bound_relax_factor": float(X.get("R", 1e-10)),
+        }
 
     def _project(self, sub: Subproblem, point: Floats) -> Floats:
         if len(sub.rows) == 0:

@@ -12,13 +12,16 @@ from ..problem.model import Floats
 _PRECISION = 1e-5  # of a local optimum's place, relative to each variable's size
 
 
-def multipliers(landscape: Landscape, point: Floats, settled: bool) -> tuple[Floats, Floats] | None:
+def multipliers(
+    landscape: Landscape, point: Floats, guess: Floats | None, settled: bool
+) -> tuple[Floats, Floats] | None:
     """The user's objective's rate of change with each constraint's limit and each variable's bound.
 
-    Discrete variables are held. `settled` says that a search has ended at the point.
+    Discrete variables are held. `guess` has the interior-point method's, which may belong to
+    another point. `settled` says that a search has ended at the point.
     """
     conditions = _Conditions(landscape, point)
-    for duals in conditions.candidates():
+    for duals in conditions.candidates(guess):
         costs = conditions.reduced_costs(duals, settled)
         if costs is not None:
             sign = landscape.problem.sign
@@ -42,23 +45,30 @@ class _Conditions:
         self._gradient, self._jacobian = jacobian[[0]].toarray()[0], jacobian[1:]
         near = abs(self._jacobian) @ self._reach
         self._active = (np.minimum(-self._below, self._above) <= near) & (near > 0)
+        # How much the objective can change within the point's precision
+        self._stake = np.abs(self._gradient) @ self._reach
 
     def _matrix(self, entries: Floats) -> csr_array:
         sweeps = self._landscape.sweeps
         parts = np.where(np.isfinite(entries), entries, 0.0), sweeps.columns, sweeps.row_start
         return csr_array(parts, shape=(len(sweeps.row_start) - 1, len(self._point)))
 
-    def candidates(self) -> Iterator[Floats]:
-        """The duals of the best short step. It sees true slacks, and so needs no threshold."""
+    def candidates(self, guess: Floats | None) -> Iterator[Floats]:
         if not self._active.any() or not self._gradient[~self._held].any():
             yield np.zeros(len(self._active))
             return
+        if guess is not None:
+            # An interior point gives every constraint a multiplier: its slack times it is alike.
+            slack = np.where(guess > 0, -self._below, self._above)
+            if np.abs(guess * slack)[self._active & (guess != 0)].sum() <= 1e-3 * self._stake:
+                yield np.where(self._active, guess, 0.0)
         moving = self._reach > 0
         for reach in (self._reach, np.where(moving, self._reach[moving].min(), 0.0)):
             if (duals := self._duals_of_step(reach)) is not None:
                 yield duals
 
     def _duals_of_step(self, reach: Floats) -> Floats | None:
+        """Those of the best short step, which sees true slacks and so needs no threshold."""
         problem, rows = self._landscape.problem, np.flatnonzero(self._active)
         matrix = self._jacobian[rows] @ diags_array(reach)
         lengths = abs(matrix).max(axis=1).toarray().ravel()

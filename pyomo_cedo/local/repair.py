@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.derivatives import Sweeps, evaluate_point, sweep_row
+from ..evaluate.derivatives import Sweeps, sweep_row
 from ..evaluate.native import helper, inlined, kernel
+from ..evaluate.nodes import evaluate_point
 from ..landscape import costs
 from ..landscape.landscape import Landscape
 from ..problem.model import Floats
@@ -119,7 +120,7 @@ def _project(p: Projection, point: Floats, lower: Floats, upper: Floats, most: i
     for j in range(len(point)):
         p.trial[j] = point[j]
     while used < most:
-        evaluate_point(p.sweeps, p.trial, p.values)
+        evaluate_point(p.sweeps.nodes, p.trial, p.values)
         used += 1
         if _distance(p) < before:
             for j in range(len(point)):

@@ -20,7 +20,7 @@ class Subproblem:
         self.relaxed = bool(landscape.problem.integer[self.free].any())
 
         entry_rows, columns = landscape.entry_rows, landscape.sweeps.columns
-        matters = np.zeros(len(landscape.problem.outputs), dtype=bool)
+        matters = np.zeros(len(landscape.allowance) + 1, dtype=bool)
         matters[entry_rows[is_free[columns]]] = True
         matters[1 + slack_rows(landscape.linear, lower, upper)] = False
         matters[0] = True
@@ -61,6 +61,10 @@ class Subproblem:
         self._offer(point, values)
         return values[self.outputs]
 
+    def unoffered_values(self, point: Floats) -> Floats:
+        """For a point that may be outside the bounds."""
+        return self.landscape.values(point[None])[0][self.outputs]
+
     def linearise(self, point: Floats) -> tuple[Floats, Floats]:
         values, entries = self.landscape.linearise(point)
         entries = entries[self._entries]
@@ -84,5 +88,5 @@ class Subproblem:
         settled = best is not None and best.feasible
         if not self.relaxed and not (best and settled and values[0] >= best.merit):
             found = landscape.judge(point, values)
-            if not settled or found.violation <= 1e-3 * landscape.tolerance:
+            if not settled or found.violation <= 0.1 * landscape.tolerance:
                 self.keep(found)

@@ -35,11 +35,20 @@ def conclusion(
     if reason in _LIMITS:
         message = f"Stopped early, because {reason.value}. The best point is feasible."
         return _LIMITS[reason], message
-    if reason is Reason.FEASIBLE:
+    if reason in (Reason.FEASIBLE, Reason.CONVEX):
         return Verdict.SOLVED, f"Found a feasible point, and {reason.value}."
     return Verdict.SOLVED, (
         f"Found a feasible point, and {reason.value}. "
         "This is a heuristic search, and no proof of optimality."
+    )
+
+
+def warning_of(ended: Search) -> str:
+    if not ended.faint:
+        return ""
+    return (
+        f"The tolerance is larger than the terms of {_listed(ended.faint)}, and relative to those "
+        "terms the point misses them. Multiply them up, or give start values of the right size."
     )
 
 

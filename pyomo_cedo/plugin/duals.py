@@ -9,10 +9,11 @@ import numpy as np
 
 from ..landscape.budget import Budget
 from ..landscape.landscape import Landscape
-from ..limits import Stopped, deadline
+from ..limits import Reason, Stopped, deadline
 from ..local.multipliers import multipliers
 from ..presolve.pipeline import encode
 from ..problem.model import Floats
+from ..search.job import Search
 from ..search.numerics import quiet_numerics
 from ..translate.model import Translation
 from ..translate.rows import Switch
@@ -26,8 +27,9 @@ class Rates(NamedTuple):
 
 
 class Duals:
-    def __init__(self, translation: Translation, point: Floats, feasible: bool, settled: bool):
-        self._point, self._settled = point, settled
+    def __init__(self, translation: Translation, point: Floats, feasible: bool, ended: Search):
+        self._point, self._guess = point, ended.multipliers
+        self._settled = ended.reason in (Reason.CONVERGED, Reason.CONVEX)
         self._sources = [row.source for row in translation.rows]
         self._variables = translation.variables
         self._problem = None if translation.problem.has_black_box else translation.problem
@@ -55,7 +57,9 @@ class Duals:
             with deadline(seconds), quiet_numerics(single_thread=True):
                 plain = encode(replace(self._problem, variables=held))
                 budget = Budget(max(seconds, 0.0), None)
-                found = multipliers(Landscape(plain, 0.0, budget), self._point, self._settled)
+                found = multipliers(
+                    Landscape(plain, 0.0, budget), self._point, self._guess, self._settled
+                )
                 budget.check_time()
         except Stopped:
             return "the time limit was reached"

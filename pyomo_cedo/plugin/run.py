@@ -1,5 +1,6 @@
 """One solve of a Pyomo model: translate, search, and check the point against the model itself."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,7 +8,6 @@ from typing import Any, TextIO
 
 from ..landscape.budget import Budget
 from ..landscape.monitor import Progress
-from ..limits import Reason
 from ..options import Settings
 from ..pipeline.solve import solve
 from ..problem.model import Floats
@@ -17,7 +17,7 @@ from ..translate.model import Translation, translate
 from ..verify.check import check
 from ..verify.readings import Check
 from .answer import Answer, Verdict
-from .conclusion import conclusion
+from .conclusion import conclusion, warning_of
 from .duals import Duals
 from .log import Log
 
@@ -55,7 +55,10 @@ def solve_model(
     with solve(problem, solver, settings, budget, observer or log.observe, named) as (ended, boxes):
         point, checked = _verified(translation, ended, boxes, lambda: spare() > reading)
     verdict, message = conclusion(translation, ended, checked, settings)
-    duals = Duals(translation, point, checked.feasible, ended.reason is Reason.CONVERGED)
+    if warning := warning_of(ended):
+        logging.getLogger("pyomo_cedo").warning("%s", warning)
+        message += f" {warning}"
+    duals = Duals(translation, point, checked.feasible, ended)
     if want_duals and verdict is not Verdict.UNBOUNDED:
         duals.rates(spare())
     answer = Answer(

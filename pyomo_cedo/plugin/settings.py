@@ -21,8 +21,6 @@ _SYNONYMS = {
 # Common Ipopt options that mean nothing to an evolutionary search
 _IPOPT_ONLY = frozenset(
     [
-        "tol",
-        "max_iter",
         "print_level",
         "print_user_options",
         "print_timing_statistics",

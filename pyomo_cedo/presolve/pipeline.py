@@ -67,9 +67,9 @@ def _is_irregular(members: tuple[float, ...]) -> bool:
 
 @without_collection()
 def presolve(
-    original: Problem, tolerance: float, in_time: Callable[[], bool], eliminating: bool = True
+    encoded: Presolved, tolerance: float, in_time: Callable[[], bool], eliminating: bool = True
 ) -> Presolved:
-    encoded = encode(original)
+    original = encoded.original
     stated = {variable.node: variable for variable in encoded.problem.variables}
     tightened = tighten(encoded.problem, tolerance, in_time)
     if tightened is None:

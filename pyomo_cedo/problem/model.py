@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ..limits import paced
 from .graph import Graph
 from .operators import Op
+from .tolerance import ROUNDING
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -36,6 +37,8 @@ class Variable:
     # An integer variable takes `origin + k * step`
     origin: int = 0
     step: int = 1
+    # Here and below, the user's `scaling_factor`
+    scale: float = math.nan
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +49,7 @@ class Constraint:
     upper: float
     # A whole-valued node: 1 where the constraint must hold, and less where it need not
     condition: int | None = None
+    scale: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,7 @@ class Problem:
     constraints: tuple[Constraint, ...]
     objective: int
     sign: float = 1.0
+    objective_scale: float = math.nan
 
     @cached_property
     def lower(self) -> Floats:
@@ -125,6 +130,20 @@ class Problem:
     @cached_property
     def row_upper(self) -> Floats:
         return np.array([row.upper for row in self.constraints], dtype=float)
+
+    @cached_property
+    def variable_scales(self) -> Floats:
+        return np.array([variable.scale for variable in self.variables], dtype=float)
+
+    @cached_property
+    def row_scales(self) -> Floats:
+        return np.array([row.scale for row in self.constraints], dtype=float)
+
+    @cached_property
+    def is_scaled(self) -> bool:
+        return not np.isnan(
+            np.r_[self.objective_scale, self.variable_scales, self.row_scales]
+        ).all()
 
     @cached_property
     def equality(self) -> Flags:
@@ -165,6 +184,11 @@ class Problem:
             Op.IF, applies, row.body, graph.constant(min(max(0, row.lower), row.upper))
         )
 
+    def allowances(self, tolerance: float) -> Floats:
+        """`allowance` for each constraint."""
+        size = np.minimum(np.abs(self.row_lower), np.abs(self.row_upper))
+        return tolerance + ROUNDING * np.where(np.isfinite(size), size, 0.0)
+
     def excess(self, bodies: Floats) -> Floats:
         """How far each constraint is outside its limits; infinite where it is undefined."""
         with np.errstate(invalid="ignore", over="ignore"):
@@ -198,6 +222,7 @@ class Problem:
                 row.lower,
                 row.upper,
                 None if row.condition is None else new[row.condition],
+                row.scale,
             )
             for row in paced(rows)
         )

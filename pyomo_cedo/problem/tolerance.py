@@ -3,18 +3,18 @@
 import math
 
 # Beside a limit of 1e12, doubles are further apart than any usual tolerance.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
 def allowance(lower: float, upper: float, tolerance: float) -> float:
     """By how much, in its own units, a constraint with these limits may be missed."""
     size = min(abs(lower), abs(upper))
-    return tolerance + (_ROUNDING * size if math.isfinite(size) else 0.0)
+    return tolerance + (ROUNDING * size if math.isfinite(size) else 0.0)
 
 
 def cancels(size: float, tolerance: float) -> bool:
     """Whether a sum with a term of this size can lose a violation to rounding."""
-    return size * _ROUNDING > max(tolerance, 1e-12)
+    return size * ROUNDING > max(tolerance, 1e-12)
 
 
 def rounding_of_terms(size: float) -> float:

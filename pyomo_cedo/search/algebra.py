@@ -1,6 +1,7 @@
 """The search on a model that is all algebra."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -10,34 +11,44 @@ from ..landscape.sampling import search_box, with_start
 from ..limits import Reason, Stopped
 from ..linear import hosts
 from ..local.continuous import LocalSolver
-from ..problem.model import Floats
+from ..presolve.pipeline import Presolved, encode
+from ..problem.model import Floats, Problem
 from ..strategies.episode import Workshop
 from .job import Search
+from .local_first import solve_locally
 from .opening import end_at_contradiction, prepare, settles_at_once
 from .portfolio import run_portfolio
+from .rescaling import at_every_scale
 from .restarts import ON_ALGEBRA, restart_until_confirmed
+
+# With more variables, presolving a continuous model costs more than a search gains from it.
+_MOST_PRESOLVED = 300
+# The papers' solvers are here to run their algorithms, unless the model is too large for that.
+_MOST_EVOLVED = 100
 
 
 def search_algebra(search: Search) -> None:
-    settings, monitor = search.settings, search.monitor
-    presolved, contradiction = prepare(search, eliminating=True)
-    landscape = Landscape(presolved, settings.feasibility_tolerance, search.budget)
-    local = LocalSolver(landscape)
-    monitor.watch(landscape)
-    workshop = Workshop(local, settings, search.algorithm, monitor.passed, monitor.stepwise)
+    at_every_scale(search, _search)
 
-    def ease(point: Floats) -> None:
-        local.improve(local.relax(point, landscape.lower, landscape.upper, 10))
 
+def _search(search: Search, problem: Problem) -> None:
+    encoded = encode(problem)
+    workshop = _workshop(search, encoded)
+    settings, monitor, size = search.settings, search.monitor, len(encoded.problem.variables)
     try:
-        if contradiction is not None:
-            end_at_contradiction(search, workshop, contradiction, ease)
+        if not settings.is_paper and size > (0 if search.solver == "cedo" else _MOST_EVOLVED):
+            solve_locally(search, workshop.local)
+        if encoded.problem.integer.any() or size <= _MOST_PRESOLVED or not search.found_feasible:
+            presolved, contradiction = prepare(search, encoded, eliminating=True)
+            workshop = workshop if presolved is encoded else _workshop(search, presolved)
+            if contradiction is not None:
+                end_at_contradiction(search, workshop, contradiction, partial(_ease, workshop))
         if settles_at_once(workshop):
             return
         if search.solver != "cedo":
             restart_until_confirmed(workshop, monitor, ON_ALGEBRA)
             return
-        if landscape.problem.integer.any() and search.executor is None:
+        if workshop.landscape.problem.integer.any() and search.executor is None:
             hosts.prepare()
         run_portfolio(workshop, monitor, search.executor)
     except Stopped as stop:
@@ -45,8 +56,21 @@ def search_algebra(search: Search) -> None:
             if stop.reason is Reason.FEASIBLE:
                 _sharpen(workshop, monitor)
             elif stop.reason is Reason.TIME and not (search.found_feasible or settings.is_paper):
-                _last_batch(landscape, settings.seed)
+                _last_batch(workshop.landscape, settings.seed)
         raise
+
+
+def _workshop(search: Search, presolved: Presolved) -> Workshop:
+    settings, monitor = search.settings, search.monitor
+    landscape = Landscape(presolved, settings.feasibility_tolerance, search.budget)
+    local = LocalSolver(landscape, settings)
+    monitor.watch(landscape)
+    return Workshop(local, settings, search.algorithm, monitor.passed, monitor.stepwise)
+
+
+def _ease(workshop: Workshop, point: Floats) -> None:
+    local, landscape = workshop.local, workshop.landscape
+    local.improve(local.relax(point, landscape.lower, landscape.upper, 10))
 
 
 def _sharpen(workshop: Workshop, monitor: Monitor) -> None:

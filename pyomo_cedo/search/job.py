@@ -1,5 +1,6 @@
 """One search: what it is given, and how it ended."""
 
+import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -24,6 +25,12 @@ class Search:
     reason: Reason = Reason.CONVERGED
     # Constraints that were proven not to hold together
     conflict: list[str] = field(default_factory=list)
+    # Constraints that hold only because their terms are below the tolerance
+    faint: list[str] = field(default_factory=list)
+    # The local solver's, for the constraints as the user wrote them
+    multipliers: Floats | None = None
+    # Proven of the objective that is minimised
+    bound: float = -math.inf
 
     @property
     def algorithm(self) -> str:
@@ -39,14 +46,15 @@ class Search:
 
     def attempts(self) -> Iterator[Floats]:
         """The best point; then points just beside it, towards earlier records; then those."""
-        landscape = self.monitor.landscape
-        if self.monitor.best is None or landscape is None:
+        if not self.monitor.records:
             yield self.problem.nearest_to_start()
             return
-        best = self.monitor.best.point
-        yield landscape.restore(best)
-        earlier = [record.point for record in self.monitor.records if record.feasible][-2::-1]
+        *records, (best, landscape) = self.monitor.records
+        yield landscape.restore(best.point)
+        earlier = [(record.point, own) for record, own in reversed(records) if record.feasible]
         for share in (1e-12, 1e-9, 1e-6):
-            for other in earlier[:1] + earlier[-1:]:
-                yield landscape.restore(landscape.problem.snap(best + share * (other - best)))
-        yield from map(landscape.restore, earlier[:3] + earlier[-1:])
+            for other, own in earlier[:1] + earlier[-1:]:
+                if own is landscape:
+                    beside = best.point + share * (other - best.point)
+                    yield landscape.restore(landscape.problem.snap(beside))
+        yield from (own.restore(other) for other, own in earlier[:3] + earlier[-1:])

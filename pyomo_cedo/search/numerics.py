@@ -1,5 +1,6 @@
 """The numerical environment that a search runs in."""
 
+import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -40,6 +41,15 @@ def _silence_scipy(stack: ExitStack) -> None:
     warnings.filterwarnings("ignore", module=r"scipy\.optimize|pyomo_cedo\.(local|linear)")
 
 
+def _calm_pounce(stack: ExitStack) -> None:
+    """It has no options for these. It would start threads for each solve, and log to stderr."""
+    for name, value in (("FERAL_PARALLEL", "0"), ("RUST_LOG", "off")):
+        if name not in os.environ:
+            os.environ[name] = value
+            stack.callback(os.environ.pop, name, None)
+
+
+_CALM_POUNCE = _SharedSetting(_calm_pounce)
 _QUIET_SCIPY = _SharedSetting(_silence_scipy)
 _ONE_BLAS_THREAD = _SharedSetting(
     lambda stack: stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
@@ -52,6 +62,7 @@ def quiet_numerics(single_thread: bool) -> Iterator[None]:
     with (
         np.errstate(all="ignore"),
         _QUIET_SCIPY,
+        _CALM_POUNCE,
         _ONE_BLAS_THREAD if single_thread else nullcontext(),
     ):
         yield

@@ -9,24 +9,28 @@ from ..landscape.sampling import with_start
 from ..limits import Reason, Stopped
 from ..linear.contradiction import Contradiction, linear_contradiction
 from ..presolve.conflict import conflicting_rows
-from ..presolve.pipeline import Presolved, encode, presolve
+from ..presolve.pipeline import Presolved, presolve
 from ..problem.model import Floats
 from ..strategies.episode import Workshop
 from .job import Search
 from .restarts import run_as_published
 
 
-def prepare(search: Search, eliminating: bool) -> tuple[Presolved, Contradiction | None]:
-    problem, tolerance = search.problem, search.settings.feasibility_tolerance
+def prepare(
+    search: Search, encoded: Presolved, eliminating: bool
+) -> tuple[Presolved, Contradiction | None]:
+    tolerance = search.settings.feasibility_tolerance
     if search.settings.is_paper:
-        return encode(problem), None
-    presolved = presolve(problem, tolerance, search.may_prepare, eliminating)
+        return encoded, None
+    presolved = presolve(encoded, tolerance, search.may_prepare, eliminating)
+    if search.found_feasible:
+        return presolved, None
     if presolved.contradicts:
         names = conflicting_rows(presolved.problem, tolerance, search.may_prepare)
         return presolved, Contradiction(names)
     if search.may_prepare():
-        encoded = encode(problem)
-        if contradiction := linear_contradiction(encoded.problem, tolerance, search.budget):
+        contradiction = linear_contradiction(encoded.problem, tolerance, search.budget)
+        if contradiction is not None:
             return encoded, contradiction
     return presolved, None
 

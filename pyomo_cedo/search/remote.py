@@ -77,7 +77,9 @@ class _Shipment:
         with quiet_numerics(single_thread=True):
             if self._workshop is None:
                 landscape = Landscape(self._presolved, self._settings.feasibility_tolerance, budget)
-                self._workshop = Workshop(LocalSolver(landscape), self._settings, "shade")
+                self._workshop = Workshop(
+                    LocalSolver(landscape, self._settings), self._settings, "shade"
+                )
             landscape = self._workshop.landscape
             landscape.budget = budget
             Monitor(self._presolved.original, self._settings).watch(landscape)

@@ -16,6 +16,7 @@ from .calls import BlackBoxes
 
 class SimulatedLandscape(Landscape):
     resolution = 2e-7
+    hessian = None
 
     def __init__(
         self, presolved: Presolved, tolerance: float, budget: Budget, boxes: BlackBoxes

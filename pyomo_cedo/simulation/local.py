@@ -4,8 +4,7 @@ import numpy as np
 
 from ..landscape import costs
 from ..landscape.landscape import Candidate
-from ..local import sqp
-from ..local.continuous import DENSE_IS_POSSIBLE, LocalSolver
+from ..local.continuous import LocalSolver
 from ..local.direct import walled_merit
 from ..local.subproblem import Subproblem
 from ..problem.model import Floats
@@ -15,6 +14,11 @@ class SimulatedLocalSolver(LocalSolver):
     neighbours_each = 4
     fewest_neighbours = 0
 
+    @staticmethod
+    def is_small(sub: Subproblem) -> bool:
+        """Calls cost more than SLSQP's dense algebra, up to hundreds of variables."""
+        return costs.slsqp_iteration(len(sub.free), len(sub.rows)) < 4e-2
+
     def _finish(self, sub: Subproblem, found: Candidate, converged: bool) -> None:
         if not converged:
             _compass(sub, found, self.scale_at(found.point)[sub.free])
@@ -22,8 +26,8 @@ class SimulatedLocalSolver(LocalSolver):
     def _solve(
         self, sub: Subproblem, point: Floats, accuracy: float, steps: int = 60
     ) -> tuple[Floats, bool]:
-        if costs.slsqp_iteration(len(sub.free), len(sub.rows)) < DENSE_IS_POSSIBLE:
-            return sqp.solve(sub, point, self.scale_at(point), 30, 1e-10)
+        if self.is_small(sub):
+            return self._by_slsqp(sub, point, 30, 1e-10)
         return super()._solve(sub, point, accuracy, steps)
 
     def _project(self, sub: Subproblem, point: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import math
 
 from ..local.horizon import along_a_ray, at_the_edge
+from ..presolve.pipeline import encode
 from ..search.job import Search
 from ..search.opening import end_at_contradiction, prepare, settles_at_once
 from ..search.restarts import Restarts, restart_until_confirmed
@@ -18,10 +19,10 @@ from .run import SimulatedRun
 def search_simulation(search: Search, boxes: BlackBoxes) -> None:
     settings, monitor = search.settings, search.monitor
     # A variable that an equality defines can leave its bounds, and no black box may see that.
-    presolved, contradiction = prepare(search, eliminating=False)
+    presolved, contradiction = prepare(search, encode(search.problem), eliminating=False)
     landscape = SimulatedLandscape(presolved, settings.feasibility_tolerance, search.budget, boxes)
     monitor.watch(landscape)
-    local = SimulatedLocalSolver(landscape)
+    local = SimulatedLocalSolver(landscape, settings)
     workshop = Workshop(local, settings, search.algorithm, monitor.passed, True, SimulatedRun)
     if contradiction is not None:
         end_at_contradiction(search, workshop, contradiction, lambda _: None)

@@ -25,7 +25,7 @@ from .record import Run
 _PIP = 'Install pyomo_cedo\'s "compare" extra, or `pip install {}`.'
 _HOW_TO_GET = {
     "scip_direct": _PIP.format("pyscipopt 'pyomo>=6.11'"),
-    "pounce": _PIP.format("pounce-solver"),
+    "pounce": "Reinstall it with `pip install pounce-solver`.",
     "ipopt": "Put COIN-OR's `ipopt` on the PATH (conda-forge has it), or try its port 'pounce'.",
     "couenne": "Put COIN-OR's `couenne` on the PATH (AMPL and IDAES distribute builds).",
 }

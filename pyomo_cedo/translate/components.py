@@ -35,8 +35,10 @@ class Components:
         self.rows: list[Row] = []
         self.objectives: list[Any] = []
         self.disjuncts: list[Any] = []
+        # By the id of a component; an outer block's factor wins
+        self.scaling_factors: dict[int, Any] = {}
         # Of all blocks, by name
-        self.suffixes: dict[str, dict[int, tuple[Any, Any]]] = defaultdict(dict)
+        self._suffixes: dict[str, dict[int, tuple[Any, Any]]] = defaultdict(dict)
         self._model, self._tolerance = model, tolerance
         self._read: set[int] = {id(model)}
         # Disjuncts that a Disjunction has named, by id
@@ -125,8 +127,10 @@ class Components:
         elif kind is Complementarity:
             self._add(complementarity_rows(item, item.name), conditions)
         elif kind is Suffix:
-            if item.export_enabled():
-                self.suffixes[item.local_name].update((id(k), (k, v)) for k, v in item.items())
+            if item.local_name == "scaling_factor":
+                self.scaling_factors = {id(k): v for k, v in item.items()} | self.scaling_factors
+            elif item.export_enabled():
+                self._suffixes[item.local_name].update((id(k), (k, v)) for k, v in item.items())
         elif kind.__name__ != "Port":
             advice = _ADVICE.get(kind.__name__, "Deactivate it, or transform the model.")
             raise ModelError(f"{kind.__name__} '{item.name}' is not supported. {advice}")
@@ -146,16 +150,16 @@ class Components:
 
     def _read_suffixes(self) -> None:
         for name in _REFUSED_SUFFIXES:
-            if any(number for _, number in self.suffixes[name].values()):
+            if any(number for _, number in self._suffixes[name].values()):
                 raise ModelError(
                     f"Suffix '{name}' would change what the model means, and is not supported. "
                     "State that change in the model, or deactivate the Suffix."
                 )
         for numbering, ordering in _SET_SUFFIXES.items():
             sets = defaultdict(list)
-            for key, (var, number) in self.suffixes[numbering].items():
+            for key, (var, number) in self._suffixes[numbering].items():
                 if number and var.is_variable_type():
-                    sets[number].append((var, self.suffixes[ordering].get(key, (var, 0))[1]))
+                    sets[number].append((var, self._suffixes[ordering].get(key, (var, 0))[1]))
             for number, weighted in sets.items():
                 width = 1 if numbering == "sosno" and number > 0 else 2
                 self.rows.extend(ordered_set_rows(weighted, width, f"{numbering}[{number:g}]"))

@@ -19,6 +19,7 @@ from .components import Components
 from .domains import Domains
 from .expressions import ExpressionTranslator, decision_variable
 from .rows import Row, Switch
+from .scaling import scaled
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ def translate(
         pairs = zip(met, variables, strict=True)
         variables = [_binary(v) if id(var) in truths else v for (var, _), v in pairs]
     problem = Problem(graph, tuple(variables), tuple(constraints), graph.affine(node, sign), sign)
+    problem = scaled(problem, [var for var, _ in met], rows, objective, found.scaling_factors)
     return Translation(
         model,
         problem,

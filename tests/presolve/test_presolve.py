@@ -10,12 +10,12 @@ from helpers import BOTH, box, pyomo_value, random_expression, solved
 
 from pyomo_cedo.landscape.budget import Budget
 from pyomo_cedo.landscape.landscape import Landscape
-from pyomo_cedo.presolve.pipeline import presolve
+from pyomo_cedo.presolve.pipeline import encode, presolve
 from pyomo_cedo.translate.model import translate
 
 
 def presolved(m):
-    return presolve(translate(m).problem, 1e-6, lambda: True)
+    return presolve(encode(translate(m).problem), 1e-6, lambda: True)
 
 
 def model_around_a_point(seed):

@@ -1,0 +1,165 @@
+"""Exact sparse Hessians of weighted sums of the outputs.
+
+The Hessian is G' D G. G has the gradient of each argument of a curved operator, and D has those
+operators' second partials times their adjoints. Only the lower triangle is formed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, tril, vstack
+
+from ..limits import check_deadline
+from ..problem.model import Floats, Indices
+from .derivatives import Sweeps, differentiate, sweeps_from
+from .machine import DIV, MUL, POW, SQRT
+from .native import kernel
+from .nodes import CONSTANT, Nodes
+from .rules import pass_down, second_partials
+from .tape import WHOLE_POWER
+
+# A Hessian may be dense up to about 1,000 variables, and beyond that may grow with the model.
+_DENSE_ENTRIES, _ENTRIES_FOR_A_NODE = 600_000, 30
+_PRODUCTS_FOR_AN_ENTRY = 300
+_PRODUCTS_AT_ONCE = 5e6
+
+
+class Products(NamedTuple):
+    """The structure of G' D G."""
+
+    curved: Indices
+    # D by rows: the other argument, and the place of the number among `seconds`
+    pair_start: Indices
+    partners: Indices
+    places: Indices
+    # G by columns: the argument, and the entry of G
+    use_start: Indices
+    users: Indices
+    entries: Indices
+    # The result, in compressed sparse row form
+    row_start: Indices
+    columns: Indices
+    seconds: Floats
+    row: Floats
+
+
+class Hessian:
+    def __init__(self, arguments: Sweeps, products: Products, multiplications: float) -> None:
+        self._arguments, self._products = arguments, products
+        self.multiplications = multiplications + len(arguments.steps)
+        self.rows = np.repeat(np.arange(len(products.row)), np.diff(products.row_start))
+        self.columns = products.columns
+
+    def __call__(self, point: Floats, weights: Floats) -> Floats:
+        """The entries at `rows` and `columns`, with one weight for each output."""
+        gradients, result = differentiate(self._arguments, point)[1], np.empty(len(self.columns))
+        _multiply(self._arguments, self._products, weights, gradients, result)
+        return result
+
+
+def hessian_of(nodes: Nodes, variables: int) -> Hessian | None:
+    """None where it would be too dense, as it is for a function of one long sum."""
+    most = _DENSE_ENTRIES + _ENTRIES_FOR_A_NODE * len(nodes.ops)
+    curved, left, right, places = _pairs(nodes)
+    roots, at = np.unique(np.r_[left, right], return_inverse=True)
+    arguments = sweeps_from(nodes, variables, roots.astype(np.uint32), 10 * most)
+    if arguments is None:
+        return None
+    left, right, lengths = at[: len(left)], at[len(left) :], np.diff(arguments.row_start)
+    products = lengths[left] * lengths[right] / 2
+    if products.max(initial=0) > most or products.sum() > _PRODUCTS_FOR_AN_ENTRY * most:
+        return None
+    ones = np.ones(len(arguments.columns), dtype=bool)
+    used = csr_array((ones, arguments.columns, arguments.row_start), (len(roots), variables))
+    paired = csr_array((np.ones(len(left), dtype=bool), (left, right)), (len(roots),) * 2)
+    pattern = _pattern(used, paired, products.sum(), most)
+    if pattern is None:
+        return None
+    by_left, by_column = (
+        np.argsort(left, kind="stable"),
+        np.argsort(arguments.columns, kind="stable"),
+    )
+    structure = Products(
+        curved,
+        np.searchsorted(left[by_left], np.arange(len(roots) + 1)),
+        right[by_left],
+        places[by_left],
+        np.searchsorted(arguments.columns[by_column], np.arange(variables + 1)),
+        np.repeat(np.arange(len(roots)), lengths)[by_column],
+        by_column,
+        pattern.indptr.astype(np.int64),
+        pattern.indices.astype(np.int64),
+        np.zeros(3 * len(curved)),
+        np.zeros(variables),
+    )
+    return Hessian(arguments, structure, float(products.sum()))
+
+
+def _pairs(nodes: Nodes) -> tuple[Indices, Indices, Indices, Indices]:
+    """The curved nodes; and for each entry of D, its two arguments and its place."""
+    ops = nodes.ops
+    curved = np.flatnonzero(np.isin(ops, (MUL, DIV, POW, WHOLE_POWER)) | (ops >= SQRT))
+    op, first = ops[curved], nodes.args[nodes.start[curved]].astype(np.int64)
+    last = nodes.args[nodes.start[curved + 1] - 1].astype(np.int64)
+    two = (op == MUL) | (op == DIV) | (op == POW)
+    kinds = [
+        (first, first, 0, (op != MUL) & (op != DIV)),
+        (first, last, 1, two),
+        (last, first, 1, two),
+        (last, last, 2, two & (op != MUL)),
+    ]
+    found = []
+    for left, right, slot, applies in kinds:
+        at = np.flatnonzero(applies & (ops[left] != CONSTANT) & (ops[right] != CONSTANT))
+        found.append((left[at], right[at], 3 * at + slot))
+    left, right, places = map(np.concatenate, zip(*found, strict=True))
+    return curved, left, right, places
+
+
+def _pattern(used: csr_array, paired: csr_array, products: float, most: int) -> csr_array | None:
+    """Some rows at a time, so that a dense one is given up before it fills the memory."""
+    reached, size = used.T.tocsr() @ paired, used.shape[1]
+    height = max(int(size * _PRODUCTS_AT_ONCE / max(products, _PRODUCTS_AT_ONCE)), 1)
+    parts = []
+    for top in range(0, size, height):
+        parts.append(tril(reached[top : top + height] @ used, top, format="csr"))
+        if sum(part.nnz for part in parts) > most:
+            return None
+        if height < size:
+            check_deadline()
+    return vstack(parts, format="csr") if len(parts) > 1 else parts[0]
+
+
+@kernel
+def _multiply(
+    arguments: Sweeps, p: Products, weights: Floats, gradients: Floats, result: Floats
+) -> None:
+    nodes, adjoints = arguments.nodes, arguments.adjoints
+    for output in range(len(weights)):
+        adjoints[nodes.outputs[output]] += weights[output]
+    for node in range(len(adjoints) - 1, len(p.row) - 1, -1):
+        if adjoints[node] != 0:
+            pass_down(nodes, np.uint32(node), adjoints[node], adjoints)
+    for at in range(len(p.curved)):
+        adjoint = adjoints[p.curved[at]]
+        partials = second_partials(nodes, p.curved[at])
+        for slot in range(3):
+            p.seconds[3 * at + slot] = adjoint * partials[slot] if adjoint != 0 else 0.0
+    for node in range(len(adjoints)):
+        adjoints[node] = 0.0
+
+    for i in range(len(p.row)):
+        for use in range(p.use_start[i], p.use_start[i + 1]):
+            user = p.users[use]
+            for pair in range(p.pair_start[user], p.pair_start[user + 1]):
+                second, partner = p.seconds[p.places[pair]], p.partners[pair]
+                if second == 0:
+                    continue
+                factor = second * gradients[p.entries[use]]
+                for entry in range(arguments.row_start[partner], arguments.row_start[partner + 1]):
+                    column = arguments.columns[entry]
+                    if column > i:
+                        break
+                    p.row[column] += factor * gradients[entry]
+        for entry in range(p.row_start[i], p.row_start[i + 1]):
+            result[entry], p.row[p.columns[entry]] = p.row[p.columns[entry]], 0.0

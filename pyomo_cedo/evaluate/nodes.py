@@ -1,0 +1,137 @@
+"""The graph as flat arrays, which kernels walk for one point at a time.
+
+Unlike a tape it keeps every node's value, as derivatives need, and it is quick to build. The two
+give the same bits.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..limits import check_deadline
+from ..problem.graph import Graph
+from ..problem.model import Floats
+from ..problem.operators import Op
+from .machine import DIV, IF, LINEAR, LOOKUP, MAX, MIN, MUL, POW, look_up, scalar
+from .native import helper, kernel
+from .tape import LARGEST_WHOLE_POWER, WHOLE_POWER
+
+CONSTANT, CALL = int(Op.CONSTANT), int(Op.CALL)
+# Unsigned, which spares each index Numba's test for counting from the end
+Places = NDArray[np.uint32]
+
+
+class Nodes(NamedTuple):
+    """The variables come first, and arguments come before their users."""
+
+    ops: NDArray[np.uint8]
+    start: Places
+    args: Places
+    # For each argument of a sum
+    weights: Floats
+    # A sum's offset, or where a node's table starts: with its length, and then its entries
+    numbers: Floats
+    tables: Floats
+    values: Floats
+    outputs: Places
+
+
+def nodes_of(graph: Graph, inputs: Sequence[int], outputs: Sequence[int]) -> Nodes:
+    ops, all_args, data = graph.ops, graph.args, graph.data
+    inner = [node for node in graph.reachable(outputs) if ops[node] is not Op.VARIABLE]
+    first, count = len(inputs), len(inputs) + len(inner)
+    place = np.zeros(len(ops), dtype=np.uint32)
+    place[[*inputs, *inner]] = np.arange(count)
+    codes = np.array([Op.VARIABLE] * first + [ops[node] for node in inner], dtype=np.uint8)
+    lists = [all_args[node] for node in inner]
+    lengths = np.fromiter(chain([0] * first, map(len, lists)), np.int64, count)
+    args = place[np.fromiter(chain.from_iterable(lists), np.int64)]
+    start = np.r_[0, np.cumsum(lengths)].astype(np.uint32)
+    check_deadline()
+
+    def data_of(code: int) -> tuple[NDArray[np.intp], list]:
+        found = np.flatnonzero(codes == code)
+        return found, [data[inner[at]] for at in (found - first).tolist()]
+
+    weights, numbers, values = np.zeros(len(args)), np.zeros(count), np.zeros(count)
+    sums, forms = data_of(LINEAR)
+    numbers[sums] = [form[0] for form in forms]
+    terms = chain.from_iterable(form[1] for form in forms)
+    weights[np.repeat(codes == LINEAR, lengths)] = np.fromiter(terms, float)
+    constants, given = data_of(CONSTANT)
+    values[constants] = given
+    tables: list[float] = []
+    for at, table in zip(*data_of(LOOKUP), strict=True):
+        numbers[at] = len(tables)
+        tables += [len(table), *table]
+    powers = np.flatnonzero(codes == POW)
+    exponents = args[start[powers] + 1]
+    small = np.isin(np.abs(values[exponents]), np.arange(1, LARGEST_WHOLE_POWER + 1))
+    codes[powers[small & (codes[exponents] == CONSTANT)]] = WHOLE_POWER
+    table_array = np.array(tables, dtype=float)
+    return Nodes(codes, start, args, weights, numbers, table_array, values, place[list(outputs)])
+
+
+@helper
+def whole_power(base: float, exponent: float) -> float:
+    power = base if exponent else 1.0
+    for _ in range(int(abs(exponent)) - 1):
+        power *= base
+    return 1.0 / power if exponent < 0 else power
+
+
+@helper
+def evaluate_point(nodes: Nodes, point: Floats, results: Floats) -> None:
+    ops, start, args, weights, numbers, tables, values, outputs = nodes
+    for j in range(len(point)):
+        values[j] = point[j]
+    for k in range(len(point), len(ops)):
+        op, first, last = ops[k], start[k], start[k + 1]
+        if op == LINEAR:
+            v = numbers[k]
+            for edge in range(first, last):
+                v += weights[edge] * values[args[edge]]
+            values[k] = v
+        elif op == CALL:
+            values[k] = math.nan
+        elif op != CONSTANT:
+            a, b = values[args[first]], values[args[last - 1]]
+            if op == MUL:
+                v = a * b
+            elif op == DIV:
+                v = a / b
+            elif op == WHOLE_POWER:
+                v = whole_power(a, b)
+            elif op == MIN or op == MAX:  # noqa: SIM109 (a tuple compiles slower)
+                v = a if (a < b) == (op == MIN) else b
+                values[k] = math.nan if math.isnan(a) or math.isnan(b) else v
+                continue
+            elif op == IF:
+                values[k] = (values[args[first + 1]] if a != 0 else b) + 0.0 * a
+                continue
+            elif op == LOOKUP:
+                table = int(numbers[k])
+                v = look_up(tables, table + 1, table + int(tables[table]), a)
+            else:
+                v = scalar(np.uint32(op), a, b)
+            values[k] = v + (v - v)
+    for row in range(len(results)):
+        v = values[outputs[row]]
+        results[row] = v + (v - v)
+
+
+@kernel
+def _evaluate_points(nodes: Nodes, points: Floats, results: Floats) -> None:
+    for i in range(len(points)):
+        evaluate_point(nodes, points[i], results[i])
+
+
+def evaluate_points(nodes: Nodes, points: Floats) -> Floats:
+    """One row of outputs for each point."""
+    results = np.empty((len(points), len(nodes.outputs)))
+    _evaluate_points(nodes, np.ascontiguousarray(points, dtype=float), results)
+    return results
