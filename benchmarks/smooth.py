@@ -78,7 +78,9 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=1, help="instances at a time")
     arguments = parser.parse_args()
     with open(arguments.folder / "index.csv", newline="", encoding="utf-8-sig") as index:
-        entries = [e for e in csv.DictReader(index) if e["name"] in (arguments.names or [e["name"]])]
+        entries = [
+            e for e in csv.DictReader(index) if e["name"] in (arguments.names or [e["name"]])
+        ]
     load_kernels()
     rows = []
     with ProcessPoolExecutor(arguments.workers, initializer=load_kernels) as pool:

@@ -17,6 +17,7 @@ class Reason(Enum):
     CONVERGED = "the solver's stopping rule was met"
     TARGET = "the target was reached"
     CONVEX = "the model is convex, so this optimum is global"
+    PROVEN = "a bound on the objective proves that this optimum is global"
     FEASIBLE = "there is no objective to improve"
     CONTRADICTION = "the constraints contradict each other"
     TIME = "the time limit was reached"

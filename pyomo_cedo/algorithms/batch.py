@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..evaluate.native import helper, inlined
-from ..evaluate.propagation import LinearRows
 from ..problem.model import Flags, Floats, Indices, Problem
 from .random import Stream
 from .scoring import Scoring, evaluate
@@ -44,8 +43,6 @@ class Context:
     """What an algorithm may know when it is set up."""
 
     problem: Problem
-    # Found on demand: few algorithms need them
-    linear_rows: Callable[[], LinearRows]
     # The published algorithm alone, not part of the pipeline
     paper: bool
     # Multiplies the default population; it grows with each restart

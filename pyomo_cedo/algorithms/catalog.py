@@ -12,6 +12,7 @@ from ..options import (
     POSITIVE,
     PROBABILITY,
     TOLERANCE,
+    Kind,
     Option,
     between,
     one_of,
@@ -45,6 +46,9 @@ COMMON = (
         1e-6,
         TOLERANCE,
         "How far a constraint may be missed, in the model's own units.",
+    ),
+    Option(
+        "solutions", 1, whole(1, 50), "Return up to this many distinct local optima, best first."
     ),
     Option("tol", None, POSITIVE, "Ipopt's tolerance of convergence, for each local solve."),
     Option("max_iter", None, whole(0), "Most iterations of each local solve."),
@@ -93,7 +97,21 @@ class SolverEntry:
 SOLVERS = {
     "cedo": SolverEntry(
         "Chooses and combines searches by the model's structure",
-        (_population("Size of the first evolutionary run; by default from the model's size."),),
+        (
+            _population("Size of the first evolutionary run; by default from the model's size."),
+            Option(
+                "patience",
+                1.0,
+                Kind("a positive number, or inf", NON_NEGATIVE.convert, lambda x: x > 0),
+                "Multiplies how long it goes on without a gain; `inf` uses the whole time limit.",
+            ),
+            Option(
+                "batch",
+                4,
+                whole(1, 10_000),
+                "Episodes that are out at once. Results depend on it, but not on `workers`.",
+            ),
+        ),
     ),
     "mde": SolverEntry(
         "Modified differential evolution with global competitive ranking",

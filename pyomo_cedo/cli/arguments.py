@@ -59,6 +59,7 @@ def parser() -> ArgumentParser:
     for command in (solve, study):
         command.add_argument("--workers", type=int, default=1, metavar="N", help="processes to use")
 
+    solve.add_argument("--solutions", metavar="K", help="show up to K distinct local optima")
     study.add_argument(
         "--runs", type=int, default=30, help="for each model and solver; default: 30"
     )

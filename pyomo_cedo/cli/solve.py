@@ -27,7 +27,9 @@ _MOST_ROWS = 60
 
 def run(arguments: Namespace) -> int:
     settings = settings_for(
-        arguments.solver, {"workers": arguments.workers}, solver_options(arguments)
+        arguments.solver,
+        {"workers": arguments.workers, "solutions": arguments.solutions},
+        solver_options(arguments),
     )
     model = load_model(arguments.model, arguments.data).model
     with _live_progress() as observer, redirect_stdout(sys.stderr):
@@ -89,8 +91,13 @@ def _content(
         "message": answer.message,
         "feasible": answer.feasible,
         "objective": answer.objective if answer.has_point else None,
+        "bound": answer.bound,
         "max_violation": answer.violation,
         "variables": {var.name: x for var, x in answer.values},
+        "solutions": [
+            {"objective": objective, "variables": {var.name: x for var, x in values}}
+            for objective, values in answer.solutions
+        ],
         "active_constraints": [reading.name for reading, state in states if state == "active"],
         "violated_constraints": [reading.name for reading, state in states if state == "violated"],
         "evaluations": answer.evaluations,
@@ -108,6 +115,16 @@ def _limits(reading: Reading) -> str:
 def _description(var: Any) -> str:
     """Kernel variables have none."""
     return (var.parent_component().doc or "") if hasattr(var, "parent_component") else ""
+
+
+def _side_by_side(answer: Answer) -> Any:
+    """The variables in which the solutions differ."""
+    columns = zip(*(solution.values for solution in answer.solutions), strict=True)
+    rows = [[pairs[0][0].name, *(number(x, ".6g") for _, x in pairs)] for pairs in columns]
+    rows = [row for row in rows if len(set(row[1:])) > 1][:_MOST_ROWS]
+    if answer.goal is not None:
+        rows.insert(0, [answer.goal.name, *(number(s.objective) for s in answer.solutions)])
+    return table(["solution", *(str(at + 1) for at in range(len(answer.solutions)))], rows)
 
 
 def _show(answer: Answer, states: list[tuple[Reading, str]]) -> None:
@@ -131,8 +148,12 @@ def _show(answer: Answer, states: list[tuple[Reading, str]]) -> None:
                 if len(rows) > _MOST_ROWS
                 else ""
             )
+    if answer.alternatives:
+        out.print(_side_by_side(answer), "")
     if answer.goal is not None and answer.has_point:
         out.print(printable(f"{answer.goal.name} = {number(answer.objective)}"), style="bold")
+    if answer.goal is not None and answer.bound is not None:
+        out.print(f"bound = {number(answer.bound)}")
     colour = "green" if answer.verdict is Verdict.SOLVED else "yellow" if answer.feasible else "red"
     out.print(printable(answer.message), style=colour)
     out.print(

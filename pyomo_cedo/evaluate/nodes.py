@@ -16,8 +16,8 @@ from ..limits import check_deadline
 from ..problem.graph import Graph
 from ..problem.model import Floats
 from ..problem.operators import Op
-from .machine import DIV, IF, LINEAR, LOOKUP, MAX, MIN, MUL, POW, look_up, scalar
-from .native import helper, kernel
+from .machine import DIV, IF, LINEAR, LOOKUP, MAX, MIN, MUL, POW, SQRT, look_up, scalar
+from .native import helper, hot_helper, kernel
 from .tape import LARGEST_WHOLE_POWER, WHOLE_POWER
 
 CONSTANT, CALL = int(Op.CONSTANT), int(Op.CALL)
@@ -84,41 +84,46 @@ def whole_power(base: float, exponent: float) -> float:
     return 1.0 / power if exponent < 0 else power
 
 
+@hot_helper
+def value_of(nodes: Nodes, k: int) -> float:
+    """From the values of its arguments."""
+    ops, start, args, weights, numbers, tables, values, _ = nodes
+    op, first, last = ops[k], start[k], start[k + 1]
+    if op == LINEAR:
+        v = numbers[k]
+        for edge in range(first, last):
+            v += weights[edge] * values[args[edge]]
+        return v
+    if op == CONSTANT or op == CALL:  # noqa: SIM109 (a tuple compiles slower)
+        return values[k] if op == CONSTANT else math.nan
+    a, b = values[args[first]], values[args[last - 1]]
+    if op == MUL:
+        v = a * b
+    elif op == DIV:
+        v = a / b
+    elif op == SQRT:
+        v = math.sqrt(a)
+    elif op == WHOLE_POWER:
+        v = whole_power(a, b)
+    elif op == MIN or op == MAX:  # noqa: SIM109
+        return math.nan if math.isnan(a) or math.isnan(b) else a if (a < b) == (op == MIN) else b
+    elif op == IF:
+        return (values[args[first + 1]] if a != 0 else b) + 0.0 * a
+    elif op == LOOKUP:
+        table = int(numbers[k])
+        v = look_up(tables, table + 1, table + int(tables[table]), a)
+    else:
+        v = scalar(np.uint32(op), a, b)
+    return v + (v - v)
+
+
 @helper
 def evaluate_point(nodes: Nodes, point: Floats, results: Floats) -> None:
-    ops, start, args, weights, numbers, tables, values, outputs = nodes
+    values, outputs = nodes.values, nodes.outputs
     for j in range(len(point)):
         values[j] = point[j]
-    for k in range(len(point), len(ops)):
-        op, first, last = ops[k], start[k], start[k + 1]
-        if op == LINEAR:
-            v = numbers[k]
-            for edge in range(first, last):
-                v += weights[edge] * values[args[edge]]
-            values[k] = v
-        elif op == CALL:
-            values[k] = math.nan
-        elif op != CONSTANT:
-            a, b = values[args[first]], values[args[last - 1]]
-            if op == MUL:
-                v = a * b
-            elif op == DIV:
-                v = a / b
-            elif op == WHOLE_POWER:
-                v = whole_power(a, b)
-            elif op == MIN or op == MAX:  # noqa: SIM109 (a tuple compiles slower)
-                v = a if (a < b) == (op == MIN) else b
-                values[k] = math.nan if math.isnan(a) or math.isnan(b) else v
-                continue
-            elif op == IF:
-                values[k] = (values[args[first + 1]] if a != 0 else b) + 0.0 * a
-                continue
-            elif op == LOOKUP:
-                table = int(numbers[k])
-                v = look_up(tables, table + 1, table + int(tables[table]), a)
-            else:
-                v = scalar(np.uint32(op), a, b)
-            values[k] = v + (v - v)
+    for k in range(len(point), len(values)):
+        values[k] = value_of(nodes, np.uint32(k))
     for row in range(len(results)):
         v = values[outputs[row]]
         results[row] = v + (v - v)

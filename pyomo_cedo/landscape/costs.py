@@ -37,8 +37,9 @@ def generations(count: int, generation_cost: float) -> float:
     return 2e-5 + count * generation_cost
 
 
-def annealing_step(point_cost: float) -> float:
-    return point_cost + 1e-7
+def walk(moves: int, touched: float) -> float:
+    """`touched` counts the nodes and entries that each move reads."""
+    return moves * (8e-8 + 6e-9 * touched)
 
 
 def repair(evaluations: int, gradient_cost: float, products: float, size: int) -> float:
@@ -98,13 +99,13 @@ def mixed_program(size: float, iterations: int) -> float:
     return 1.2e-2 * (1 + size / 400) + 4.0 * iterations * (1e-5 + 8e-9 * size)
 
 
-def linear_model(nodes: int, rows: int) -> float:
-    return 2e-5 * nodes + 5e-6 * rows
+def linear_model(pieces: int, cuts: int, size: int) -> float:
+    return 1e-3 + 6e-5 * pieces + 3e-6 * cuts + 3e-7 * size
 
 
-def neighbourhood() -> float:
-    return 5e-4
+def neighbourhood(entries: int) -> float:
+    return 3e-4 + 1e-7 * entries
 
 
 def cover(pieces: int) -> float:
-    return 2e-5 * pieces
+    return 5e-6 * pieces

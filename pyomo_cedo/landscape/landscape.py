@@ -15,7 +15,7 @@ from ..evaluate.propagation import LinearRows, linear_rows
 from ..evaluate.sections import Route, in_sections
 from ..evaluate.tape import Program
 from ..presolve.pipeline import Presolved
-from ..problem.model import Floats, Indices, Problem
+from ..problem.model import Flags, Floats, Indices, Problem
 from ..problem.operators import Op
 from ..problem.tolerance import cancels
 from . import costs
@@ -115,6 +115,27 @@ class Landscape:
     def gradient_cost(self) -> float:
         return costs.gradient(self.point_cost, len(self.sweeps.steps) + len(self.sweeps.columns))
 
+    def idle_rows(self, lower: Floats, free: Flags) -> Indices:
+        """Conditional constraints that are not surely on, and stand-ins that are needed no more."""
+        if not self.problem.has_conditions:
+            return np.zeros(0, dtype=np.int64)
+        rows, stand_ins, sweeps = self._conditions
+        open_ = np.diff(np.r_[0, np.cumsum(free[sweeps.columns])][sweeps.row_start]) > 0
+        is_on = evaluate_points(sweeps.nodes, lower[None])[0] > 0.5
+        return rows[np.where(stand_ins, ~open_, open_ | ~is_on)]
+
+    @cached_property
+    def _conditions(self) -> tuple[Indices, Flags, Sweeps]:
+        problem = self.problem
+        found = [
+            (at, row.condition is None, node)
+            for at, row in enumerate(problem.constraints)
+            for node in (row.condition, row.stands_in_until)
+            if node is not None
+        ]
+        rows, stand_ins, nodes = zip(*found, strict=True)
+        return np.array(rows), np.array(stand_ins), sweeps_of(problem.graph, problem.inputs, nodes)
+
     def values(self, points: Floats) -> Floats:
         """For each point, the objective and then the constraints' bodies."""
         self.budget.take(len(points), costs.evaluation(len(points), self.point_cost))
@@ -164,6 +185,11 @@ class Landscape:
             if hidden:
                 return Candidate(point, found.objective, hidden, False, hidden)
         return found
+
+    def are_alike(self, one: Candidate, other: Candidate, share: float = 1e-3) -> bool:
+        size = np.minimum(self.upper - self.lower, np.maximum(np.abs(other.point), 1.0))
+        limit = np.where(self.problem.integer, 0.5, share * size)
+        return bool((np.abs(one.point - other.point) <= limit).all())
 
     def restore(self, point: Floats) -> Floats:
         """The original problem's variables."""

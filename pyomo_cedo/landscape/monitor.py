@@ -2,17 +2,20 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..limits import Reason, Stopped
+from ..limits import Reason, Stopped, now
 from ..options import Settings
 from ..problem.model import Floats, Problem
 from .landscape import Candidate, Landscape
+
+_GAP = 3e-6
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,29 @@ class Progress:
     objective: float
     violation: float
     feasible: bool
+    # The stage or the strategy that found the point
+    strategy: str
     _values: Callable[[], dict[str, Any]]
 
     @cached_property
     def point(self) -> dict[str, Any]:
         """Each variable's value, by name."""
         return self._values()
+
+
+class Bound(NamedTuple):
+    value: float = -math.inf
+    # Differences of the objective that are too small for its source to see
+    resolution: float = 0.0
+
+
+@dataclass
+class Account:
+    """What one stage or strategy has had, and has brought."""
+
+    seconds: float = 0.0
+    turns: int = 0
+    gains: int = 0
 
 
 class Monitor:
@@ -48,6 +68,13 @@ class Monitor:
         self._sign = problem.sign
         self.target = -math.inf if settings.target is None else self._sign * settings.target
         self._any_will_do = problem.graph.is_constant(problem.objective) and not settings.is_paper
+        self._wanted = settings.solutions
+        self.accounts: dict[str, Account] = {}
+        self._stage = self._finder = "search"
+        # Distinct local optima, best first; kept only if several are wanted
+        self.optima: list[tuple[Candidate, Landscape]] = []
+        # Proven of the objective that is minimised
+        self.bound = Bound()
         self.generation = 0
         self.history: list[dict[str, Any]] = []
         # The latest best points, newest last, in case the final check rejects the newest
@@ -66,10 +93,51 @@ class Monitor:
             self.best = self.best._replace(point=np.clip(point, landscape.lower, landscape.upper))
         self.landscape, landscape.on_improvement = landscape, self.consider
 
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        account = self.accounts.setdefault(name, Account())
+        began, before, self._stage = now(), self.best, name
+        try:
+            yield
+        finally:
+            account.seconds += now() - began
+            account.turns += 1
+            account.gains += self.best is not None and self.best.beats(before, 1e-6)
+
+    def note(self, optima: Iterable[Candidate]) -> None:
+        landscape = self.landscape
+        for found in optima if self._wanted > 1 else ():
+            assert landscape is not None
+            twins = [
+                pair
+                for pair in self.optima
+                if pair[1] is landscape and landscape.are_alike(found, pair[0])
+            ]
+            if found.feasible and all(found.merit < twin.merit for twin, _ in twins):
+                others = [pair for pair in self.optima if all(pair is not twin for twin in twins)]
+                ranked = sorted([*others, (found, landscape)], key=lambda pair: pair[0].merit)
+                self.optima = ranked[: 3 * self._wanted]
+        if self._any_will_do and len(self.optima) >= self._wanted:
+            raise Stopped(Reason.FEASIBLE)
+
+    def raise_bound(self, bound: Bound) -> None:
+        """Ends the search once the gap has closed, unless more than the optimum is asked for."""
+        self.bound = max(self.bound, bound)
+        if self._wanted == 1 and self.target == -math.inf and self.has_closed_gap:
+            raise Stopped(Reason.PROVEN)
+
+    @property
+    def has_closed_gap(self) -> bool:
+        best, bound = self.best, self.bound
+        if best is None or not best.feasible:
+            return False
+        return abs(best.objective - bound.value) <= _GAP * abs(best.objective) + bound.resolution
+
     def forget(self) -> list[tuple[Candidate, Landscape]]:
         """For a search that judges points anew. Gives the records, to `recall` if it fails."""
         records, self.best = list(self.records), None
         self.records.clear()
+        self.optima, self.bound = [], Bound()
         return records
 
     def recall(self, records: list[tuple[Candidate, Landscape]]) -> None:
@@ -82,9 +150,12 @@ class Monitor:
         return self._callback is not None
 
     def consider(self, candidate: Candidate) -> None:
-        reached = candidate.feasible and (candidate.objective <= self.target or self._any_will_do)
+        enough = self._any_will_do and self._wanted == 1
+        reached = candidate.feasible and (candidate.objective <= self.target or enough)
         if reached or candidate.beats(self.best):
             assert self.landscape is not None
+            if candidate.beats(self.best, 1e-9):
+                self._finder = self._stage
             self.best = candidate
             self.records.append((candidate, self.landscape))
             progress = self._progress()
@@ -114,5 +185,6 @@ class Monitor:
             self._sign * best.objective + 0.0 if best.objective < math.inf else math.nan,
             best.violation,
             best.feasible,
+            self._finder,
             lambda: self._named(landscape.restore(best.point)),
         )

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, eye_array, hstack
 
 from ..landscape.budget import Budget
 from ..limits import paced
-from ..presolve.conditions import unconditional
+from ..presolve.conditions import with_stand_ins
 from ..presolve.tighten import box_of, enclose
 from ..problem.model import Floats, Problem
 from ..problem.tolerance import allowance
@@ -25,15 +25,15 @@ class Contradiction(NamedTuple):
 def linear_contradiction(
     problem: Problem, tolerance: float, budget: Budget
 ) -> Contradiction | None:
-    problem = unconditional(problem)
+    problem = with_stand_ins(problem)
     program, names = _relaxed(problem, tolerance)
     if len(names) < 2:  # intervals have judged a lone row
         return None
     highs = Highs(budget)
-    highs.linear(program, _TIME_SHARE, presolve="on")
+    highs.linear(program, _TIME_SHARE, fresh=True)
     if highs.status not in ("kInfeasible", "kUnboundedOrInfeasible"):
         return None
-    least = Highs(budget).linear(_elastic(program), 3 * _TIME_SHARE, presolve="on")
+    least = Highs(budget).linear(_elastic(program), 3 * _TIME_SHARE, fresh=True)
     if least is None:
         return None
     weights = np.where(np.abs(least.duals) > 1e-12, least.duals, 0.0)

@@ -5,6 +5,7 @@ SciPy's `milp` wraps the same solver, but can neither keep a basis nor return ea
 
 import math
 import uuid
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,11 +20,11 @@ from .job import Job, Runner
 
 _HUGE = 1e14  # HiGHS refuses matrix entries from 1e15
 _QUICK_SIZE = 1500  # a linear program up to this size cannot run for long
-_MIP_OPTIONS = {
+# For the many small programs of a search
+_QUICK_OPTIONS = {
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
     "mip_find_analytic_centre": False,
-    "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 1,
     "mip_pool_soft_limit": 50,
@@ -39,6 +40,11 @@ class LinearProgram(NamedTuple):
     upper: Floats
     # The objective's constant, without which a relative gap means nothing
     offset: float = 0.0
+
+    @property
+    def unit(self) -> float:
+        """HiGHS would take costs below its tolerance for 0, so it gets them divided by this."""
+        return min(float(np.abs(self.cost).max(initial=0.0)) or 1.0, 1.0)
 
     @property
     def size(self) -> float:
@@ -67,12 +73,15 @@ class Highs:
         self.status = ""
 
     def linear(
-        self, program: LinearProgram, time_share: float = 1.0, **options: Any
+        self, program: LinearProgram, time_share: float = 1.0, fresh: bool = False, **options: Any
     ) -> Vertex | None:
-        """Starts from the last basis, so successive programs must have the same shape."""
+        """Unless `fresh` it starts from the last basis, so the shape must stay the same."""
+        if fresh:
+            self._series = uuid.uuid4().int
         limit = 20 * sum(program.matrix.shape) + 1000
-        options = {"presolve": "off", "simplex_iteration_limit": limit, **options}
-        result, _ = self._run(program, None, options, time_share)
+        presolve = "on" if fresh else "off"
+        options = {"presolve": presolve, "simplex_iteration_limit": limit, **options}
+        result = self._run(program, None, options, time_share, lambda _: None)
         return Vertex(result["point"], result["duals"]) if self.status == "kOptimal" else None
 
     def mixed(
@@ -83,15 +92,34 @@ class Highs:
         gap: float,
         cutoff: float,
         time_share: float,
+        searching: bool = False,
+        watch: Callable[[Floats], None] | None = None,
     ) -> Branched:
-        limits = {"mip_max_nodes": nodes, "mip_rel_gap": gap, "mip_abs_gap": 0.0}
-        options = {**_MIP_OPTIONS, **limits, "objective_bound": cutoff}
-        result, met = self._run(program, integer, options, time_share)
+        """`searching` asks for more work on a first solution. With `watch`, which sees each better
+        solution at once, the program is the whole problem and HiGHS keeps its own settings.
+        """
+        unit, met = program.unit, list[Floats]()
+        options = {
+            **({} if watch else _QUICK_OPTIONS),
+            "mip_heuristic_run_feasibility_jump": searching or watch is not None,
+            "mip_max_nodes": nodes,
+            "mip_rel_gap": gap,
+            "mip_abs_gap": 0.0,
+            "objective_bound": cutoff / unit,
+        }
+        scaled = program._replace(cost=program.cost / unit, offset=program.offset / unit)
+        if not integer.any():
+            vertex = self.linear(scaled, time_share, fresh=True)
+            met = [] if vertex is None else [vertex.point]
+            result = {"bound": scaled.cost @ met[0] + scaled.offset} if met else {}
+        else:
+            result = self._run(scaled, integer, options, time_share, watch or met.append)
         found = ([result["point"]] if "point" in result else []) + met[::-1]
         found = [x for x in found if program.cost @ x + program.offset <= cutoff]
         if self.status in ("kInfeasible", "kObjectiveBound") and not found:
             return Branched([], cutoff, True)
-        bound = min(result.get("bound", -math.inf), cutoff)
+        sound = self.status in ("kOptimal", "kSolutionLimit", "kTimeLimit") and "bound" in result
+        bound = min(unit * float(result["bound"]), cutoff) if sound else -math.inf
         return Branched(found, bound, self.status == "kOptimal")
 
     @cached_property
@@ -104,13 +132,14 @@ class Highs:
         integer: Flags | None,
         options: dict[str, Any],
         time_share: float,
-    ) -> tuple[Job, list[Floats]]:
+        improved: Callable[[Floats], None],
+    ) -> Job:
         budget, matrix, self.status = self._budget, program.matrix, "kError"
         budget.check_time()
         limits = (program.lower, program.upper, program.row_lower, program.row_upper)
         moderate = all((np.abs(numbers) < _HUGE).all() for numbers in (matrix.data, program.cost))
         if not moderate or any(np.isnan(numbers).any() for numbers in (*limits, program.offset)):
-            return {}, []
+            return {}
         by_rows, minimise, columns = 2, 1, len(program.cost)
         whole = np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32)
         job: Job = {
@@ -122,11 +151,13 @@ class Highs:
             "seconds": max(min(budget.seconds_left, time_share * budget.time_limit), 1e-3),
             "mixed": integer is not None,
             "series": self._series if integer is None else None,
-            "start": None,
         }
-        size = program.size
+        # Its presolve soon removes the columns that are fixed.
+        size = program.size * (0.2 + 0.8 * (program.lower < program.upper).sum() / max(columns, 1))
         quick = integer is None and size <= _QUICK_SIZE
-        result, met = run_in_thread(self._runner, job) if quick else run_in_process(job)
+        result = (
+            run_in_thread(self._runner, job, improved) if quick else run_in_process(job, improved)
+        )
         self.status = result["status"]
         if quick and self.status == "late":
             del self._runner  # it is still at work
@@ -134,4 +165,4 @@ class Highs:
         work = price(size, result.get("iterations", 0))
         share = time_share * budget.time_limit
         budget.charge(min(job["seconds"] if self.status == "late" else work, share))
-        return result, met
+        return result

@@ -25,23 +25,23 @@ _POLL_SECONDS = 0.05
 Message = tuple[str, Any]
 
 
-def run_in_thread(runner: Runner, job: Job) -> tuple[Job, list[Any]]:
+def run_in_thread(runner: Runner, job: Job, improved: Callable[[Any], None]) -> Job:
     """For small linear programs, which a limit on iterations ends soon enough."""
 
     def work(post: Callable[[Message], None]) -> None:
         post(("ended", runner.run(job, lambda point: post(("improved", point)))))
 
-    return _collect(work, job["seconds"])
+    return _collect(work, job["seconds"], improved)
 
 
-def run_in_process(job: Job) -> tuple[Job, list[Any]]:
-    """The result, and the improving solutions, which outlive a run that had to be ended."""
+def run_in_process(job: Job, improved: Callable[[Any], None]) -> Job:
+    """`improved` gets each better solution at once, so none is lost if the run has to be ended."""
     host = _take()
     if host is None:
-        return run_in_thread(Runner(), job)
+        return run_in_thread(Runner(), job, improved)
     result: Job = {}
     try:
-        result, points = _collect(lambda post: host.relay(job, post), job["seconds"])
+        result = _collect(lambda post: host.relay(job, post), job["seconds"], improved)
     finally:
         if "iterations" in result:
             _idle.append(host)
@@ -49,8 +49,8 @@ def run_in_process(job: Job) -> tuple[Job, list[Any]]:
             host.close()
     if result["status"] == "lost" and not host.has_answered:
         _broken.set()
-        return run_in_thread(Runner(), job)
-    return result, points
+        return run_in_thread(Runner(), job, improved)
+    return result
 
 
 def prepare() -> None:
@@ -60,8 +60,10 @@ def prepare() -> None:
 
 
 def _collect(
-    work: Callable[[Callable[[Message], None]], None], seconds: float
-) -> tuple[Job, list[Any]]:
+    work: Callable[[Callable[[Message], None]], None],
+    seconds: float,
+    improved: Callable[[Any], None],
+) -> Job:
     inbox = queue.SimpleQueue[Message]()
 
     def guarded() -> None:
@@ -72,7 +74,6 @@ def _collect(
 
     thread = threading.Thread(target=guarded, name="pyomo_cedo HiGHS", daemon=True)
     thread.start()
-    points: list[Any] = []
     latest = now() + seconds + _GRACE
     while now() < latest:
         with suppress(queue.Empty):
@@ -81,9 +82,9 @@ def _collect(
                 raise content
             if kind == "ended":
                 thread.join()
-                return content, points
-            points.append(content)
-    return {"status": "late"}, points
+                return content
+            improved(content)
+    return {"status": "late"}
 
 
 class _Host:

@@ -37,8 +37,6 @@ class Runner:
             return {"status": "kError"}
         if job["series"] is not None and job["series"] == self._series:
             solver.setBasis(self._basis)
-        if job["start"] is not None:
-            solver.setSolution(len(job["start"][0]), *job["start"])
 
         def improved(event: Any) -> None:
             report(np.array(event.data_out.mip_solution))

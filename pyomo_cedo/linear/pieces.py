@@ -1,19 +1,24 @@
 """A problem split into linear forms over its variables and its nonlinear pieces."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from ..evaluate.derivatives import differentiate, sweeps_of
-from ..evaluate.machine import NativeFunction
-from ..evaluate.tape import Program
+from ..landscape.landscape import Landscape
+from ..landscape.sampling import search_box
 from ..limits import check_deadline, paced
-from ..problem.model import Floats, Problem
+from ..presolve.conditions import possibly_undefined
+from ..presolve.convexity import Prover
+from ..presolve.intervals import Interval
+from ..presolve.tighten import box_of, enclose, narrow_from_rows
+from ..problem.model import Flags, Floats, Indices
 from ..problem.operators import Op
-
-BELOW, ABOVE = 1, -1  # the side from which a piece has to be estimated
+from .curvature import ABOVE, BELOW, as_squares, clusters, curvatures
 
 
 class Form(NamedTuple):
@@ -21,6 +26,12 @@ class Form(NamedTuple):
 
     weights: dict[int, float]
     offset: float
+
+
+class Rows(NamedTuple):
+    matrix: csr_array
+    lower: Floats
+    upper: Floats
 
 
 @dataclass
@@ -34,46 +45,81 @@ class Piece:
     product: tuple[int, int, int] | None = None
     # The linear argument of a convex or concave function of one number
     argument: int | None = None
+    # A binary that at 0 holds all its variables at 0, and its value there
+    switch: tuple[int, float] | None = None
 
 
 class Pieces:
-    """Curvature is judged on `samples`. A misjudgement can mislead the search, but no more."""
+    """Curvature is judged on samples. A misjudgement can mislead the search, but no more."""
 
-    def __init__(self, problem: Problem, samples: Floats) -> None:
-        self.problem = problem
+    def __init__(self, landscape: Landscape) -> None:
+        self._landscape = landscape
+        self.problem = problem = landscape.problem
         self.pieces: dict[int, Piece] = {}
         # Forms of the nodes that products and arguments name
         self.inner: dict[int, Form] = {}
         self._columns = {node: at for at, node in enumerate(problem.inputs)}
-        graph = problem.graph
-        forms = [graph.linear_form(root) for root in paced(problem.outputs)]
-        clusters = [self._clusters(weights) for weights, _ in paced(forms)]
-        nodes = [n for n in problem.nodes if graph.args[n] and graph.ops[n] is not Op.LINEAR]
-        self._curvature = _curvatures(problem, nodes + [n for c in clusters for n in c], samples)
         self._pending: list[tuple[Piece, int]] = []
+        # A linear model states conditions for itself, with a big-M that suits its box.
+        stated = np.array([row.stands_in_until is None for row in problem.constraints], dtype=bool)
+        linear, kept = landscape.linear, stated[landscape.linear.constraint]
+        stated[linear.constraint] = False
+        others = [problem.constraints[at] for at in np.flatnonzero(stated)]
+        roots = [(problem.objective, -np.inf, 0.0), *((r.body, r.lower, r.upper) for r in others)]
+        self.objective, *forms = self._split(roots)
+        self.listed = list(self.pieces.values())
+        width = len(self._columns)
 
-        limits = [(-np.inf, 0.0), *((row.lower, row.upper) for row in problem.constraints)]
-        self.forms = []
-        for (weights, offset), cluster, (lower, upper) in paced(
-            zip(forms, clusters, limits, strict=True)
-        ):
-            for node, members in cluster.items():
-                # Terms that are convex only together, as in a quadratic form, stay together.
-                whole = self._curvature[node]
-                if whole and any(self._curvature[m] * weights[m] * whole <= 0 for m in members):
-                    weights.update(dict.fromkeys(members, 0.0) | {node: 1.0})
-            sides = [BELOW] * (upper < np.inf) + [ABOVE] * (lower > -np.inf)
-            self.forms.append(self._form(weights, offset, sides))
-        while self._pending:
-            check_deadline()
-            self._decompose(*self._pending.pop())
-
-        self.nodes = graph.reachable(self.pieces)
-        self.sweeps = sweeps_of(graph, problem.inputs, list(self.pieces) or [graph.constant(0)])
+        conditional = np.array([row.condition is not None for row in others], dtype=bool)
+        matrix, offsets = _stacked(forms, width)
+        lower, upper = np.array([root[1:] for root in roots[1:]]).reshape(-1, 2).T - offsets
+        plain = csr_array((linear.weights, linear.columns, linear.start), (len(kept), width))
+        self.rows = Rows(
+            vstack([plain[kept], matrix[~conditional]], format="csr"),
+            np.r_[linear.lower[kept], lower[~conditional]],
+            np.r_[linear.upper[kept], upper[~conditional]],
+        )
+        self.conditional = Rows(matrix[conditional], lower[conditional], upper[conditional])
+        conditions = [row.condition for row in others if row.condition is not None]
+        switched = [self._form(*problem.graph.linear_form(node), []) for node in conditions]
+        self.conditions = _stacked(switched, width)
+        outputs = list(self.pieces) or [problem.graph.constant(0)]
+        self.sweeps = sweeps_of(problem.graph, problem.inputs, outputs)
+        self.has_tangents = np.array([p.curvature in p.sides for p in self.listed], dtype=bool)
+        self.switches = self._find_switches()
 
     def tangents(self, point: Floats) -> tuple[Floats, Floats]:
         """The pieces' values, and their gradients in the pattern of `sweeps`."""
         return differentiate(self.sweeps, point)
+
+    def moved_by(self, free: Flags) -> Flags:
+        """The pieces that depend on any of these variables."""
+        counts = np.r_[0, np.cumsum(free[self.sweeps.columns])][self.sweeps.row_start]
+        return np.diff(counts)[: len(self.listed)] > 0
+
+    @cached_property
+    def ranges(self) -> dict[int, Interval]:
+        """Each node's, over the feasible points."""
+        problem, known = self.problem, box_of(self.problem)
+        if not self.pieces:
+            return known
+        enclose(problem.graph, problem.nodes, known)
+        narrowed = dict(known)
+        known = narrowed if narrow_from_rows(problem, 0.0, narrowed) else known
+        enclose(problem.graph, problem.graph.reachable(self.pieces), known)
+        return known
+
+    @cached_property
+    def is_proven(self) -> bool:
+        """Whether every piece is proven to need only tangents, so that no point is cut off."""
+        problem, prover = self.problem, Prover(self.problem)
+        if any(piece.sides != {piece.curvature} for piece in self.listed):
+            return False
+        if self.listed and len(self.conditional.lower):
+            partial = possibly_undefined(problem, self.ranges)
+            if any(r.condition is not None and r.body in partial for r in problem.constraints):
+                return False
+        return all(prover.proves(piece.node, piece.curvature) for piece in paced(self.listed))
 
     @cached_property
     def remedies(self) -> list[list[list[int]]]:
@@ -81,7 +127,7 @@ class Pieces:
         make it exact if they were fixed: either factor of a product, or else all of its own.
         """
         graph, binary, remedies = self.problem.graph, self.problem.binary, []
-        for piece in paced(self.pieces.values()):
+        for piece in paced(self.listed):
             if piece.sides - {piece.curvature}:
                 is_product = graph.ops[piece.node] is Op.MUL
                 factors = graph.args[piece.node] if is_product else [piece.node]
@@ -90,29 +136,40 @@ class Pieces:
                     remedies.append(options)
         return remedies
 
-    def _clusters(self, weights: dict[int, float]) -> dict[int, set[int]]:
-        """Sums of the nonlinear terms that share variables, unless those are all binary."""
-        graph, problem = self.problem.graph, self.problem
-        groups: dict[int, tuple[set[int], set[int]]] = {}
-        owner: dict[int, int] = {}
-        for term in (node for node in weights if graph.args[node]):
-            support = set(graph.variables_of([term]))
-            linked = sorted(
-                {owner[v] for v in support if v in owner}, key=lambda g: -len(groups[g][0])
-            )
-            key = linked[0] if linked else term
-            members, variables = groups.setdefault(key, (set(), set()))
-            members.add(term)
-            for other in linked[1:]:
-                members |= groups[other][0]
-                support |= groups.pop(other)[1]
-            variables |= support
-            owner.update(dict.fromkeys(support, key))
-        return {
-            graph.linear((weights[m], m) for m in sorted(members)): members
-            for members, variables in groups.values()
-            if len(members) > 1 and not all(problem.binary[self._columns[v]] for v in variables)
-        }
+    def _split(self, roots: list[tuple[int, float, float]]) -> list[Form]:
+        problem, landscape, graph = self.problem, self._landscape, self.problem.graph
+        binary = {problem.inputs[at] for at in np.flatnonzero(problem.binary)}
+        sums = [graph.linear_form(root) for root, _, _ in paced(roots)]
+        groups = [clusters(problem, weights, binary) for weights, _ in paced(sums)]
+        nodes = graph.reachable(node for weights, _ in sums for node in weights)
+        nodes = [node for node in nodes if graph.args[node] and graph.ops[node] is not Op.LINEAR]
+        self._curvature = {}
+        if nodes:
+            random = np.random.default_rng(0)
+            points = np.vstack([search_box(landscape, k, None).sample(random, 100) for k in (0, 1)])
+            points = np.clip(points, landscape.lower, landscape.upper)
+            self._curvature = curvatures(problem, nodes + [n for g in groups for n in g], points)
+        forms = []
+        for (weights, offset), group, (_, lower, upper) in paced(
+            zip(sums, groups, roots, strict=True)
+        ):
+            for node, members in group.items():
+                self._keep_together(weights, node, members)
+            sides = [BELOW] * (upper < np.inf) + [ABOVE] * (lower > -np.inf)
+            forms.append(self._form(weights, offset, sides))
+        while self._pending:
+            check_deadline()
+            self._decompose(*self._pending.pop())
+        return forms
+
+    def _keep_together(self, weights: dict[int, float], whole: int, members: set[int]) -> None:
+        """Terms that are convex only together, as in a quadratic form, stay together."""
+        side = self._curvature[whole]
+        if side and any(self._curvature[m] * weights[m] * side <= 0 for m in members):
+            terms = {member: weights.pop(member) for member in sorted(members)}
+            squares = as_squares(self.problem.graph, terms) or {}
+            self._curvature |= dict.fromkeys(squares, BELOW)
+            weights.update(squares or {whole: 1.0})
 
     def _form(self, weights: dict[int, float], offset: float, sides: list[int]) -> Form:
         columns: dict[int, float] = {}
@@ -151,18 +208,31 @@ class Pieces:
                 piece.argument = varying[0]
                 self.inner[varying[0]] = self._form(weights, offset, [])
 
+    def _find_switches(self) -> Indices:
+        """For each variable x >= 0, a binary z of a row x <= c z; or else -1."""
+        problem, rows = self.problem, self._landscape.linear
+        switches = np.full(len(problem.inputs), -1)
+        pairs = np.flatnonzero(np.diff(rows.start) == 2)
+        is_binary = problem.binary & (problem.lower == 0)
+        for own, other in ((0, 1), (1, 0)):
+            x, z = (rows.columns[rows.start[pairs] + k] for k in (own, other))
+            weight = rows.weights[rows.start[pairs] + own]
+            holds = np.where(weight > 0, rows.upper[pairs], rows.lower[pairs]) == 0
+            holds &= is_binary[z] & ~is_binary[x] & (problem.lower[x] == 0)
+            switches[x[holds]] = z[holds]
+        at_rest = self.tangents(np.zeros(len(switches)))[0]
+        for at in paced(np.flatnonzero(self.has_tangents).tolist()):
+            found = switches[self.sweeps.columns[slice(*self.sweeps.row_start[at : at + 2])]]
+            if len(found) and 0 <= found.min() == found.max() and np.isfinite(at_rest[at]):
+                self.listed[at].switch = int(found[0]), float(at_rest[at])
+        used = [piece.switch[0] for piece in self.listed if piece.switch is not None]
+        return np.where(np.isin(switches, used), switches, -1)
 
-def _curvatures(problem: Problem, nodes: list[int], samples: Floats) -> dict[int, int]:
-    """Compares each node at the middle of many chords with the mean of their ends."""
-    half = len(samples) // 2
-    one, other = samples[:half], samples[half : 2 * half]
-    # Short chords too, which see a bend that long ones average out
-    other = one + (other - one) * np.where(np.arange(half) % 2, 1.0, 0.1)[:, None]
-    function = NativeFunction(Program(problem.graph, problem.inputs, nodes))
-    ends, middle = (function(one), function(other)), function((one + other) / 2)
-    sag = (ends[0] + ends[1]) / 2 - middle
-    noise = 1e-10 * (np.abs(ends[0]) + np.abs(ends[1]))
-    convex, concave = ~(sag < -noise).any(axis=0), ~(sag > noise).any(axis=0)
-    known = np.isfinite(sag).sum(axis=0) >= 8
-    verdicts = np.where(known & convex, BELOW, np.where(known & concave, ABOVE, 0))
-    return dict(zip(nodes, verdicts.tolist(), strict=True))
+
+def _stacked(forms: Sequence[Form], width: int) -> tuple[csr_array, Floats]:
+    """Their weights, and their offsets."""
+    columns = np.array([column for form in forms for column in form.weights], dtype=np.int64)
+    weights = np.array([w for form in forms for w in form.weights.values()], dtype=float)
+    start = np.cumsum([0, *(len(form.weights) for form in forms)])
+    offsets = np.array([form.offset for form in forms], dtype=float)
+    return csr_array((weights, columns, start), (len(forms), width)), offsets

@@ -7,71 +7,30 @@ tangent at a reference point. The smaller the box, the truer the model.
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from ..limits import paced
 from ..presolve.intervals import Interval
 from ..presolve.tighten import enclose, narrow_from_rows
-from ..problem.model import Flags, Floats, Problem
+from ..problem.model import Flags, Floats
 from ..problem.operators import compute
+from .big_m import big_m_rows
 from .highs import LinearProgram
-from .pieces import Form, Piece, Pieces
+from .pieces import Form, Piece, Pieces, Rows
+from .tangents import LARGEST_COEFFICIENT, Cut, tangent
 
 _LARGE = 1e9  # keeps the program bounded
-_LARGEST_COEFFICIENT = 1e7
 _MOST_BITS = 6
-
-
-class Cut(NamedTuple):
-    """`weights . columns >= limit`"""
-
-    columns: list[int]
-    weights: list[float]
-    limit: float
-
-
-def _tangent(
-    pieces: Pieces, at: int, side: int, point: Floats, slopes: tuple[Floats, Floats]
-) -> Cut | None:
-    span = slice(*pieces.sweeps.row_start[at : at + 2])
-    columns, gradient = pieces.sweeps.columns[span], slopes[1][span]
-    intercept = float(slopes[0][at] - gradient @ point[columns])
-    if not (abs(intercept) < _LARGE and np.abs(gradient).max(initial=0.0) < _LARGEST_COEFFICIENT):
-        return None
-    own = len(point) + at
-    return Cut([*columns.tolist(), own], [*(-side * gradient).tolist(), side], side * intercept)
-
-
-def cuts_at(
-    pieces: Pieces, point: Floats, estimates: Floats | None = None
-) -> dict[tuple[float, ...], Cut]:
-    """Tangents of the convex pieces; with `estimates` of them, only those that cut these off."""
-    slopes, cuts = pieces.tangents(point), {}
-    for at, piece in paced(enumerate(pieces.pieces.values())):
-        side, value = piece.curvature, slopes[0][at]
-        if side not in piece.sides:
-            continue
-        if estimates is not None and side * (value - estimates[at]) <= 1e-7 * (1 + abs(value)):
-            continue
-        if (cut := _tangent(pieces, at, side, point, slopes)) is not None:
-            cuts[at, float(f"{cut.limit:.7g}"), float(f"{sum(cut.weights[::2]):.7g}")] = cut
-    return cuts  # type: ignore[return-value]
-
-
-def exclusion(problem: Problem, point: Floats) -> Cut:
-    """Demands that at least one of the binaries differs from `point`."""
-    columns = np.flatnonzero(problem.binary)
-    away = np.where(point[columns] > problem.lower[columns] + 0.5, -1.0, 1.0)
-    return Cut(columns.tolist(), away.tolist(), 1.0 + float(away @ point[columns]))
+_QUICK_TO_NARROW = 1500  # nodes
 
 
 class Relaxation:
     """`stiffness` is the cost of leaving an elastic tangent by the size of its piece.
 
-    A `local` model has such tangents in place of every envelope that is not exact.
+    A `local` model has such tangents in place of every envelope that is not exact. The work of
+    building one grows with the pieces that the box leaves free.
     """
 
     def __init__(
@@ -80,43 +39,48 @@ class Relaxation:
         lower: Floats,
         upper: Floats,
         reference: Floats,
-        stiffness: float,
-        local: bool,
+        stiffness: float = 0.0,
+        local: bool = False,
     ) -> None:
-        problem = pieces.problem
         self._pieces, self._local = pieces, local
-        box = zip(problem.inputs, lower.tolist(), upper.tolist(), strict=True)
-        self._known = {node: (_open(low), _open(high)) for node, low, high in box}
-        enclose(problem.graph, problem.nodes, self._known)
-        narrowed = dict(self._known)
-        if narrow_from_rows(problem, 0.0, narrowed):
-            self._known = narrowed
-        enclose(problem.graph, pieces.nodes, self._known)
-        self._bounds = [self._known[node] for node in (*problem.inputs, *pieces.pieces)]
-        self._integer = problem.integer.tolist() + [False] * len(pieces.pieces)
-        self._cost = dict(pieces.forms[0].weights)
+        self.moving = pieces.moved_by(lower < upper)
+        moving, slopes = np.flatnonzero(self.moving).tolist(), pieces.tangents(reference)
+        self._known = self._ranges(lower, upper, [pieces.listed[at].node for at in moving])
+        at_reference = np.nan_to_num(slopes[0][: len(self.moving)])
+        self._bounds = [self._known[node] for node in pieces.problem.inputs]
+        self._bounds += zip(at_reference.tolist(), at_reference.tolist(), strict=True)
+        for at in moving:
+            self._bounds[len(lower) + at] = self._known[pieces.listed[at].node]
+        self._integer = pieces.problem.integer.tolist() + [False] * len(pieces.listed)
+        self._cost = dict(pieces.objective.weights)
         self._bits: dict[int, list[Form]] = {}
         self._start, self._limits = [0], list[Interval]()
         self._columns: list[int] = []
         self._weights: list[float] = []
-        self._offset = pieces.forms[0].offset
+        self.is_clipped = True
+        ends = np.array(self._bounds, dtype=float).reshape(-1, 2).T
         # Whether no feasible point of the box is cut off, as far as curvature was judged rightly
-        self.valid = True
-
-        for form, row in paced(zip(pieces.forms[1:], problem.constraints, strict=True)):
-            self._row([(1.0, form)], row.lower, row.upper)
-        slopes = pieces.tangents(reference)
-        for at, piece in paced(enumerate(pieces.pieces.values())):
-            for side in sorted(self._bound(piece)):
+        self._switched, self.valid = big_m_rows(
+            pieces, ends[0], ends[1], np.r_[reference, at_reference]
+        )
+        for at in paced(moving):
+            for side in sorted(self._bound(pieces.listed[at])):
                 self.valid = False
-                if (cut := _tangent(pieces, at, side, reference, slopes)) is not None:
+                if (cut := tangent(pieces, at, side, reference, slopes)) is not None:
                     slack = self._column((0.0, math.inf))
                     self._cost[slack] = stiffness / (1 + abs(slopes[0][at]))
                     self.add([Cut([*cut.columns, slack], [*cut.weights, 1.0], cut.limit)])
 
     @property
     def integer(self) -> Flags:
-        return np.array(self._integer)
+        return np.array(self._integer, dtype=bool)
+
+    @property
+    def is_moderate(self) -> bool:
+        """Whether HiGHS's verdict can be trusted: it drops entries below 1e-9."""
+        rows = self._pieces.rows, self._switched
+        sizes = np.abs(np.concatenate([part.matrix.data for part in rows]))
+        return bool(((sizes == 0) | ((sizes > 1e-8) & (sizes < 1e10))).all())
 
     def add(self, cuts: Iterable[Cut]) -> None:
         for columns, weights, limit in cuts:
@@ -128,17 +92,42 @@ class Relaxation:
     def program(self) -> LinearProgram:
         cost = np.zeros(len(self._bounds))
         cost[list(self._cost)] = list(self._cost.values())
-        matrix = csr_array(
-            (np.array(self._weights, dtype=float), self._columns, self._start),
-            shape=(len(self._limits), len(cost)),
-        )
-        row_lower, row_upper = np.array(self._limits, dtype=float).reshape(-1, 2).T.copy()
+        parts = np.array(self._weights, dtype=float), self._columns, self._start
+        limits = np.array(self._limits, dtype=float).reshape(-1, 2).T
+        own = Rows(csr_array(parts, shape=(len(self._limits), len(cost))), *limits)
+        own.matrix.sum_duplicates()
+        blocks = self._pieces.rows, self._switched, own
+        widened = [
+            csr_array((m.data, m.indices, m.indptr), (m.shape[0], len(cost))) for m, _, _ in blocks
+        ]
         lower, upper = np.array(self._bounds, dtype=float).T.copy()
-        lower, upper = (
-            np.maximum(lower, np.minimum(upper, 0) - _LARGE),
-            np.minimum(upper, np.maximum(lower, 0) + _LARGE),
+        if self.is_clipped:
+            lower, upper = (
+                np.maximum(lower, np.minimum(upper, 0) - _LARGE),
+                np.minimum(upper, np.maximum(lower, 0) + _LARGE),
+            )
+        return LinearProgram(
+            cost,
+            vstack(widened, format="csr"),
+            np.concatenate([block.lower for block in blocks]),
+            np.concatenate([block.upper for block in blocks]),
+            lower,
+            upper,
+            self._pieces.objective.offset,
         )
-        return LinearProgram(cost, matrix, row_lower, row_upper, lower, upper, self._offset)
+
+    def _ranges(self, lower: Floats, upper: Floats, moving: list[int]) -> dict[int, Interval]:
+        problem, known = self._pieces.problem, dict(self._pieces.ranges)
+        low, high = (np.where(np.abs(end) < 1e19, end, end * np.inf) for end in (lower, upper))
+        known.update(
+            zip(problem.inputs, zip(low.tolist(), high.tolist(), strict=True), strict=True)
+        )
+        if moving and self._pieces.remedies and len(problem.nodes) < _QUICK_TO_NARROW:
+            narrowed = dict(known)
+            enclose(problem.graph, problem.nodes, narrowed)
+            known = narrowed if narrow_from_rows(problem, 0.0, narrowed) else known
+        enclose(problem.graph, problem.graph.reachable(moving), known)
+        return known
 
     def _column(self, bounds: Interval, integer: bool = False) -> int:
         self._bounds.append(bounds)
@@ -185,7 +174,7 @@ class Relaxation:
         for i, a_end in enumerate(a_ends):
             for k, b_end in enumerate(b_ends):
                 side = 1 if i == k else -1
-                if side in sides and max(abs(a_end), abs(b_end)) < _LARGEST_COEFFICIENT:
+                if side in sides and max(abs(a_end), abs(b_end)) < LARGEST_COEFFICIENT:
                     terms = [(side, product), (-side * a_end, b), (-side * b_end, a)]
                     self._row(terms, -side * a_end * b_end, math.inf)
                     held.add(side)
@@ -199,7 +188,7 @@ class Relaxation:
                 return True
         (a, _), (b, ends) = sorted(factors, key=lambda factor: self._digits(factor[0]))
         # For a single binary, McCormick's inequalities are exact already.
-        if not 1 < self._digits(a) <= _MOST_BITS or max(map(abs, ends)) > _LARGEST_COEFFICIENT:
+        if not 1 < self._digits(a) <= _MOST_BITS or max(map(abs, ends)) > LARGEST_COEFFICIENT:
             return False
         terms = [(-1.0, product), (a.offset, b)]
         for column, weight in a.weights.items():
@@ -235,13 +224,9 @@ class Relaxation:
         args = [ends if arg == argument else graph.data[arg] for arg in graph.args[piece.node]]
         first, last = compute(graph.ops[piece.node], args, graph.data[piece.node])
         slope = (last - first) / (ends[1] - ends[0])
-        if not (abs(slope) < _LARGEST_COEFFICIENT and np.abs(ends).max() < _LARGEST_COEFFICIENT):
+        if not (abs(slope) < LARGEST_COEFFICIENT and np.abs(ends).max() < LARGEST_COEFFICIENT):
             return False
         side, own = -piece.curvature, Form({piece.column: 1.0}, 0.0)
         terms = [(side, own), (-side * slope, self._pieces.inner[argument])]
         self._row(terms, side * (first - slope * ends[0]), math.inf)
         return True
-
-
-def _open(bound: float) -> float:
-    return bound if abs(bound) < 1e19 else math.copysign(math.inf, bound)

@@ -1,24 +1,22 @@
 """Local optimisation of the continuous variables."""
 
 import math
+import os
 from collections.abc import Callable
-from typing import Any
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..evaluate.propagation import propagate
 from ..landscape import costs
 from ..landscape.landscape import Candidate, Landscape
+from ..options import Settings
 from ..problem.model import Floats
-from ..problem.operators import NONSMOOTH
 from . import direct, interior, slp, sqp
 from .interior import Stationary
-from ..options import Settings
 from .repair import Repair
 from .subproblem import Subproblem
-
-import os
 
 X = os.environ
 # Modelled seconds for one SLSQP iteration, beyond which the interior-point method is quicker
@@ -50,7 +48,7 @@ class LocalSolver:
 
     def __init__(self, landscape: Landscape, settings: Settings) -> None:
         self.landscape, self.settings = landscape, settings
-        self.smooth = not np.isin(landscape.sweeps.nodes.ops, list(NONSMOOTH)).any()
+        self.smooth = landscape.problem.is_smooth
         self._magnified = 1.0
 
     @cached_property

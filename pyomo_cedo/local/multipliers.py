@@ -83,7 +83,7 @@ class _Conditions:
             np.minimum(np.nan_to_num((problem.upper - self._point) / unit), 1.0),
         )
         fine = {"dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
-        step = Highs(self._landscape.budget).linear(program, 1.0, **fine)
+        step = Highs(self._landscape.budget).linear(program, 1.0, False, **fine)
         if step is None:
             return None
         duals = np.zeros(len(self._active))

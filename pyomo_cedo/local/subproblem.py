@@ -13,17 +13,20 @@ class Subproblem:
     def __init__(self, landscape: Landscape, lower: Floats, upper: Floats) -> None:
         self.landscape, self.lower, self.upper = landscape, lower, upper
         is_free = upper - lower > 1e-13 * np.maximum(np.abs(lower), np.abs(upper))
-        self.free = np.flatnonzero(is_free)
         # Of the points met here; the landscape may know a better one.
         self.best: Candidate | None = None
         # With integers free it is a relaxation, whose points are no solutions.
-        self.relaxed = bool(landscape.problem.integer[self.free].any())
+        self.relaxed = bool(landscape.problem.integer[is_free].any())
 
         entry_rows, columns = landscape.entry_rows, landscape.sweeps.columns
         matters = np.zeros(len(landscape.allowance) + 1, dtype=bool)
         matters[entry_rows[is_free[columns]]] = True
         matters[1 + slack_rows(landscape.linear, lower, upper)] = False
+        matters[1 + landscape.idle_rows(lower, is_free)] = False
         matters[0] = True
+        # A variable that nothing here depends on stays where it is.
+        is_free &= np.bincount(columns[matters[entry_rows]], minlength=len(lower)) > 0
+        self.free = np.flatnonzero(is_free)
         self.outputs = np.flatnonzero(matters)
         self.rows = self.outputs[1:] - 1
         self._entries = np.flatnonzero(matters[entry_rows] & is_free[columns])

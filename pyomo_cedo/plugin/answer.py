@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from .duals import Duals
@@ -17,6 +17,12 @@ class Verdict(Enum):
     TIME_LIMIT = "maxTimeLimit"
     EVALUATION_LIMIT = "maxEvaluations"
     INTERRUPTED = "userInterrupt"
+
+
+class Solution(NamedTuple):
+    objective: float | None
+    # (Pyomo variable, number)
+    values: list[tuple[Any, Any]]
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,18 @@ class Answer:
     # Feasible, or in paper mode feasible by the paper's own tolerance
     accepted: bool = False
     log: str = ""
+    # Proven of the objective, in the user's sign
+    bound: float | None = None
+    # Further checked designs, best first
+    alternatives: list[Solution] = field(default_factory=list)
 
     @property
     def has_point(self) -> bool:
         return self.verdict is not Verdict.UNBOUNDED
+
+    @property
+    def solutions(self) -> list[Solution]:
+        return [Solution(self.objective, self.values), *self.alternatives] if self.has_point else []
 
     @property
     def statistics(self) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def conclusion(
 ) -> tuple[Verdict, str]:
     reason = ended.reason
     if not checked.feasible:
-        opening = _why_infeasible(ended, settings)
+        opening = _why_infeasible(ended, checked, settings)
         message = f"{opening}. At the best point, {_faults(translation, checked)}."
         return _LIMITS.get(reason, Verdict.INFEASIBLE), message
     if reason is Reason.UNBOUNDED:
@@ -35,12 +35,26 @@ def conclusion(
     if reason in _LIMITS:
         message = f"Stopped early, because {reason.value}. The best point is feasible."
         return _LIMITS[reason], message
-    if reason in (Reason.FEASIBLE, Reason.CONVEX):
+    # The check may have refused the point that the proof was about.
+    best = ended.monitor.best.objective if ended.monitor.best else math.inf
+    same = ended.problem.sign * checked.objective <= best + 1e-6 * abs(best) + 1e-9
+    if reason in (Reason.CONVEX, Reason.PROVEN) and not same:
+        reason = Reason.CONVERGED
+    if reason in (Reason.FEASIBLE, Reason.CONVEX, Reason.PROVEN):
         return Verdict.SOLVED, f"Found a feasible point, and {reason.value}."
     return Verdict.SOLVED, (
         f"Found a feasible point, and {reason.value}. "
         "This is a heuristic search, and no proof of optimality."
     )
+
+
+def proven_bound(ended: Search, checked: Check) -> float | None:
+    """In the user's sign. One that the point itself contradicts is dropped."""
+    sign, bound = ended.problem.sign, ended.monitor.bound.value
+    reached = sign * checked.objective if checked.feasible else math.inf
+    if not math.isfinite(bound) or ended.reason is Reason.UNBOUNDED:
+        return None
+    return sign * min(bound, reached) if bound <= reached + 1e-5 * max(abs(bound), 1) else None
 
 
 def warning_of(ended: Search) -> str:
@@ -52,8 +66,10 @@ def warning_of(ended: Search) -> str:
     )
 
 
-def _why_infeasible(ended: Search, settings: Settings) -> str:
+def _why_infeasible(ended: Search, checked: Check, settings: Settings) -> str:
     if ended.reason is Reason.CONTRADICTION:
+        if not ended.conflict and checked.broken:
+            return "The model is infeasible: no choice of its discrete variables meets it"
         if not ended.conflict:
             return "The model is infeasible: its objective is defined nowhere within the bounds"
         together = " together" if len(ended.conflict) > 1 else ""

@@ -29,7 +29,7 @@ class Rates(NamedTuple):
 class Duals:
     def __init__(self, translation: Translation, point: Floats, feasible: bool, ended: Search):
         self._point, self._guess = point, ended.multipliers
-        self._settled = ended.reason in (Reason.CONVERGED, Reason.CONVEX)
+        self._settled = ended.reason in (Reason.CONVERGED, Reason.CONVEX, Reason.PROVEN)
         self._sources = [row.source for row in translation.rows]
         self._variables = translation.variables
         self._problem = None if translation.problem.has_black_box else translation.problem

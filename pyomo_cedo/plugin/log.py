@@ -1,10 +1,10 @@
 """The progress log that `tee=True` prints."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TextIO
 
-from ..landscape.monitor import Progress
+from ..landscape.monitor import Account, Progress
 from ..problem.model import Problem
 from ..text import printable
 from ..version import VERSION
@@ -38,7 +38,7 @@ class Log:
         )
         self.write(
             f"{'generation':>11} {'evaluations':>12} {'seconds':>9} "
-            f"{'objective':>18} {'violation':>10}"
+            f"{'objective':>18} {'violation':>10}  found by"
         )
 
     def observe(self, progress: Progress) -> None:
@@ -49,11 +49,20 @@ class Log:
             due = (
                 progress.evaluations >= 1.5 * shown.evaluations
                 or progress.seconds > shown.seconds + 1
+                or progress.strategy != shown.strategy
             )
             if not (changed and due and math.isfinite(progress.objective)):
                 return
         self._shown = progress
         self.write(
             f"{progress.generation:>11} {progress.evaluations:>12} {progress.seconds:>9.3f} "
-            f"{progress.objective:>18.10g} {progress.violation:>10.2e}"
+            f"{progress.objective:>18.10g} {progress.violation:>10.2e}  {progress.strategy}"
         )
+
+    def close(self, accounts: Mapping[str, Account], seconds: float) -> None:
+        """Where the time went."""
+        self.write(f"{'stage':>24} {'seconds':>9} {'turns':>7} {'gains':>7}")
+        for name, account in sorted(accounts.items(), key=lambda pair: -pair[1].seconds):
+            self.write(f"{name:>24} {account.seconds:>9.3f} {account.turns:>7} {account.gains:>7}")
+        rest = seconds - sum(account.seconds for account in accounts.values())
+        self.write(f"{'reading and checking':>24} {rest:>9.3f}")

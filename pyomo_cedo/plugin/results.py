@@ -15,6 +15,7 @@ from pyomo.opt import TerminationCondition as LegacyCondition
 from pyomo.opt.results.solution import Solution
 from pyomo.opt.results.solution import SolutionStatus as LegacyStatus
 
+from ..errors import CedoError
 from .answer import Answer, Verdict
 
 _CONDITIONS = {
@@ -50,18 +51,29 @@ class Loader(SolutionLoader):
     def __init__(self, model: Any, answer: Answer) -> None:
         self._pyomo_model = model
         self._answer = answer
+        self._chosen: int | None = None
 
     def get_number_of_solutions(self) -> int:
-        return int(self._answer.has_point)
+        return len(self._answer.solutions)
+
+    def get_solution_ids(self) -> list[int | None]:
+        """The best one is None, as the only one of any solver is; the others count from 1."""
+        return [at or None for at in range(self.get_number_of_solutions())]
+
+    def _set_solution_id(self, solution_id: int | None) -> int | None:
+        if solution_id not in (None, *range(self.get_number_of_solutions())):
+            raise CedoError(f"There is no solution {solution_id!r}: see get_solution_ids().")
+        before, self._chosen = self._chosen, solution_id
+        return before
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, Any]:
-        return self._select(lambda: self._answer.values, vars_to_load)
+        return self._select(lambda: self._answer.solutions[self._chosen or 0].values, vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return dict(self._select(lambda: self._answer.duals.rates().duals, cons_to_load).items())
+        return dict(self._select(lambda: self._rates().duals, cons_to_load).items())
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
-        return self._select(lambda: self._answer.duals.rates().reduced_costs, vars_to_load)
+        return self._select(lambda: self._rates().reduced_costs, vars_to_load)
 
     def load_import_suffixes(self) -> None:
         suffixes: dict[str, Any] = {}
@@ -76,6 +88,11 @@ class Loader(SolutionLoader):
             for name, number in bound_suffixes(self._answer, cost).items():
                 if name in suffixes:
                     suffixes[name][var] = number
+
+    def _rates(self) -> Any:
+        """Only the best solution has duals."""
+        rates = self._answer.duals.rates()
+        return rates._replace(duals=[], reduced_costs=[]) if self._chosen else rates
 
     def _select(
         self, pairs: Callable[[], Iterable[tuple[Any, Any]]], wanted: Sequence[Any] | None
@@ -98,6 +115,7 @@ def new_results(model: Any, answer: Answer) -> Results:
         results.solution_status = SolutionStatus.feasible if feasible else SolutionStatus.infeasible
     if answer.feasible and answer.has_point and answer.goal is not None:
         results.incumbent_objective = answer.objective
+    results.objective_bound = None if answer.goal is None else answer.bound
     results.solution_loader = Loader(model, answer)
     results.solver_log = answer.log
     for name, item in {**answer.statistics, "message": answer.message}.items():
@@ -125,11 +143,15 @@ def legacy_results(model: Any, solver: str, answer: Answer, with_duals: bool) ->
     problem.number_of_objectives = int(answer.goal is not None)
     if answer.goal is not None:
         problem.sense = answer.goal.sense
+        sides = ["upper_bound", "lower_bound"][:: int(answer.goal.sense)]
         if answer.feasible and answer.has_point:
-            side = "upper_bound" if answer.goal.sense == minimize else "lower_bound"
-            setattr(problem, side, answer.objective)
+            setattr(problem, sides[0], answer.objective)
+        if answer.bound is not None:
+            setattr(problem, sides[1], answer.bound)
     if answer.has_point:
-        solution, results._smap = _solution(answer, with_duals)
+        results._smap = SymbolMap()
+    for rank in range(len(answer.solutions)):
+        solution = _solution(answer, rank, with_duals and rank == 0, results._smap)
         if isinstance(model, IBlock):  # these load from the solution alone
             solution.__dict__.update(symbol_map=results._smap, default_variable_value=None)
         results.solution.insert(solution)
@@ -146,27 +168,29 @@ class _Extra(dict[str, Any]):
         return self[name]
 
 
-def _solution(answer: Answer, with_duals: bool) -> tuple[Solution, SymbolMap]:
-    solution, symbols = Solution(), SymbolMap()
+def _solution(answer: Answer, rank: int, with_duals: bool, symbols: SymbolMap) -> Solution:
+    solution, (objective, values) = Solution(), answer.solutions[rank]
     solution.status = LegacyStatus.stoppedByLimit if answer.feasible else LegacyStatus.infeasible
     if answer.verdict is Verdict.SOLVED:
-        solution.status = LegacyStatus.optimal
+        solution.status = LegacyStatus.feasible if rank else LegacyStatus.optimal
     solution.message, solution.gap = answer.message, None
     duals, reduced_costs = answer.duals.rates() if with_duals else ([], [])
     costs = {id(var): cost for var, cost in reduced_costs}
 
     def label(component: Any) -> str:
+        if rank:
+            return symbols.byObject[id(component)]
         name = component.name or "x"
         while name in symbols.bySymbol:  # variables of other models can share a name
             name += "'"
         symbols.addSymbol(component, name)
         return name
 
-    for var, number in answer.values:
+    for var, number in values:
         extra = bound_suffixes(answer, costs[id(var)]) if id(var) in costs else {}
         solution.variable[label(var)] = {"Value": number, **extra}
     for constraint, dual in duals:
         solution.constraint[label(constraint)] = {"Dual": dual}
-    if answer.goal is not None and answer.objective is not None:
-        solution.objective[label(answer.goal)] = {"Value": answer.objective}
-    return solution, symbols
+    if answer.goal is not None and objective is not None:
+        solution.objective[label(answer.goal)] = {"Value": objective}
+    return solution

@@ -16,8 +16,9 @@ from ..simulation.calls import BlackBoxes
 from ..translate.model import Translation, translate
 from ..verify.check import check
 from ..verify.readings import Check
+from .alternatives import alternatives
 from .answer import Answer, Verdict
-from .conclusion import conclusion, warning_of
+from .conclusion import conclusion, proven_bound, warning_of
 from .duals import Duals
 from .log import Log
 
@@ -53,7 +54,9 @@ def solve_model(
         return limit + _OVERTIME - reading / 2 - budget.seconds
 
     with solve(problem, solver, settings, budget, observer or log.observe, named) as (ended, boxes):
-        point, checked = _verified(translation, ended, boxes, lambda: spare() > reading)
+        judge, in_time = _judge(translation, boxes, settings), lambda: spare() > reading
+        point, checked = _verified(ended, judge, in_time)
+        others = alternatives(translation, ended, point, judge, in_time) if checked.feasible else []
     verdict, message = conclusion(translation, ended, checked, settings)
     if warning := warning_of(ended):
         logging.getLogger("pyomo_cedo").warning("%s", warning)
@@ -78,7 +81,10 @@ def solve_model(
         values=[] if verdict is Verdict.UNBOUNDED else translation.solution(point),
         readings=checked.readings,
         accepted=checked.feasible or (settings.is_paper and ended.found_feasible),
+        bound=proven_bound(ended, checked),
+        alternatives=[] if verdict is Verdict.UNBOUNDED else others,
     )
+    log.close(ended.monitor.accounts, budget.seconds)
     log.write(message)
     log.write(
         f"objective {checked.objective:.10g}, largest violation {checked.violation:.2e}, "
@@ -87,30 +93,42 @@ def solve_model(
     return replace(answer, log=log.text)
 
 
-def _verified(
-    translation: Translation, ended: Search, boxes: BlackBoxes, in_time: Callable[[], bool]
-) -> tuple[Floats, Check]:
-    """The best point that Pyomo's arithmetic judges as ours did.
-
-    The two can differ in the last bit, and at a jump that decides on which side a point lies.
-    """
-    best, sign, settings = ended.monitor.best, translation.problem.sign, ended.settings
-    final = settings.is_paper or translation.problem.has_black_box
-    extra = [row[:4] for row in translation.extra_rows]
+def _judge(
+    translation: Translation, boxes: BlackBoxes, settings: Settings
+) -> Callable[[Floats], Check]:
+    extra, tolerance = [row[:4] for row in translation.extra_rows], settings.feasibility_tolerance
 
     def call(expression: Any, args: Sequence[Any]) -> float:
         site = translation.calls.get(id(expression))
         return math.nan if site is None else boxes.one(site, args[:-1])
 
+    def judge(point: Floats) -> Check:
+        values = translation.solution(point)
+        return check(translation.model, values, tolerance, call, translation.goal, extra)
+
+    return judge
+
+
+def _verified(
+    ended: Search, judge: Callable[[Floats], Check], in_time: Callable[[], bool]
+) -> tuple[Floats, Check]:
+    """The best point that Pyomo's arithmetic judges as ours did.
+
+    The two can differ in the last bit, and at a jump that decides on which side a point lies.
+    """
+    best, sign = ended.monitor.best, ended.problem.sign
+    final = ended.settings.is_paper or ended.problem.has_black_box
     checks = []
     for point in ended.attempts():
-        values, tolerance = translation.solution(point), settings.feasibility_tolerance
-        checked = check(translation.model, values, tolerance, call, translation.goal, extra)
-        checks.append((point, checked))
-        if best is None or not best.feasible or final or not in_time():
+        checks.append((point, checked := judge(point)))
+        if best is None or final:
             break
-        margin = 1e-7 * abs(best.objective) + 1e-9
-        if checked.feasible and sign * checked.objective <= best.objective + margin:
-            break
+        if math.isfinite(checked.objective) or best.objective == math.inf:
+            margin = 1e-7 * abs(best.objective) + 1e-9
+            agrees = checked.feasible and sign * checked.objective <= best.objective + margin
+            if agrees or not best.feasible or not in_time():
+                break
     feasible = [pair for pair in checks if pair[1].feasible]
-    return min(feasible, key=lambda pair: sign * pair[1].objective) if feasible else checks[0]
+    if feasible:
+        return min(feasible, key=lambda pair: sign * pair[1].objective)
+    return next((pair for pair in checks if math.isfinite(pair[1].objective)), checks[0])

@@ -1,6 +1,7 @@
 """From what users pass, in any of Pyomo's ways, to the settings of one solve."""
 
 import logging
+import math
 import shlex
 from collections.abc import Mapping
 from typing import Any
@@ -85,4 +86,8 @@ def settings_for(solver: str, *layers: Mapping[str, Any]) -> Settings:
             owners = ", ".join(other for other, entry in SOLVERS.items() if name in entry.options)
             hint = f"It is for {owners}." if owners else suggestion(str(name), declared)
             raise OptionError(f"Solver '{solver}' has no option '{name}'. {hint}")
-    return Settings(**{name: option.validate(given.get(name)) for name, option in declared.items()})
+    values = {name: option.validate(given.get(name)) for name, option in declared.items()}
+    capped = any(values[name] is not None for name in ("time_limit", "max_evaluations", "callback"))
+    if values.get("patience") == math.inf and not capped:
+        raise OptionError("With patience=inf the search needs a time_limit or max_evaluations.")
+    return Settings(**values)

@@ -1,4 +1,8 @@
-"""Conditional constraints as ordinary ones, so that derivatives and HiGHS can see the condition."""
+"""Stand-ins for conditional constraints, which hold whatever the condition's value.
+
+They let derivatives and propagation see a condition that is still open. Once it is decided, the
+constraint itself serves, or nothing does.
+"""
 
 import math
 from dataclasses import replace
@@ -10,24 +14,26 @@ from .intervals import Interval
 from .tighten import box_of, enclose
 
 # Beyond this, a big-M would swamp the solvers' tolerances.
-_LARGEST_M = 1e7
+LARGEST_M = 1e7
 
 
-def unconditional(problem: Problem) -> Problem:
-    """A body that may be undefined somewhere stays conditional: it must not count when off."""
-    if all(row.condition is None for row in problem.constraints):
+def with_stand_ins(problem: Problem) -> Problem:
+    """A body that may be undefined somewhere gets none: it must not count when it is off."""
+    if not problem.has_conditions:
         return problem
-    known = box_of(problem)
-    enclose(problem.graph, problem.nodes, known)
-    partial = _possibly_undefined(problem, known)
+    graph, known = problem.graph, box_of(problem)
+    enclose(graph, problem.nodes, known)
+    partial = possibly_undefined(problem, known)
     rows: list[Constraint] = []
     for row in paced(problem.constraints):
-        if row.condition is None or row.body in partial or row.body not in known:
-            rows.append(row)
+        if row.condition is not None and graph.is_constant(row.condition):
+            rows += [replace(row, condition=None)] if graph.data[row.condition] > 0.5 else []
             continue
-        for sign, limit in ((1, row.upper), (-1, row.lower)):
-            if math.isfinite(limit):
-                rows.extend(_side(problem, row, row.condition, sign, limit, known[row.body]))
+        rows.append(row)
+        if row.condition is not None and row.body not in partial:
+            for sign, limit in ((1, row.upper), (-1, row.lower)):
+                if math.isfinite(limit):
+                    rows += _side(problem, row, row.condition, sign, limit, known[row.body])
     return replace(problem, constraints=tuple(rows))
 
 
@@ -38,17 +44,17 @@ def _side(
     big_m = max(sign * (end - limit) for end in body)
     if big_m <= 0:
         return []
-    if big_m <= _LARGEST_M:
+    if big_m <= LARGEST_M:
         relief = graph.affine(condition, big_m, -big_m)
         excess = graph.linear([(sign, row.body), (1.0, relief)], -sign * limit)
     else:
         on = graph.apply(Op.MAX, graph.constant(0), condition)
         on = condition if graph.ops[condition] is Op.VARIABLE else on
         excess = graph.apply(Op.MUL, on, graph.affine(row.body, sign, -sign * limit))
-    return [Constraint(row.name, excess, -math.inf, 0.0)]
+    return [Constraint(row.name, excess, -math.inf, 0.0, stands_in_until=condition)]
 
 
-def _possibly_undefined(problem: Problem, known: dict[int, Interval]) -> set[int]:
+def possibly_undefined(problem: Problem, known: dict[int, Interval]) -> set[int]:
     graph = problem.graph
     found: set[int] = set()
     for node in paced(problem.nodes):

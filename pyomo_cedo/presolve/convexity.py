@@ -29,7 +29,7 @@ _ODD = {
 
 def is_convex(problem: Problem) -> bool:
     """With its integers taken as continuous."""
-    if any(row.condition is not None for row in problem.constraints):
+    if problem.has_conditions:
         return False
     prover = Prover(problem)
     rows = sorted(problem.constraints, key=lambda row: row.lower != row.upper)

@@ -8,7 +8,7 @@ import numpy as np
 from ..garbage import without_collection
 from ..problem.model import Flags, Problem, Variable
 from ..problem.operators import Op
-from .conditions import unconditional
+from .conditions import with_stand_ins
 from .eliminate import bind_epigraphs, eliminate
 from .tighten import tighten
 
@@ -74,8 +74,8 @@ def presolve(
     tightened = tighten(encoded.problem, tolerance, in_time)
     if tightened is None:
         return replace(encoded, contradicts=True)
-    problem = unconditional(tightened)
-    exact = all(row.condition is None for row in original.constraints)
+    problem = tightened
+    exact = not original.has_conditions
 
     definitions = {
         v.node: problem.graph.constant(v.lower) for v in problem.variables if v.lower == v.upper
@@ -83,6 +83,7 @@ def presolve(
     if definitions:
         free = tuple(v for v in problem.variables if v.node not in definitions)
         problem = replace(problem, variables=free).substituted(definitions)
+    problem = with_stand_ins(problem)
     problem = bind_epigraphs(problem, stated) if eliminating else problem
     for _ in range(_ELIMINATION_PASSES if eliminating else 0):
         problem, found = eliminate(problem, stated) if in_time() else (problem, {})

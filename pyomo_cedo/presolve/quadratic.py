@@ -22,18 +22,9 @@ def is_semidefinite(products: Sequence[Product]) -> bool:
     """False also where the matrix is too large to tell quickly."""
     if sum(len(a[0]) * len(b[0]) for _, a, b in products) > 20 * _MOST_ENTRIES:
         return False
-    column: dict[int, int] = {}
-    factors = []
-    for forms in ([a[0] for _, a, _ in products], [b[0] for _, _, b in products]):
-        columns = [column.setdefault(node, len(column)) for form in forms for node in form]
-        weights = [weight for form in forms for weight in form.values()]
-        factors.append((weights, columns, np.cumsum([0, *map(len, forms)])))
     if max(len(a[0]) * len(b[0]) for _, a, b in products) > _MOST_ENTRIES:
         return False
-    left, right = (csr_array(parts, shape=(len(products), len(column))) for parts in factors)
-    half = left.T @ diags_array([weight for weight, _, _ in products]) @ right
-    matrix = csr_array(half + half.T)
-    matrix.eliminate_zeros()
+    matrix, _ = matrix_of(products)
     used = np.flatnonzero(np.diff(matrix.indptr))
     matrix = matrix[used][:, used]
     if not ((matrix.diagonal() > 0).all() and np.isfinite(matrix.data).all()):
@@ -43,6 +34,21 @@ def is_semidefinite(products: Sequence[Product]) -> bool:
         return True
     scaling = diags_array(matrix.diagonal() ** -0.5)
     return _has_cholesky(csr_array(scaling @ matrix @ scaling + _ROUNDING * eye_array(len(used))))
+
+
+def matrix_of(products: Sequence[Product]) -> tuple[csr_array, list[int]]:
+    """The sum's Hessian, and the variable of each of its columns."""
+    column: dict[int, int] = {}
+    factors = []
+    for forms in ([a[0] for _, a, _ in products], [b[0] for _, _, b in products]):
+        columns = [column.setdefault(node, len(column)) for form in forms for node in form]
+        weights = [weight for form in forms for weight in form.values()]
+        factors.append((weights, columns, np.cumsum([0, *map(len, forms)])))
+    left, right = (csr_array(parts, shape=(len(products), len(column))) for parts in factors)
+    half = left.T @ diags_array([weight for weight, _, _ in products], dtype=float) @ right
+    matrix = csr_array(half + half.T)
+    matrix.eliminate_zeros()
+    return matrix, list(column)
 
 
 def _has_cholesky(matrix: csr_array) -> bool:

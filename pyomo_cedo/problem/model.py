@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..limits import paced
 from .graph import Graph
-from .operators import Op
+from .operators import NONSMOOTH, Op
 from .tolerance import ROUNDING
 
 Floats = NDArray[np.float64]
@@ -50,6 +50,8 @@ class Constraint:
     # A whole-valued node: 1 where the constraint must hold, and less where it need not
     condition: int | None = None
     scale: float = math.nan
+    # Set where it only stands in for a conditional constraint: until this condition is decided
+    stands_in_until: int | None = None
 
 
 @dataclass(frozen=True)
@@ -170,6 +172,19 @@ class Problem:
     def has_black_box(self) -> bool:
         return Op.CALL in self.graph.ops and Op.CALL in self.operators
 
+    @cached_property
+    def has_conditions(self) -> bool:
+        return any(row.condition is not None for row in self.constraints)
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Once its conditions are decided."""
+        if NONSMOOTH.isdisjoint(self.graph.ops):
+            return True
+        bodies = [row.body for row in self.constraints if row.stands_in_until is None]
+        nodes = self.graph.reachable([self.objective, *bodies])
+        return NONSMOOTH.isdisjoint(self.graph.ops[node] for node in nodes)
+
     @property
     def calls(self) -> list[BlackBoxCall]:
         graph, nodes = self.graph, self.nodes if self.has_black_box else []
@@ -212,7 +227,9 @@ class Problem:
     def substituted(self, replacements: Mapping[int, int]) -> Problem:
         """This problem with nodes replaced in its objective and constraints."""
         rows = self.constraints
-        conditions = [row.condition for row in rows if row.condition is not None]
+        conditions = [
+            c for row in rows for c in (row.condition, row.stands_in_until) if c is not None
+        ]
         roots = [self.objective, *(row.body for row in rows), *conditions]
         new = dict(zip(roots, self.graph.substitute(roots, replacements), strict=True))
         constraints = tuple(
@@ -223,6 +240,7 @@ class Problem:
                 row.upper,
                 None if row.condition is None else new[row.condition],
                 row.scale,
+                None if row.stands_in_until is None else new[row.stands_in_until],
             )
             for row in paced(rows)
         )

@@ -10,6 +10,7 @@ from ..landscape.monitor import Monitor
 from ..landscape.sampling import search_box, with_start
 from ..limits import Reason, Stopped
 from ..linear import hosts
+from ..linear.contradiction import Contradiction
 from ..local.continuous import LocalSolver
 from ..presolve.pipeline import Presolved, encode
 from ..problem.model import Floats, Problem
@@ -20,6 +21,7 @@ from .opening import end_at_contradiction, prepare, settles_at_once
 from .portfolio import run_portfolio
 from .rescaling import at_every_scale
 from .restarts import ON_ALGEBRA, restart_until_confirmed
+from .whole import may_be_linear, solve_whole
 
 # With more variables, presolving a continuous model costs more than a search gains from it.
 _MOST_PRESOLVED = 300
@@ -35,22 +37,33 @@ def _search(search: Search, problem: Problem) -> None:
     encoded = encode(problem)
     workshop = _workshop(search, encoded)
     settings, monitor, size = search.settings, search.monitor, len(encoded.problem.variables)
+    is_cedo, is_mixed = search.solver == "cedo", encoded.problem.integer.any()
+    if is_cedo and is_mixed and search.executor is None:
+        hosts.prepare()
     try:
-        if not settings.is_paper and size > (0 if search.solver == "cedo" else _MOST_EVOLVED):
-            solve_locally(search, workshop.local)
-        if encoded.problem.integer.any() or size <= _MOST_PRESOLVED or not search.found_feasible:
-            presolved, contradiction = prepare(search, encoded, eliminating=True)
-            workshop = workshop if presolved is encoded else _workshop(search, presolved)
-            if contradiction is not None:
-                end_at_contradiction(search, workshop, contradiction, partial(_ease, workshop))
-        if settles_at_once(workshop):
+        if not settings.is_paper and size > (0 if is_cedo else _MOST_EVOLVED):
+            with monitor.stage("local solve"):
+                solve_locally(search, workshop.local)
+        impossible = False
+        if is_cedo and size and may_be_linear(encoded.problem):
+            with monitor.stage("HiGHS"):
+                impossible = solve_whole(search, workshop)
+        if is_mixed or size <= _MOST_PRESOLVED or not search.found_feasible:
+            with monitor.stage("presolve"):
+                presolved, contradiction = prepare(search, encoded, eliminating=True)
+                workshop = workshop if presolved is encoded else _workshop(search, presolved)
+                if contradiction is not None or impossible:
+                    ease = partial(_ease, workshop)
+                    end_at_contradiction(search, workshop, contradiction or Contradiction([]), ease)
+        if settles_at_once(workshop, monitor):
             return
-        if search.solver != "cedo":
+        if is_cedo:
+            run_portfolio(workshop, monitor, search.executor)
+        else:
             restart_until_confirmed(workshop, monitor, ON_ALGEBRA)
-            return
-        if workshop.landscape.problem.integer.any() and search.executor is None:
-            hosts.prepare()
-        run_portfolio(workshop, monitor, search.executor)
+        _polish_alternatives(workshop, monitor)
+        if monitor.has_closed_gap:
+            raise Stopped(Reason.PROVEN)
     except Stopped as stop:
         with suppress(Stopped):
             if stop.reason is Reason.FEASIBLE:
@@ -71,6 +84,15 @@ def _workshop(search: Search, presolved: Presolved) -> Workshop:
 def _ease(workshop: Workshop, point: Floats) -> None:
     local, landscape = workshop.local, workshop.landscape
     local.improve(local.relax(point, landscape.lower, landscape.upper, 10))
+
+
+def _polish_alternatives(workshop: Workshop, monitor: Monitor) -> None:
+    """Two that were only near one optimum then become one."""
+    for found, landscape in list(monitor.optima):
+        if landscape is workshop.landscape:
+            polished = workshop.local.improve(found.point, thorough=True)
+            monitor.optima = [pair for pair in monitor.optima if pair[0] is not found]
+            monitor.note([polished if polished.feasible else found])
 
 
 def _sharpen(workshop: Workshop, monitor: Monitor) -> None:

@@ -1,6 +1,5 @@
 """One search: what it is given, and how it ended."""
 
-import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -29,8 +28,6 @@ class Search:
     faint: list[str] = field(default_factory=list)
     # The local solver's, for the constraints as the user wrote them
     multipliers: Floats | None = None
-    # Proven of the objective that is minimised
-    bound: float = -math.inf
 
     @property
     def algorithm(self) -> str:
@@ -58,3 +55,4 @@ class Search:
                     beside = best.point + share * (other - best.point)
                     yield landscape.restore(landscape.problem.snap(beside))
         yield from (own.restore(other) for other, own in earlier[:3] + earlier[-1:])
+        yield from (own.restore(record.point) for record, own in records[-2:] + records[:1])

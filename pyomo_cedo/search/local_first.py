@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..landscape.monitor import Bound
 from ..limits import Reason, Stopped
 from ..local.continuous import LocalSolver
 from ..local.interior import Stationary
@@ -37,7 +38,7 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
         if local.is_small(sub):  # an active-set method ends on bounds exactly
             local.improve(reached.point, thorough=True)
         if sub.best.merit <= floor + 100 * _GAP * max(abs(floor), gain / _GAP):
-            search.bound = min(floor, sub.best.objective)
+            search.monitor.bound = Bound(min(floor, sub.best.objective))
             raise Stopped(Reason.CONVEX)
 
 

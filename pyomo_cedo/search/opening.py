@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..landscape.monitor import Monitor
 from ..landscape.sampling import with_start
 from ..limits import Reason, Stopped
 from ..linear.contradiction import Contradiction, linear_contradiction
@@ -54,12 +55,13 @@ def end_at_contradiction(
         raise Stopped(Reason.CONTRADICTION)
 
 
-def settles_at_once(workshop: Workshop) -> bool:
+def settles_at_once(workshop: Workshop, monitor: Monitor) -> bool:
     """Deals with a problem that has no variable left, and with paper mode."""
     landscape = workshop.landscape
     if not landscape.problem.variables:
         landscape.budget.evaluations += 1
         landscape.offer(np.zeros(0), landscape.evaluate(np.zeros((1, 0)))[0])
     elif workshop.settings.is_paper:
-        run_as_published(workshop)
+        with monitor.stage("evolution"):
+            run_as_published(workshop)
     return workshop.settings.is_paper or not landscape.problem.variables

@@ -14,7 +14,6 @@ from ..strategies.knowledge import Knowledge
 from .remote import Remote
 from .restarts import ALL_SIGNS, same_result, stop_if_unbounded
 
-_ROUND = 4  # episodes that start from the same knowledge, whatever the number of workers
 _FEWEST_EVALUATIONS = 500  # worth an episode of their own
 
 
@@ -45,11 +44,11 @@ class _Evidence:
     work_at_gain: float = 0.0
     exhausted: bool = False
 
-    def suffices(self, landscape: Landscape, best: Candidate | None) -> bool:
+    def suffices(self, landscape: Landscape, best: Candidate | None, factor: float) -> bool:
         """Patience grows with the model and with the work that the last gain took. It shrinks with
         the share of independent starts that end at the best point.
         """
-        if best is None or len(self.samples) < 4:
+        if best is None or (len(self.samples) < 4 and self.work < 4 * self.work_at_gain + 5):
             return False
         problem = landscape.problem
         size = len(problem.variables) + 3 * problem.integer.sum()
@@ -60,11 +59,12 @@ class _Evidence:
             patience *= max(doubt, 0.03)
         if not self.exhausted:
             patience = max(patience, 2 * self.work_at_gain)
-        return self.work - self.work_at_gain >= patience
+        return self.work - self.work_at_gain >= factor * patience
 
 
 class _Portfolio:
-    def __init__(self, landscape: Landscape) -> None:
+    def __init__(self, landscape: Landscape, batch: int) -> None:
+        self._batch = batch
         self.landscape, self.arms, self.evidence = landscape, _arms(landscape.problem), _Evidence()
         self._knowledge = Knowledge()
         self._record: Candidate | None = None
@@ -75,9 +75,9 @@ class _Portfolio:
         for arm in self.arms:
             arm.weight *= 0.3 if arm.exhausted else 1.0
             arm.exhausted = False
-        count = _ROUND if left >= _ROUND * _FEWEST_EVALUATIONS else 1
+        count = int(max(min(self._batch, left / _FEWEST_EVALUATIONS), 1))
         share = left if left == math.inf else left // count
-        work = min(0.004 + 0.04 * evidence.work, 1.0)
+        work = min(0.004 + 0.16 * evidence.work / max(count, 4), 1.0)
         staleness = 1 - evidence.work_at_gain / evidence.work if evidence.work else 0.0
         known = self._knowledge
         chosen, tasks = _choose(self.arms, count, work, best is not None), []
@@ -112,13 +112,21 @@ class _Portfolio:
 
 
 def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | None) -> None:
-    landscape = workshop.landscape
-    portfolio = _Portfolio(landscape)
+    landscape, settings = workshop.landscape, workshop.settings
+    portfolio = _Portfolio(landscape, settings.batch)
     remote = None if executor is None else Remote(workshop, monitor, executor)
-    while monitor.target > -math.inf or not portfolio.evidence.suffices(landscape, monitor.best):
+    # Each further solution is worth more of a wait.
+    patience = settings.patience * settings.solutions
+    if monitor.target > -math.inf:
+        patience = math.inf
+    while not portfolio.evidence.suffices(landscape, monitor.best, patience):
         arms, tasks = portfolio.next_round(monitor.best)
         outcomes = map(workshop.perform, tasks) if remote is None else remote.perform(tasks)
-        for arm, outcome in zip(arms, outcomes, strict=True):
+        for arm in arms:
+            with monitor.stage(arm.strategy.name):
+                outcome = next(outcomes)
+            monitor.note([*outcome.learned.optima.values(), *outcome.samples])
+            monitor.raise_bound(outcome.bound)
             spent_its_share = outcome.stopped is Reason.EVALUATIONS and len(tasks) > 1
             if outcome.stopped is not None and not spent_its_share:
                 raise Stopped(outcome.stopped)

@@ -1,7 +1,6 @@
 """Searches again, with constraints multiplied up, where the tolerance let a wrong point pass."""
 
 from collections.abc import Callable
-from copy import copy
 
 from ..limits import Reason, Stopped, deadline
 from ..presolve.faint import Faint, faint_rows, magnified
@@ -9,7 +8,7 @@ from ..problem.model import Problem
 from .job import Search
 
 _ROUNDS = 3
-_ENDINGS = (Reason.CONVERGED, Reason.CONVEX, Reason.FEASIBLE, Reason.TARGET)
+_ENDINGS = (Reason.CONVERGED, Reason.CONVEX, Reason.PROVEN, Reason.FEASIBLE, Reason.TARGET)
 
 
 def at_every_scale(search: Search, run: Callable[[Search, Problem], None]) -> None:
@@ -23,14 +22,13 @@ def at_every_scale(search: Search, run: Callable[[Search, Problem], None]) -> No
             break
         for at, found in faint.items():
             factors[at] = max(found.here, 10 * factors[at]) if at in factors else found.stated
-        start, before, records = next(search.attempts()), copy(search), monitor.forget()
-        search.bound = -float("inf")
+        start, reason, records = next(search.attempts()), search.reason, monitor.forget()
         _run(search, magnified(problem, factors, start), run)
         search.multipliers = None
         if not search.found_feasible:
             monitor.recall(records)
             if search.reason is not Reason.INTERRUPTED:
-                search.reason, search.bound = before.reason, before.bound
+                search.reason = reason
             break
         faint = _faint(search)
     search.faint = [problem.constraints[at].name for at in faint]

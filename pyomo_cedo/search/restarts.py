@@ -13,7 +13,7 @@ from ..limits import Reason, Stopped
 from ..local.horizon import Sign, along_a_ray, at_poles, at_the_edge, runaway
 from ..strategies.episode import Episode, Task, Workshop
 from ..strategies.evolution import evolve_and_polish
-from ..strategies.neighbourhoods import relink
+from ..strategies.mutation import relink
 from ..strategies.run import Plan
 
 AGREEMENT = 1e-7  # results this close, relatively, are the same optimum
@@ -47,8 +47,7 @@ def same_result(
     """Relative agreement says nothing about objectives near 0, so nearness counts as well."""
     gap = abs(one.merit - other.merit) if one.merit != other.merit else 0.0
     tolerance = AGREEMENT if one.feasible else 1e-3
-    size = np.minimum(landscape.upper - landscape.lower, np.maximum(np.abs(other.point), 1.0))
-    near = (np.abs(one.point - other.point) <= 1e-4 * size).all()
+    near = landscape.are_alike(one, other, 1e-4)
     return one.feasible == other.feasible and bool(
         gap <= max(tolerance * abs(other.merit), negligible) or near
     )
@@ -58,9 +57,12 @@ def restart_until_confirmed(workshop: Workshop, monitor: Monitor, rule: Restarts
     """Stops when enough runs have agreed on the best point, or enough have failed to beat it."""
     record: Candidate | None = None
     agreed = idle = turn = 0
-    while monitor.target > -np.inf or (agreed < rule.agreeing + idle // 3 and idle < rule.patience):
+    needed = rule.agreeing * workshop.settings.solutions
+    while monitor.target > -np.inf or (agreed < needed + idle // 3 and idle < rule.patience):
         work = rule.work * 1.3 ** min(turn, 8)
-        outcome = workshop.perform(Task(rule.run, turn, turn, monitor.best, work))
+        with monitor.stage("evolution"):
+            outcome = workshop.perform(Task(rule.run, turn, turn, monitor.best, work))
+        monitor.note(outcome.samples)
         if outcome.stopped is not None:
             raise Stopped(outcome.stopped)
         stop_if_unbounded(workshop, monitor, rule.signs)

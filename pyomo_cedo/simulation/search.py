@@ -31,7 +31,7 @@ def search_simulation(search: Search, boxes: BlackBoxes) -> None:
         _evolve_and_polish(episode)
         boxes.raise_if_never_worked()
 
-    if not settles_at_once(workshop):
+    if not settles_at_once(workshop, monitor):
         # Further digits of an objective near 0 are not worth more runs of a black box.
         rule = Restarts(restart, 2, 3, math.inf, 1e-5, (at_the_edge, along_a_ray))
         restart_until_confirmed(workshop, monitor, rule)

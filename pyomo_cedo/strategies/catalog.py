@@ -1,6 +1,6 @@
 """The strategies of `cedo`. Where their shares tie, the earlier one goes first."""
 
-from . import annealing, evolution, hopping, multistart, neighbourhoods, outer_approximation
+from . import annealing, crossover, evolution, hopping, multistart, mutation, outer_approximation
 
 STRATEGIES = (
     annealing.STRATEGY,
@@ -8,5 +8,6 @@ STRATEGIES = (
     evolution.STRATEGY,
     hopping.STRATEGY,
     outer_approximation.STRATEGY,
-    neighbourhoods.STRATEGY,
+    mutation.STRATEGY,
+    crossover.STRATEGY,
 )

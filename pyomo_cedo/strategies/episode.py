@@ -4,6 +4,7 @@ So episodes give the same result in this process, in another, or on another mach
 """
 
 import math
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -12,16 +13,20 @@ from functools import cached_property
 import numpy as np
 
 from ..landscape.landscape import Candidate, Landscape
+from ..landscape.monitor import Bound
 from ..landscape.sampling import Box, search_box
 from ..limits import Reason, Stopped
 from ..linear.pieces import Pieces
 from ..local.continuous import LocalSolver
 from ..local.horizon import widen
 from ..local.integer_moves import climb
+from ..local.walk import Walk, walk_of
 from ..options import Settings
 from ..problem.model import Problem
 from .knowledge import Knowledge
 from .run import Plan, Run
+
+_ELITE = 12
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,8 @@ class Outcome:
     # The best points of its independent starts
     samples: list[Candidate]
     exhaustion: Exhaustion
+    # Proven of the objective
+    bound: Bound
 
 
 @dataclass
@@ -87,9 +94,11 @@ class Workshop:
 
     @cached_property
     def pieces(self) -> Pieces:
-        landscape, random = self.landscape, np.random.default_rng(0)
-        points = np.vstack([search_box(landscape, k, None).sample(random, 100) for k in (0, 1)])
-        return Pieces(landscape.problem, np.clip(points, landscape.lower, landscape.upper))
+        return Pieces(self.landscape)
+
+    @cached_property
+    def walk(self) -> Walk | None:
+        return walk_of(self.landscape)
 
     def perform(self, task: Task) -> Outcome:
         landscape, budget = self.landscape, self.landscape.budget
@@ -114,6 +123,7 @@ class Workshop:
             episode.learned,
             episode.samples,
             episode.exhaustion,
+            episode.bound,
         )
 
 
@@ -125,6 +135,7 @@ class Episode:
         self.random = np.random.default_rng([workshop.settings.seed, task.number])
         self.learned = Knowledge()
         self.exhaustion = Exhaustion.NONE
+        self.bound = Bound()
         self.generations = 0
         self.samples: list[Candidate] = []
 
@@ -142,18 +153,41 @@ class Episode:
     def known(self) -> Knowledge:
         return self.task.knowledge | self.learned
 
+    @property
+    def population(self) -> list[Candidate]:
+        """Distinct local optima, best first."""
+        optima = self.task.knowledge.optima | self.learned.optima
+        return [optima[key] for key in sorted(optima)]
+
+    @property
+    def last_wanted(self) -> Candidate | None:
+        """The worst of the solutions that are asked for; None while there are too few."""
+        wanted, population = self.workshop.settings.solutions, self.population
+        return self.best if wanted == 1 else next(iter(population[wanted - 1 :]), None)
+
     def note(self, found: Candidate) -> Candidate:
-        """Keeps a local optimum among those that later episodes may search around."""
+        """Adds a local optimum to the population, in which few may have the same merit."""
         if found.feasible:
-            self.learned.optima[float(f"{found.merit:.5g}")] = found
+            marks = found.point[self.problem.integer]
+            if self.workshop.settings.solutions > 1 and not len(marks):
+                marks = np.round(found.point / self.local.scale_at(found.point), 2)
+            mark = zlib.crc32((marks + 0.0).tobytes())
+            places = 2 if self.workshop.settings.solutions == 1 else 2**32
+            self.learned.optima[float(f"{found.merit:.6g}"), mark % places] = found
         return found
+
+    def parents(self) -> list[Candidate]:
+        """Two of the best local optima, the better one first; or none."""
+        ranked = self.population[:_ELITE]
+        if len(ranked) < 2:
+            return []
+        return [ranked[at] for at in sorted(self.random.choice(len(ranked), 2, replace=False))]
 
     def centre(self) -> Candidate | None:
         """The best point; or, the longer that has stood, one of the next best local optima."""
-        optima = self.known.optima
-        if optima and self.random.random() < 0.6 * self.task.staleness:
-            ranked = sorted(optima)[:12]
-            return optima[ranked[self.random.integers(len(ranked))]]
+        ranked = self.population[:_ELITE]
+        if ranked and self.random.random() < 0.6 * self.task.staleness:
+            return ranked[self.random.integers(len(ranked))]
         return self.best
 
     def box(self, restart: int) -> Box:
@@ -174,4 +208,4 @@ class Episode:
         """A new best point deserves full precision."""
         best = self.landscape.best
         if best is not None and best.beats(self.task.incumbent, 1e-8) and best.feasible:
-            widen(self.local, self.local.improve(best.point, thorough=True))
+            self.note(widen(self.local, self.local.improve(best.point, thorough=True)))

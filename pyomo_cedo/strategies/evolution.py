@@ -4,7 +4,6 @@ import numpy as np
 
 from ..landscape.sampling import with_start
 from ..problem.model import Floats, Problem
-from ..problem.operators import NONSMOOTH
 from .episode import Episode, Strategy
 from .run import Plan, evolve
 
@@ -31,13 +30,15 @@ def evolve_and_polish(episode: Episode) -> None:
     evolve(run, 24 + 8 * min(task.turn, 12), precision, most, work)
     if run.best is not None:
         work = min(max(episode.landscape.budget.work, 5e-3), task.work / 2)
-        episode.samples.append(episode.climb(episode.local.improve(run.best.point), work))
+        episode.samples.append(
+            episode.note(episode.climb(episode.local.improve(run.best.point), work))
+        )
     if seeds:
         episode.local.improve(seeds[0])
 
 
 def _weight(problem: Problem) -> float:
-    return 1.0 if len(problem.variables) <= 12 or problem.operators & NONSMOOTH else 0.3
+    return 1.0 if len(problem.variables) <= 12 or not problem.is_smooth else 0.3
 
 
 STRATEGY = Strategy("evolution", evolve_and_polish, _weight)

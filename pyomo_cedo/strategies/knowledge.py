@@ -3,28 +3,37 @@
 from dataclasses import dataclass, field
 
 from ..landscape.landscape import Candidate
-from ..linear.relaxation import Cut
+from ..linear.tangents import Cuts
 from ..problem.model import Floats
+
+_POPULATION, _MOST_CUTS, _MOST_TRIED = 60, 12_000, 300
 
 
 @dataclass
 class Knowledge:
-    # Feasible local optima, by their rounded merit
-    optima: dict[float, Candidate] = field(default_factory=dict)
-    # Tangents of convex terms
-    cuts: dict[tuple[float, ...], Cut] = field(default_factory=dict)
+    # The population: feasible local optima, by their rounded merit and a mark of their place
+    optima: dict[tuple[float, int], Candidate] = field(default_factory=dict)
+    cuts: Cuts = field(default_factory=dict)
     # Points that HiGHS chose, by their integers
     tried: dict[bytes, Floats] = field(default_factory=dict)
-    # The share of the integers that a neighbourhood frees
-    neighbourhood: float | None = None
+    # For each kind of neighbourhood, the share of the integers that it frees
+    shares: dict[str, float] = field(default_factory=dict)
+    # An optimum with the integers taken as continuous
+    relaxed: Floats | None = None
     # The objective's usual size at random points
     typical_objective: float = 0.0
 
     def __or__(self, newer: "Knowledge") -> "Knowledge":
+        optima = self.optima | newer.optima
         return Knowledge(
-            self.optima | newer.optima,
-            self.cuts | newer.cuts,
-            self.tried | newer.tried,
-            newer.neighbourhood or self.neighbourhood,
+            {key: optima[key] for key in sorted(optima)[:_POPULATION]},
+            _newest(self.cuts | newer.cuts, _MOST_CUTS),
+            _newest(self.tried | newer.tried, _MOST_TRIED),
+            self.shares | newer.shares,
+            self.relaxed if newer.relaxed is None else newer.relaxed,
             newer.typical_objective or self.typical_objective,
         )
+
+
+def _newest(facts: dict, most: int) -> dict:
+    return facts if len(facts) <= most else dict(list(facts.items())[-most * 3 // 4 :])

@@ -1,19 +1,25 @@
 """Lets HiGHS choose the integers, on a linear model of the problem."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ..evaluate.propagation import propagate
 from ..landscape import costs
 from ..landscape.landscape import Candidate
+from ..landscape.monitor import Bound
 from ..linear.highs import Highs
-from ..linear.relaxation import Relaxation, cuts_at, exclusion
+from ..linear.relaxation import Relaxation
+from ..linear.tangents import cuts_at, exclusion
 from ..problem.model import Floats, Problem
 from ..problem.operators import Op
 from .episode import Episode
+from .regions import most_wanted, region, shapes
 
-_MOST_CUTS = 1500
 _MOST_EXCLUSIONS = 60
+# A rival must be better by this share of the objective.
+_MARGIN = 2e-6
 
 
 class Choice(NamedTuple):
@@ -22,6 +28,10 @@ class Choice(NamedTuple):
     finished: bool
     # It proved that the linear model holds no rival
     exhausted: bool
+    # Of the linear model
+    bound: Bound
+    # HiGHS's own
+    work: float
 
 
 def suits_highs(problem: Problem) -> bool:
@@ -32,24 +42,27 @@ def suits_highs(problem: Problem) -> bool:
     return pieces < 100 + 3 * len(problem.variables)
 
 
-def linear_model(episode: Episode, lower: Floats, upper: Floats, reference: Floats) -> Relaxation:
+def linear_model(
+    episode: Episode, lower: Floats, upper: Floats, reference: Floats, excluding: bool = True
+) -> Relaxation:
+    """`excluding` may cut off the choices of binaries that have been tried."""
     pieces, best, problem = episode.workshop.pieces, episode.best, episode.problem
     size = 1 + (abs(best.objective) if best is not None and best.objective < np.inf else 0.0)
     stiffness = size * 10 ** episode.random.uniform(-1, 2)
     local = episode.task.turn > 0 and episode.random.random() < 0.35
     model = Relaxation(pieces, lower, upper, np.clip(reference, lower, upper), stiffness, local)
-    episode.learned.cuts |= cuts_at(pieces, reference)
-    cuts = list(episode.known.cuts.values())
-    model.add(cuts[-_MOST_CUTS:])
+    episode.learned.cuts |= cuts_at(pieces, reference, model.moving)
+    known, moving = episode.known, model.moving.tolist()
+    cuts = [cut for key, cut in known.cuts.items() if moving[key[0]]]
+    cuts = cuts[-max(1500, 8 * sum(moving)) :]
+    model.add(cuts)
     binary = problem.binary
-    if (binary == problem.integer).all() and binary.any() and episode.random.random() < 0.8:
-        inside = [
-            x for x in episode.known.tried.values() if ((lower <= x) & (x <= upper))[binary].all()
-        ]
-        model.add(exclusion(problem, x) for x in inside[-_MOST_EXCLUSIONS:])
-    episode.landscape.budget.charge(
-        costs.linear_model(len(pieces.nodes), len(cuts) + len(pieces.forms))
-    )
+    if excluding and (binary == problem.integer).all() and binary.any():
+        inside = [x for x in known.tried.values() if ((lower <= x) & (x <= upper))[binary].all()]
+        if episode.random.random() < 0.8:
+            model.add(exclusion(problem, x) for x in inside[-_MOST_EXCLUSIONS:])
+    price = costs.linear_model(sum(moving), len(cuts), len(lower) + pieces.rows.matrix.nnz)
+    episode.landscape.budget.charge(price)
     return model
 
 
@@ -62,24 +75,60 @@ def choose(
     time_share: float,
 ) -> Choice:
     """Tries HiGHS's rivals to `best` on the real problem."""
-    pieces, n = episode.workshop.pieces, len(episode.problem.inputs)
-    cutoff = np.inf
+    pieces, budget, n = (
+        episode.workshop.pieces,
+        episode.landscape.budget,
+        len(episode.problem.inputs),
+    )
+    program, cutoff = model.program(), math.inf
     if best is not None and best.feasible and model.valid:
-        cutoff = best.objective - 2e-6 * abs(best.objective) - 1e-9
-    highs = Highs(episode.landscape.budget, int(episode.random.integers(2**31)))
-    found = highs.mixed(model.program(), model.integer, nodes, gap, cutoff, time_share)
-    seen = set()
-    spent = episode.landscape.budget.work
+        cutoff = best.objective - _MARGIN * abs(best.objective) - 1e-9 * program.unit
+    highs, before = Highs(budget, int(episode.random.integers(2**31))), budget.work
+    searching = not (episode.best and episode.best.feasible)
+    found = highs.mixed(program, model.integer, nodes, gap, cutoff, time_share, searching)
+    seen, work = set(), budget.work - before
+    latest = budget.work + work / 2 + 0.02
     for solution in found.solutions[:4]:
-        if episode.landscape.budget.work > 1.5 * spent + 0.02:
-            break
         point = episode.problem.snap(solution[:n])
         key = (point[episode.problem.integer] + 0.0).tobytes()
-        if key not in seen:
+        if key not in seen and budget.work <= latest:
             seen.add(key)
-            reached = episode.note(episode.local.improve(point))
+            reached = episode.landscape.assess(point)
+            # Where the linear model was exact, HiGHS has done what a local solve would.
+            error = abs(program.cost @ solution + program.offset - reached.objective)
+            exact = reached.violation < 1e-9 and error <= 1e-9 * abs(reached.objective)
+            if not (exact and not pieces.remedies):
+                reached = episode.local.improve(point)
+            episode.note(reached)
             episode.learned.tried[key] = point
-            episode.learned.cuts |= cuts_at(pieces, point, solution[n:]) | cuts_at(
-                pieces, reached.point
-            )
-    return Choice(len(seen), found.finished, not seen and found.bound >= cutoff)
+            episode.learned.cuts |= cuts_at(pieces, point, model.moving, solution)
+            episode.learned.cuts |= cuts_at(pieces, reached.point, model.moving)
+    return Choice(
+        len(seen),
+        found.finished,
+        not seen and found.bound >= cutoff,
+        Bound(found.bound, 2e-9 * program.unit),
+        work,
+    )
+
+
+def search_part(episode: Episode, centre: Candidate, priority: Floats, kind: str) -> None:
+    """Frees the integers of highest priority: as many as HiGHS just about finishes."""
+    landscape, options = episode.landscape, shapes(episode)
+    shape = options[episode.random.integers(len(options))]
+    key, integers = f"{kind} {shape}", max(int(episode.problem.integer.sum()), 1)
+    share = episode.known.shares.get(key, min(0.5, 60 / integers))
+    lower, upper = region(episode, centre.point, most_wanted(episode, priority, share), shape)
+    easy = True
+    if propagate(landscape.linear, lower, upper):
+        model = linear_model(episode, lower, upper, centre.point)
+        choice = choose(episode, model, centre, 50, 1e-4, 0.06)
+        # The longer the search has gone without a gain, the more one part may take.
+        allowed = (
+            0.05
+            + 2 * costs.mixed_program(len(lower), 0)
+            + episode.task.work * episode.task.staleness
+        )
+        easy = choice.finished and choice.work < allowed
+    share = min(share * 1.25, 1.0) if easy else max(share * 0.75, min(4 / integers, 1.0))
+    episode.learned.shares[key] = share

@@ -1,8 +1,11 @@
 """Outer approximation, after Duran and Grossmann: on a convex model it ends at the optimum."""
 
+import math
+
 from ..landscape.sampling import with_start
 from ..linear.highs import Highs
-from ..linear.relaxation import Relaxation, cuts_at
+from ..linear.relaxation import Relaxation
+from ..linear.tangents import cuts_at
 from ..problem.model import Floats
 from .episode import Episode, Exhaustion, Strategy
 from .linear_choice import choose, linear_model, suits_highs
@@ -18,26 +21,38 @@ def _reference(episode: Episode) -> Floats:
 def _tighten(episode: Episode, model: Relaxation, rounds: int) -> None:
     """Kelley's cutting planes on the continuous model, far cheaper than on the mixed one."""
     pieces, n = episode.workshop.pieces, len(episode.problem.inputs)
+    highs, budget, value = Highs(episode.landscape.budget), episode.landscape.budget, -math.inf
+    until = budget.work + 0.05 * min(budget.time_limit, 20.0)
     for _ in range(rounds):
-        vertex = Highs(episode.landscape.budget).linear(model.program())
-        cuts = {} if vertex is None else cuts_at(pieces, vertex.point[:n], vertex.point[n:])
-        if not cuts:
+        program = model.program()
+        if (vertex := highs.linear(program, 0.1, fresh=True)) is None:
             break
+        episode.learned.relaxed = vertex.point[:n]
+        cuts = cuts_at(pieces, vertex.point[:n], None, vertex.point)
         model.add(cuts.values())
         episode.learned.cuts |= cuts
+        before, value = value, float(program.cost @ vertex.point) + program.offset
+        if not cuts or budget.work > until or 0 < value - before < 1e-4 * abs(value):
+            break
 
 
 def outer_approximation(episode: Episode) -> None:
-    landscape, turn = episode.landscape, episode.task.turn
+    landscape, turn, pieces = episode.landscape, episode.task.turn, episode.workshop.pieces
     reference = _reference(episode)
-    if turn == 0:
+    if turn == 0 and pieces.listed:
         reference = episode.local.relax(reference, landscape.lower, landscape.upper, 30)
     while True:
-        model = linear_model(episode, landscape.lower, landscape.upper, reference)
+        rival = episode.last_wanted
+        proving = pieces.is_proven and rival is episode.best
+        model = linear_model(episode, landscape.lower, landscape.upper, reference, not proving)
+        # A proof needs the true bounds, and a point keeps the model from running away.
+        model.is_clipped = not (proving and rival is not None and rival.feasible)
         if turn == 0:
-            _tighten(episode, model, 8)
-        nodes, gap = 30 * 2 ** min(turn, 8), max(0.05 / 3 ** min(turn, 8), 1e-5)
-        choice = choose(episode, model, episode.best, nodes, gap, 0.2)
+            _tighten(episode, model, 15)
+        nodes, gap = 30 * 2 ** min(turn, 10), max(0.05 / 3 ** min(turn, 10), 1e-6)
+        choice = choose(episode, model, rival, nodes, gap, 0.2)
+        if model.valid and not model.is_clipped and model.is_moderate:
+            episode.bound = max(episode.bound, choice.bound)
         if choice.exhausted:
             episode.exhaustion = Exhaustion.PROBLEM if model.valid else Exhaustion.OWN
         if not choice.tried or episode.work_left <= 0:

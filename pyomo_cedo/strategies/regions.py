@@ -4,59 +4,70 @@ import numpy as np
 
 from ..landscape import costs
 from ..limits import paced
-from ..linear.pieces import Pieces
 from ..problem.model import Flags, Floats
 from .episode import Episode
 
 
-def region(episode: Episode, pieces: Pieces, point: Floats, share: float) -> tuple[Floats, Floats]:
-    """A box around `point`: some integers fixed, and the nonconvex pieces fixed or narrowed."""
-    landscape, problem, random = episode.landscape, episode.problem, episode.random
+def nearness(episode: Episode, point: Floats) -> Floats:
+    """How near each variable is to a few random ones, along the constraints that link them."""
+    landscape, random, n = episode.landscape, episode.random, len(point)
+    rows, columns = landscape.entry_rows, landscape.sweeps.columns
+    columns, rows = columns[rows > 0], rows[rows > 0]
+    if len(rows) == 0:
+        return random.random(n)
+    integer = episode.problem.integer
+    seeds = np.flatnonzero(integer if integer.any() else ~integer)
+    # A choice that is on says more about a design than one that is off.
+    on = seeds[point[seeds] > landscape.lower[seeds]]
+    heat = np.zeros(n)
+    heat[
+        random.choice(on if len(on) and random.random() < 0.7 else seeds, random.integers(1, 5))
+    ] = 1
+    lengths, uses = np.bincount(rows)[rows], np.maximum(np.bincount(columns, minlength=n), 1)
+    for _ in range(6):
+        passed = np.bincount(rows, heat[columns])[rows] / lengths
+        heat = heat + np.bincount(columns, passed, n) / uses
+    landscape.budget.charge(costs.neighbourhood(len(rows)))
+    return (heat + 1e-12) * (0.5 + random.random(n))
+
+
+def most_wanted(episode: Episode, priority: Floats, share: float) -> Flags:
+    """About that share of the integers."""
+    integer = episode.problem.integer
+    return priority >= np.quantile(priority[integer], 1 - share) if integer.any() else integer
+
+
+def region(episode: Episode, point: Floats, free: Flags, shape: str) -> tuple[Floats, Floats]:
+    """Integers that are not `free` are fixed. `shape` says what becomes of nonconvex pieces."""
+    landscape, problem = episode.landscape, episode.problem
     lower, upper = landscape.lower.copy(), landscape.upper.copy()
-    fixed = problem.integer & ~_related(episode, point, share)
-    mode = random.integers(3)
-    nonconvex, cover = _nonconvex_variables(episode, pieces)
-    if mode == 0:
-        fixed = (fixed if share < 0.5 else np.zeros_like(fixed)) | cover
-    elif mode == 1:
-        radius = 10 ** random.uniform(-1.5, 0) * episode.local.scale_at(point)
-        narrowed = nonconvex & ~problem.integer
+    fixed, choices = problem.integer & ~free, episode.workshop.pieces.remedies
+    if shape == "cover":
+        fixed |= _cover(episode, choices)
+    elif shape == "narrow":
+        narrowed = np.zeros(len(point), dtype=bool)
+        narrowed[[j for options in choices for option in options for j in option]] = True
+        narrowed &= ~problem.integer
+        radius = 10 ** episode.random.uniform(-1.5, 0) * episode.local.scale_at(point)
         lower[narrowed] = np.maximum(lower, point - radius)[narrowed]
         upper[narrowed] = np.minimum(upper, point + radius)[narrowed]
     lower[fixed] = upper[fixed] = point[fixed]
     return lower, upper
 
 
-def _related(episode: Episode, point: Floats, share: float) -> Flags:
-    """About `share` of the integers: at random, or those that rows link to each other."""
-    problem, random, rows = episode.problem, episode.random, episode.landscape.linear
-    closeness = random.random(len(point))
-    if random.random() < 0.6 and len(rows.columns):
-        row_of = np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
-        lengths = np.diff(rows.start)[row_of]
-        heat = np.zeros(len(point))
-        heat[random.choice(np.flatnonzero(problem.integer), 2)] = 1.0
-        for _ in range(4):
-            passed = np.bincount(row_of, heat[rows.columns])[row_of] / lengths
-            heat = heat + np.bincount(rows.columns, passed, len(point)) / np.maximum(
-                np.bincount(rows.columns, minlength=len(point)), 1
-            )
-        closeness = (heat + 1e-12) * (0.5 + closeness)
-    return closeness >= np.quantile(closeness[problem.integer], 1 - share)
+def shapes(episode: Episode) -> tuple[str, ...]:
+    return ("cover", "narrow", "whole") if episode.workshop.pieces.remedies else ("whole",)
 
 
-def _nonconvex_variables(episode: Episode, pieces: Pieces) -> tuple[Flags, Flags]:
-    """All of them; and a random cover, which once fixed leaves no inexact piece."""
-    n, choices = len(episode.problem.inputs), pieces.remedies
-    nonconvex, cover, uses = np.zeros(n, dtype=bool), np.zeros(n, dtype=bool), np.zeros(n)
-    for options in paced(choices):
-        for option in options:
-            nonconvex[option] = True
-            uses[option] += 1
-    price = np.maximum(uses, 1) ** episode.random.uniform(-1.5, 1) * episode.random.uniform(
-        0.7, 1, n
+def _cover(episode: Episode, choices: list[list[list[int]]]) -> Flags:
+    """Random variables that, once fixed, leave no inexact piece. After Berthold and Gleixner."""
+    n, random = len(episode.problem.inputs), episode.random
+    uses = np.bincount(
+        [j for options in choices for option in options for j in option], minlength=n
     )
-    for at in paced(episode.random.permutation(len(choices))):
-        cover[min(choices[at], key=lambda option: price[option][~cover[option]].sum())] = True
+    prices = (np.maximum(uses, 1) ** random.uniform(-1.5, 1) * random.uniform(0.7, 1, n)).tolist()
+    for at in paced(random.permutation(len(choices)).tolist()):
+        for j in min(choices[at], key=lambda option: sum(map(prices.__getitem__, option))):
+            prices[j] = 0.0
     episode.landscape.budget.charge(costs.cover(len(choices)))
-    return nonconvex, cover
+    return np.array(prices) == 0

@@ -53,7 +53,6 @@ class Run:
         problem, settings, box = landscape.problem, plan.settings, plan.box
         context = Context(
             problem,
-            lambda: landscape.linear,
             plan.paper,
             plan.effort,
             box.high - box.low,

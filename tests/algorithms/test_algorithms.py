@@ -293,7 +293,7 @@ def test_paper_mode_takes_integers_and_sets_but_needs_bounds(solver):
 @pytest.mark.parametrize(("variables", "expected"), [(10, 800), (5000, 200), (50_000, 100)])
 def test_restarts_grow_the_population_less_on_large_models(variables, expected):
     problem = SimpleNamespace(variables=range(variables))
-    context = Context(problem, None, False, 8.0, None, None, None, 1e-6)
+    context = Context(problem, False, 8.0, None, None, None, 1e-6)
     assert context.population(None, 100) == expected
     assert context.population(700, 100) == 700
 

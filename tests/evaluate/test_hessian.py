@@ -1,4 +1,5 @@
 import random
+from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
@@ -65,7 +66,7 @@ def test_nodes_and_the_tape_give_the_same_bits():
 
 @pytest.mark.parametrize("size", [100, 1000])
 def test_a_chain_has_a_sparse_hessian(size):
-    m = box([(0, 1)] * size, lambda *x: sum(pyo.exp(a * b) for a, b in zip(x, x[1:], strict=False)))
+    m = box([(0, 1)] * size, lambda *x: sum(pyo.exp(a * b) for a, b in pairwise(x)))
     assert len(hessian_of(swept(m)[1].nodes, size).columns) == 2 * size - 1
 
 

@@ -85,7 +85,9 @@ def test_a_callback_and_ctrl_c_end_a_local_solve():
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e9])
 def test_a_convex_model_ends_after_one_solve(scale):
     """The entropy is largest where all shares are equal."""
-    m = box([(0, 1)] * 200, lambda *x: scale * sum(v * pyo.log(v) for v in x), lambda *x: sum(x) == 1)
+    m = box(
+        [(0, 1)] * 200, lambda *x: scale * sum(v * pyo.log(v) for v in x), lambda *x: sum(x) == 1
+    )
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     results = solve(m, "cedo")
     assert "is global" in results.solver.message and results.solver.evaluations < 400
@@ -107,7 +109,9 @@ def test_a_dense_hessian_is_done_without():
 
 def test_tol_and_max_iter_apply_to_local_solves():
     def evaluations(**options):
-        m = box([(0, 1)] * 200, lambda *x: sum((k + 1) * pyo.exp(-k * v) + v for k, v in enumerate(x)))
+        m = box(
+            [(0, 1)] * 200, lambda *x: sum((k + 1) * pyo.exp(-k * v) + v for k, v in enumerate(x))
+        )
         return solve(m, "cedo", max_evaluations=300, **options).solver.evaluations
 
     assert evaluations(tol=1e-2) < evaluations() < evaluations(max_iter=2)
@@ -128,7 +132,7 @@ def buffer(acid_constant, upper):
 def test_constraints_below_the_tolerance(solver, constant, upper):
     """Half neutralised, a weak acid has the pH of its constant."""
     m = buffer(constant, upper)
-    solved(m, solver)
+    assert condition(solve(m, solver)) == "optimal"
     assert m.x[0].value == pytest.approx(constant, rel=0.01)
 
 

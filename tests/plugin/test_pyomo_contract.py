@@ -98,7 +98,7 @@ def test_the_new_interface():
     results = opt.solve(m, load_solutions=False, solver_options={"population": 20})
     assert m.x[0].value is None
     assert results.termination_condition == TerminationCondition.convergenceCriteriaSatisfied
-    assert (results.incumbent_objective, results.objective_bound) == (pytest.approx(2), None)
+    assert (results.incumbent_objective, results.objective_bound) == pytest.approx((2, 2))
     assert results.solution_loader.get_duals()[m.rows[0]] == pytest.approx(-2, rel=1e-4)
     assert results.extra_info.history[-1]["objective"] == pytest.approx(2)
     results.solution_loader.load_vars()

@@ -1,6 +1,7 @@
 """What is proven convex is so; and the usual convex forms are proven."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
@@ -20,7 +21,7 @@ def proven(m):
 
 def test_no_chord_contradicts_a_proof():
     proofs = 0
-    for seed in range(4000):
+    for seed in range(4500):
         source = random.Random(seed)
         bounds = [source.choice([(0.1, 3), (-3, -0.1), (-2, 2), (0, 1)]) for _ in range(2)]
         m = box(bounds, lambda *x, s=source: random_expression(s, x, s.randint(2, 5)) + sum(x))
@@ -67,7 +68,7 @@ def test_a_large_banded_matrix(diagonal, convex):
     """Second differences, squared and multiplied out."""
 
     def goal(*x):
-        near = sum(-8 * a * b for a, b in zip(x, x[1:], strict=False))
+        near = sum(-8 * a * b for a, b in pairwise(x))
         far = sum(2 * a * b for a, b in zip(x, x[2:], strict=False))
         return diagonal * sum(v**2 for v in x) + near + far
 

@@ -1,0 +1,60 @@
+"""Mutation: a part of a good point is freed, and HiGHS chooses it anew.
+
+After Hendel, "Adaptive large neighborhood search for mixed integer programming".
+"""
+
+import numpy as np
+
+from ..landscape.landscape import Candidate
+from ..problem.model import Problem
+from ..problem.operators import Op
+from .episode import Episode, Strategy
+from .linear_choice import choose, linear_model, search_part, suits_highs
+from .regions import nearness
+
+
+def _mutate(episode: Episode, centre: Candidate) -> None:
+    random, point = episode.random, centre.point
+    if random.random() < 0.7:
+        search_part(episode, centre, nearness(episode, point), "linked")
+    else:
+        search_part(episode, centre, random.random(len(point)), "scattered")
+
+
+def mutation(episode: Episode) -> None:
+    while (centre := episode.centre()) is not None:
+        _mutate(episode, centre)
+        if episode.work_left <= 0:
+            return
+
+
+def relink(episode: Episode) -> None:
+    """Repairs and improves this episode's own point where linear constraints tie its binaries.
+
+    Evolution moves one variable at a time, and such constraints allow only moves of many.
+    """
+    landscape, own = episode.landscape, episode.landscape.best
+    if own is None:
+        return
+    rows = landscape.linear
+    in_shared_row = np.repeat(np.diff(rows.start) > 1, np.diff(rows.start))
+    if not episode.problem.binary[rows.columns[in_shared_row]].any():
+        return
+    if not own.feasible:
+        model = linear_model(episode, landscape.lower, landscape.upper, own.point)
+        choose(episode, model, own, 50, 0.01, 0.2)
+    failures = 0
+    while failures < 3 and (own := landscape.best) is not None:
+        _mutate(episode, own)
+        failures = 0 if landscape.best and landscape.best.beats(own, 1e-6) else failures + 1
+
+
+def _weight(problem: Problem) -> float:
+    if problem.integer.any():
+        return 4.0 * suits_highs(problem)
+    # With one factor of each product fixed, what is left is a linear program.
+    return 1.0 * (len(problem.constraints) > 10 and problem.operators <= _BILINEAR)
+
+
+_BILINEAR = {Op.VARIABLE, Op.CONSTANT, Op.LINEAR, Op.MUL}
+STRATEGY = Strategy("mutation", mutation, _weight, needs_point=True)
