@@ -19,7 +19,7 @@ def main() -> None:
     arguments = parser.parse_args()
     for solver in arguments.solvers:
         pyomo_cedo.study(["pressure_vessel", "g13", "gear_train"], solver, 1)  # loads the kernels
-        runs = pyomo_cedo.study(models.NAMES, solver, arguments.seeds).runs
+        runs = pyomo_cedo.study(models.PAPERS, solver, arguments.seeds).runs
         misses = []
         for run in runs:
             best = models.get(run.model).BEST_KNOWN

@@ -35,6 +35,8 @@ class Result(NamedTuple):
     # How much worse than the best known value, relative to max(1, |best|)
     gap: float = math.inf
     seconds: float = 0.0
+    # How far a reported bound passes the best known value, in the same measure
+    excess: float = -math.inf
 
     @property
     def solved(self) -> bool:
@@ -61,15 +63,20 @@ def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
     known = entry["name"], int(entry["variables"]) <= SMALL, bool(entry.get("scip_seconds"))
     model = pyomo_cedo.read_nl(arguments.folder / f"{entry['name']}.nl")
     best, sign = float(entry["best"]), -1 if entry["sense"] == "max" else 1
-    options: dict[str, Any] = {"seed": arguments.seed}
+    ours = arguments.solver != "scip_direct"
+    options: dict[str, Any] = {"seed": arguments.seed} if ours else {}
     if arguments.until_best:
-        options["target"] = best + sign * 0.99 * GAP * max(1, abs(best))
+        options["target" if ours else "limits/primal"] = best + sign * 0.99 * GAP * max(
+            1, abs(best)
+        )
     began = time.perf_counter()
     try:
         with without(arguments.without):
             results = pyo.SolverFactory(arguments.solver).solve(
-                model, timelimit=arguments.time_limit, options=options
+                model, timelimit=arguments.time_limit, options=options, load_solutions=False
             )
+            if len(results.solution):
+                model.solutions.load_from(results)
     except Exception as error:
         return Result(*known, f"crash: {error!r}")
     seconds, status = time.perf_counter() - began, str(results.solver.termination_condition)
@@ -78,7 +85,9 @@ def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
         value = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
     except (ValueError, ArithmeticError, TypeError):
         return Result(*known, status, seconds=seconds)
-    return Result(*known, status, feasible, sign * (value - best) / max(1, abs(best)), seconds)
+    bound = results.problem.lower_bound if sign > 0 else results.problem.upper_bound
+    gap, excess = (sign * (number - best) / max(1, abs(best)) for number in (value, bound))
+    return Result(*known, status, feasible, gap, seconds, excess)
 
 
 def load_kernels() -> None:
@@ -94,11 +103,16 @@ def report(results: list[Result], time_limit: float) -> None:
         if group:
             print(
                 f"{label}: {sum(r.solved for r in group)} of {len(group)} solved "
-                f"(SCIP: {sum(r.scip for r in group)}), {sum(r.feasible for r in group)} feasible, "
+                f"(SCIP: {sum(r.scip for r in group)}), "
+                f"{sum(r.feasible and r.gap <= 0.01 for r in group)} within 1%, "
+                f"{sum(r.feasible for r in group)} feasible, "
                 f"median {sorted(r.seconds for r in group)[len(group) // 2]:.2f} s, "
                 f"in all {sum(r.seconds for r in group):.0f} s"
             )
     print("false successes:", [r.name for r in results if r.status == "optimal" and not r.feasible])
+    bounded = [r for r in results if r.excess > -math.inf]
+    passing = [r.name for r in bounded if r.excess > 1e-6]
+    print(f"bounds: {len(bounded)}, of which past the best known: {passing}")
     print("crashes:", [r.name for r in results if r.status.startswith("crash")])
     print("better than the best known:", [r.name for r in results if r.feasible and r.gap < -GAP])
     print(f"latest return: {max(r.seconds for r in results) - time_limit:+.2f} s")

@@ -1,4 +1,4 @@
-"""The problems of the four papers, as ordinary Pyomo models.
+"""The problems of the four papers, and examples of our own, as ordinary Pyomo models.
 
     from pyomo_cedo import models
 
@@ -33,7 +33,8 @@ ENGINEERING = (
     "welded_beam_ragsdell",
 )
 G_SUITE = tuple(f"g{number:02}" for number in range(1, 14))
-NAMES = ENGINEERING + G_SUITE
+PAPERS = ENGINEERING + G_SUITE
+NAMES = (*PAPERS, "process_route")
 
 
 def get(name: str) -> ModuleType:

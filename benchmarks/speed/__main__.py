@@ -17,6 +17,7 @@ PARTS = {
     "optimum": to_optimum.run,
     "start-up": start_up.run,
     "growth": growth.run,
+    "hessian": growth.run_hessian,
     "nl": growth.run_reader,
     "workers": workers.run,
 }

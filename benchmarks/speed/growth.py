@@ -13,12 +13,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_cedo import read_nl
 from pyomo_cedo.algorithms.catalog import SOLVERS
+from pyomo_cedo.evaluate.hessian import hessian_of
+from pyomo_cedo.evaluate.nodes import nodes_of
 from pyomo_cedo.presolve.pipeline import encode, presolve
 from pyomo_cedo.translate.model import translate
+
+from ..smooth import pounce
 
 
 def chain(size: int) -> Any:
@@ -62,19 +67,36 @@ def _presolve_seconds(model: Any) -> float:
     return _seconds(lambda: presolve(encode(problem), 1e-6, lambda: True))
 
 
+def _hessian(model: Any) -> Callable[[], Any]:
+    """Builds the structure from the graph, and evaluates it ten times."""
+    problem = translate(model).problem
+    point, weights = np.ones(len(problem.inputs)), np.ones(len(problem.outputs))
+
+    def work() -> None:
+        nodes = nodes_of(problem.graph, problem.inputs, problem.outputs)
+        hessian = hessian_of(nodes, len(point))
+        for _ in range(10):
+            hessian(point, weights)
+
+    return work
+
+
 def _solve_megabytes(model: Any) -> float:
     solve = partial(pyo.SolverFactory("mde").solve, model, load_solutions=False)
     return _megabytes(lambda: solve(options={"max_evaluations": 300}))
+
+
+def _peak() -> float:
+    """Megabytes. Not `getrusage`, whose peak a new process inherits from its parent."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
 def _limited(solver: str) -> str:
     model, began = chain(10_000), time.perf_counter()
     results = pyo.SolverFactory(solver).solve(model, timelimit=5, load_solutions=False)
     seconds = time.perf_counter() - began
-    # Not `getrusage`, whose peak a new process inherits from its parent
-    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
     feasible = "feasible" if results.extra_info.feasible else "infeasible"
-    return f"{solver}, timelimit=5: {seconds:.2f} s, {feasible}, process peak {peak / 1024:.0f} MB"
+    return f"{solver}, timelimit=5: {seconds:.2f} s, {feasible}, process peak {_peak():.0f} MB"
 
 
 def _compare(name: str, measure: Callable[[Any], float], pair: list[Any], turns: int = 1) -> None:
@@ -97,6 +119,28 @@ def run() -> None:
     for solver in (name for name in SOLVERS if name != "cedo"):
         _compare(f"generation of {solver} (s)", partial(_generation_seconds, solver), pair, 9)
     _compare("memory of a solve (MB)", _solve_megabytes, pair)
+
+
+def run_hessian() -> None:
+    pair = [_hessian(chain(size)) for size in (1000, 10_000)]
+    pair[0]()
+    _compare("Hessian (s)", _seconds, pair, 19)
+    _compare("Hessian (MB)", _megabytes, pair)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        print(fresh.submit(_very_large).result())
+
+
+def _very_large() -> str:
+    pyo.SolverFactory("cedo").solve(chain(300))
+    lines = []
+    for name, solver in (("POUNCE", pounce()), ("cedo", pyo.SolverFactory("cedo"))):
+        model, began = chain(100_000), time.perf_counter()
+        results = solver.solve(model)
+        seconds, status = time.perf_counter() - began, results.solver.termination_condition
+        lines.append(f"100,000 variables, {name}: {seconds:.1f} s, {status}, {model.cost():.8g}")
+    final = model.cost() * (1 + 1e-4)
+    first = next(s for s in results.extra_info.history if s["feasible"] and s["objective"] <= final)
+    return "\n".join(lines) + f", reached at {first['seconds']:.1f} s, peak {_peak():.0f} MB"
 
 
 def run_reader() -> None:

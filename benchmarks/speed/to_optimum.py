@@ -99,7 +99,7 @@ def run(plot: str | None = None) -> None:
     for name in ("pressure_vessel", "g13", "gear_train"):
         pyo.SolverFactory("cedo").solve(models.build(name))
     table = []
-    for name in (name for name in models.NAMES if name not in ("g04", "g10")):  # both are repeats
+    for name in (name for name in models.PAPERS if name not in ("g04", "g10")):  # both are repeats
         arrays = Arrays(name)
         table.append({label: _median(solve, name, arrays) for label, solve in solvers.items()})
         print(

@@ -107,9 +107,9 @@ SOLVERS = {
             ),
             Option(
                 "batch",
-                4,
+                None,
                 whole(1, 10_000),
-                "Episodes that are out at once. Results depend on it, but not on `workers`.",
+                "Episodes that are out at once; by default up to 4, and fewer while gains come.",
             ),
         ),
     ),

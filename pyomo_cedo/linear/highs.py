@@ -26,7 +26,9 @@ _QUICK_OPTIONS = {
     "mip_allow_restart": False,
     "mip_find_analytic_centre": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 1,
+    "mip_heuristic_run_rins": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 50,
 }
 
@@ -102,6 +104,7 @@ class Highs:
         options = {
             **({} if watch else _QUICK_OPTIONS),
             "mip_heuristic_run_feasibility_jump": searching or watch is not None,
+            "mip_heuristic_run_rens": searching or watch is not None,
             "mip_max_nodes": nodes,
             "mip_rel_gap": gap,
             "mip_abs_gap": 0.0,

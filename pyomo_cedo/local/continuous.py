@@ -13,9 +13,10 @@ from ..landscape import costs
 from ..landscape.landscape import Candidate, Landscape
 from ..options import Settings
 from ..problem.model import Floats
-from . import direct, interior, slp, sqp
-from .interior import Stationary
+from . import direct, interior, sqp
+from .interior import Effort, Stationary
 from .repair import Repair
+from .screening import rows_exclude
 from .subproblem import Subproblem
 
 X = os.environ
@@ -23,7 +24,7 @@ X = os.environ
 _DENSE_IS_CHEAP = float(X.get("D", 4e-4))
 # Within a search, another start is worth more than POUNCE's second tries at this one.
 _SEARCHING = {
-    "mu_strategy": X.get("MU", "adaptive"),
+    "mu_strategy": "adaptive",
     "dual_divergence_retry": "no",
     "feral_increase_quality_retry": "no",
     "feral_infeasibility_scaling_retry": "no",
@@ -85,7 +86,10 @@ class LocalSolver:
         bounds = self.bounds_given(point)
         if bounds is None or landscape.problem.integer.all():
             return landscape.assess(point)
-        return self._descend(Subproblem(landscape, *bounds), np.clip(point, *bounds), thorough)
+        sub, point = Subproblem(landscape, *bounds), np.clip(point, *bounds)
+        if landscape.problem.integer.any() and not self.is_small(sub) and rows_exclude(sub, point):
+            return sub.assess(point)
+        return self._descend(sub, point, thorough)
 
     def relax(self, point: Floats, lower: Floats, upper: Floats, steps: int) -> Floats:
         """A local optimum within these bounds, with integers taken as continuous."""
@@ -101,7 +105,9 @@ class LocalSolver:
         iterations = 3000 if self.smooth and not self.is_small(sub) else 150
         if self.settings.max_iter is not None:
             iterations = self.settings.max_iter
-        reached = interior.solve(sub, point, iterations, self._options(1e-8), None, report)
+        reached = interior.solve(
+            sub, point, Effort(iterations, 150), self._options(1e-8), None, report
+        )
         self._settle(sub, reached.point)
         return reached
 
@@ -111,7 +117,9 @@ class LocalSolver:
         steepest = np.abs(entries[sub.entry_rows == 0]).max(initial=0.0)
         self._magnified = min(self._magnified / min(share, 0.1), 1e8 / (steepest or 1e-300), 1e100)
         options = self._options(1e-8) | _WARM | {"obj_scaling_factor": self._magnified}
-        closer = interior.solve(sub, reached.point, self._iterations(60), options, reached)
+        closer = interior.solve(
+            sub, reached.point, Effort(self._iterations(60), 30), options, reached
+        )
         self._settle(sub, closer.point)
         return closer
 
@@ -158,16 +166,7 @@ class LocalSolver:
         """SLSQP is dense, and quicker only on small problems."""
         if self.is_small(sub):
             point = self._project(sub, point)
-            reached, converged = self._by_slsqp(sub, point, steps + 2 * len(sub.free), accuracy)
-            if converged or len(sub.rows) == 0 or not np.isfinite(sub.values(reached)).all():
-                return reached, converged
-            if X.get("F") == "none":
-                return reached, converged
-            if X.get("F") == "slp":
-                return slp.solve(sub, reached, self.scale_at(reached), steps // 3)
-            point, steps = reached, steps // 3
-        if X.get("L") == "slp" and len(sub.rows):
-            return slp.solve(sub, self._project(sub, point), self.scale_at(point), steps)
+            return self._by_slsqp(sub, point, steps + 2 * len(sub.free), accuracy)
         options = self._options(max(10 * accuracy, 1e-9)) | _SEARCHING
         options |= _WARM if accuracy < 1e-10 else {}
         _, entries = sub.linearise(point)
@@ -176,7 +175,9 @@ class LocalSolver:
             entries[in_objective] * self.scale_at(point)[sub.free][sub.entry_columns[in_objective]]
         )
         options["obj_scaling_factor"] = 1 / min(np.abs(slopes).max(initial=0.0) or 1.0, 1.0)
-        return interior.solve(sub, point, self._iterations(3 * steps), options)[:2]
+        return interior.solve(
+            sub, point, Effort(self._iterations(3 * steps), int(X.get("S", 25))), options
+        )[:2]
 
     def _by_slsqp(
         self, sub: Subproblem, point: Floats, iterations: int, accuracy: float

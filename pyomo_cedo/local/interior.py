@@ -14,6 +14,12 @@ _POLL_SECONDS = 0.05
 _OPEN = 1e19  # to POUNCE, a bound from here on is none
 
 
+class Effort(NamedTuple):
+    iterations: int
+    # After this many without halving a violation that is far from small, it gives up
+    patience: int
+
+
 class Stationary(NamedTuple):
     point: Floats
     converged: bool
@@ -30,7 +36,7 @@ class Stationary(NamedTuple):
 def solve(
     sub: Subproblem,
     point: Floats,
-    iterations: int,
+    effort: Effort,
     options: dict[str, Any],
     warm: Stationary | None = None,
     report: Callable[[], None] | None = None,
@@ -40,7 +46,7 @@ def solve(
     It runs in a thread of its own, so that a long factorisation holds up no limit and no Ctrl-C.
     """
     model = _Model if sub.landscape.hessian is None else _CurvedModel
-    callbacks = model(sub, point, iterations, report)
+    callbacks = model(sub, point, effort, report)
     thread = threading.Thread(target=callbacks.run, args=(options, warm), name="pyomo_cedo POUNCE")
     try:
         thread.start()
@@ -60,9 +66,12 @@ class _Model:
     """What POUNCE calls. It would swallow an exception, so that is kept and raised afterwards."""
 
     def __init__(
-        self, sub: Subproblem, point: Floats, iterations: int, report: Callable[[], None] | None
+        self, sub: Subproblem, point: Floats, effort: Effort, report: Callable[[], None] | None
     ) -> None:
-        self._sub, self._start, self._left, self._report = sub, point, iterations, report
+        self._sub, self._start, self._report = sub, point, report
+        self._left, self._patience = effort
+        # The violation to halve, and the iterations that it has stood
+        self._mark, self._stalled = np.inf, 0
         self.lock, self.ended, self.abandoned = threading.Lock(), threading.Event(), False
         self.error: BaseException | None = None
         self.result = Stationary(point, False)
@@ -149,6 +158,9 @@ class _Model:
     def _iterated(self, violation: float) -> None:
         sub, self._left = self._sub, self._left - 1
         sub.landscape.budget.charge(costs.interior_iteration(self._size))
+        self._stalled += 1
+        if violation < max(self._mark / 2, 1e-4) or violation > 1e3 * self._mark:
+            self._mark, self._stalled = max(violation, 1e-4), 0
         self.result = Stationary(sub.place(self._start, np.frombuffer(self._sloped)), False)
         # Iterates far from feasible are offered now and then, so that a limit finds a point.
         if not sub.relaxed and (violation < 1e-3 or self._left % 5 == 0 or self._report):
@@ -178,16 +190,17 @@ class _Model:
         return self._entries[self._in_rows]
 
     def intermediate(self, inf_pr: float, **_: Any) -> bool:
-        return self._guarded(self._iterated, inf_pr) and self._left >= 0
+        sound = self._guarded(self._iterated, inf_pr)
+        return sound and self._left >= 0 and self._stalled < self._patience
 
 
 class _CurvedModel(_Model):
     """Without these two methods, POUNCE takes quasi-Newton steps."""
 
     def __init__(
-        self, sub: Subproblem, point: Floats, iterations: int, report: Callable[[], None] | None
+        self, sub: Subproblem, point: Floats, effort: Effort, report: Callable[[], None] | None
     ) -> None:
-        super().__init__(sub, point, iterations, report)
+        super().__init__(sub, point, effort, report)
         hessian = sub.landscape.hessian
         assert hessian is not None
         self._hessian, self._weights = hessian, np.zeros(len(sub.landscape.allowance) + 1)

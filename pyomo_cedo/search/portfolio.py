@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from ..landscape.landscape import Candidate, Landscape
 from ..landscape.monitor import Monitor
 from ..limits import Reason, Stopped
-from ..problem.model import Problem
 from ..strategies.catalog import STRATEGIES
 from ..strategies.episode import Exhaustion, Outcome, Strategy, Task, Workshop
 from ..strategies.knowledge import Knowledge
 from .remote import Remote
 from .restarts import ALL_SIGNS, same_result, stop_if_unbounded
 
+_WIDEST = 4  # episodes that start from the same knowledge, whatever the number of workers
 _FEWEST_EVALUATIONS = 500  # worth an episode of their own
 
 
@@ -27,12 +27,12 @@ class _Arm:
     exhausted: bool = False
 
     @property
-    def debt(self) -> float:
-        return self.work / (self.weight * (1 + min(self.gains, 3.0)))
+    def share(self) -> float:
+        return self.weight * (1 + min(self.gains, 3.0))
 
 
-def _arms(problem: Problem) -> list[_Arm]:
-    return [_Arm(strategy, w) for strategy in STRATEGIES if (w := float(strategy.weight(problem)))]
+def _arms(workshop: Workshop) -> list[_Arm]:
+    return [_Arm(strategy, w) for strategy in STRATEGIES if (w := float(strategy.weight(workshop)))]
 
 
 @dataclass
@@ -63,9 +63,9 @@ class _Evidence:
 
 
 class _Portfolio:
-    def __init__(self, landscape: Landscape, batch: int) -> None:
-        self._batch = batch
-        self.landscape, self.arms, self.evidence = landscape, _arms(landscape.problem), _Evidence()
+    def __init__(self, workshop: Workshop) -> None:
+        self.landscape, self.arms, self.evidence = workshop.landscape, _arms(workshop), _Evidence()
+        self._batch, self._width = workshop.settings.batch, 1
         self._knowledge = Knowledge()
         self._record: Candidate | None = None
         self._tasks = 0
@@ -75,7 +75,9 @@ class _Portfolio:
         for arm in self.arms:
             arm.weight *= 0.3 if arm.exhausted else 1.0
             arm.exhausted = False
-        count = int(max(min(self._batch, left / _FEWEST_EVALUATIONS), 1))
+        count = int(max(min(self._batch or self._width, left / _FEWEST_EVALUATIONS), 1))
+        # While gains come, each episode should start from the last one's result.
+        self._width = min(self._width + 1, _WIDEST)
         share = left if left == math.inf else left // count
         work = min(0.004 + 0.16 * evidence.work / max(count, 4), 1.0)
         staleness = 1 - evidence.work_at_gain / evidence.work if evidence.work else 0.0
@@ -100,6 +102,7 @@ class _Portfolio:
         self._knowledge = self._knowledge | outcome.learned
         if found is not None and self._is_gain(found):
             self._record, evidence.work_at_gain = found, evidence.work
+            self._width = 1
             arm.gains += 1.0 if found.feasible else 0.2
         else:
             arm.gains *= 0.85
@@ -113,7 +116,7 @@ class _Portfolio:
 
 def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | None) -> None:
     landscape, settings = workshop.landscape, workshop.settings
-    portfolio = _Portfolio(landscape, settings.batch)
+    portfolio = _Portfolio(workshop)
     remote = None if executor is None else Remote(workshop, monitor, executor)
     # Each further solution is worth more of a wait.
     patience = settings.patience * settings.solutions
@@ -139,10 +142,13 @@ def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | Non
 def _choose(arms: list[_Arm], count: int, work: float, has_point: bool) -> list[_Arm]:
     """Those that are furthest behind their share."""
     ready = [arm for arm in arms if has_point or not arm.strategy.needs_point]
-    planned = {id(arm): 0.0 for arm in ready}
+    usual = max(sum(arm.work for arm in arms) / max(sum(arm.turns for arm in arms), 1), work)
+    lengths = {id(arm): max(arm.work / arm.turns, work) if arm.turns else usual for arm in ready}
+    # Where each would stand halfway through its next episode
+    planned = {id(arm): arm.work + lengths[id(arm)] / 2 for arm in ready}
     chosen = []
     for _ in range(count):
-        arm = min(ready, key=lambda arm: arm.debt + planned[id(arm)])
-        planned[id(arm)] += max(work, arm.work / arm.turns if arm.turns else 1.0) / arm.weight
+        arm = min(ready, key=lambda arm: planned[id(arm)] / arm.share)
+        planned[id(arm)] += lengths[id(arm)]
         chosen.append(arm)
     return chosen

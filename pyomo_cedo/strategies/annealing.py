@@ -52,4 +52,4 @@ def anneal(episode: Episode) -> None:
     episode.samples.append(episode.note(landscape.assess(walk.best)))
 
 
-STRATEGY = Strategy("annealing", anneal, lambda problem: 4.0 * problem.integer.all())
+STRATEGY = Strategy("annealing", anneal, lambda w: 4.0 * w.problem.integer.all())

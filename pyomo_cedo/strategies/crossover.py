@@ -24,4 +24,6 @@ def crossover(episode: Episode) -> None:
             return
 
 
-STRATEGY = Strategy("crossover", crossover, lambda p: 2.0 * suits_highs(p), needs_point=True)
+STRATEGY = Strategy(
+    "crossover", crossover, lambda w: 2.0 * suits_highs(w.problem), needs_point=True
+)

@@ -34,7 +34,7 @@ class Strategy:
     name: str
     run: Callable[["Episode"], None]
     # Its share of the work on a problem: 1 is usual, and 0 where it does not apply
-    weight: Callable[[Problem], float]
+    weight: Callable[["Workshop"], float]
     # Whether it starts from a point that others have found
     needs_point: bool = False
 
@@ -91,6 +91,10 @@ class Workshop:
     @property
     def landscape(self) -> Landscape:
         return self.local.landscape
+
+    @property
+    def problem(self) -> Problem:
+        return self.local.landscape.problem
 
     @cached_property
     def pieces(self) -> Pieces:

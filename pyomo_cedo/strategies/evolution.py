@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..landscape.sampling import with_start
-from ..problem.model import Floats, Problem
-from .episode import Episode, Strategy
+from ..problem.model import Floats
+from .episode import Episode, Strategy, Workshop
+from .linear_choice import blind_share
 from .run import Plan, evolve
 
 
@@ -37,8 +38,12 @@ def evolve_and_polish(episode: Episode) -> None:
         episode.local.improve(seeds[0])
 
 
-def _weight(problem: Problem) -> float:
-    return 1.0 if len(problem.variables) <= 12 or not problem.is_smooth else 0.3
+def _weight(workshop: Workshop) -> float:
+    """Evolving raw points earns nothing past a few dozen variables, unless slopes mislead."""
+    problem = workshop.problem
+    if len(problem.variables) <= 12 or not problem.is_smooth:
+        return blind_share(workshop)
+    return 0.3 * blind_share(workshop) * (len(problem.variables) <= 60)
 
 
 STRATEGY = Strategy("evolution", evolve_and_polish, _weight)

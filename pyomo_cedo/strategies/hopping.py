@@ -4,6 +4,7 @@ import numpy as np
 
 from .dive import descend, fix_integer
 from .episode import Episode, Strategy
+from .linear_choice import blind_share
 
 
 def hop(episode: Episode) -> None:
@@ -40,4 +41,4 @@ def hop(episode: Episode) -> None:
         descend(episode, point, lower, upper)
 
 
-STRATEGY = Strategy("hopping", hop, lambda problem: 1.0, needs_point=True)
+STRATEGY = Strategy("hopping", hop, blind_share, needs_point=True)

@@ -14,7 +14,7 @@ from ..linear.relaxation import Relaxation
 from ..linear.tangents import cuts_at, exclusion
 from ..problem.model import Floats, Problem
 from ..problem.operators import Op
-from .episode import Episode
+from .episode import Episode, Workshop
 from .regions import most_wanted, region, shapes
 
 _MOST_EXCLUSIONS = 60
@@ -40,6 +40,14 @@ def suits_highs(problem: Problem) -> bool:
         return bool(problem.integer.any())
     pieces = sum(problem.graph.ops[node] >= Op.MUL for node in problem.nodes)
     return pieces < 100 + 3 * len(problem.variables)
+
+
+def blind_share(workshop: Workshop) -> float:
+    """The weight of searches that do not see the linear model: less, the more that says."""
+    problem = workshop.problem
+    if not suits_highs(problem) or len(problem.variables) <= 12:
+        return 1.0
+    return 0.7 if workshop.pieces.remedies else 0.15
 
 
 def linear_model(
@@ -122,7 +130,7 @@ def search_part(episode: Episode, centre: Candidate, priority: Floats, kind: str
     easy = True
     if propagate(landscape.linear, lower, upper):
         model = linear_model(episode, lower, upper, centre.point)
-        choice = choose(episode, model, centre, 50, 1e-4, 0.06)
+        choice = choose(episode, model, centre, 300, 1e-4, 0.08)
         # The longer the search has gone without a gain, the more one part may take.
         allowed = (
             0.05
@@ -130,5 +138,6 @@ def search_part(episode: Episode, centre: Candidate, priority: Floats, kind: str
             + episode.task.work * episode.task.staleness
         )
         easy = choice.finished and choice.work < allowed
-    share = min(share * 1.25, 1.0) if easy else max(share * 0.75, min(4 / integers, 1.0))
+    growth = 1.25 if centre.feasible else 1.6
+    share = min(share * growth, 1.0) if easy else max(share * 0.75, min(4 / integers, 1.0))
     episode.learned.shares[key] = share

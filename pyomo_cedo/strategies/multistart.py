@@ -5,6 +5,7 @@ import numpy as np
 from ..landscape.sampling import with_start
 from .dive import descend
 from .episode import Episode, Strategy
+from .linear_choice import blind_share
 
 
 def multistart(episode: Episode) -> None:
@@ -28,4 +29,4 @@ def multistart(episode: Episode) -> None:
             return
 
 
-STRATEGY = Strategy("multistart", multistart, lambda problem: 1.0)
+STRATEGY = Strategy("multistart", multistart, blind_share)

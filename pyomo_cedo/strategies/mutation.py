@@ -6,9 +6,8 @@ After Hendel, "Adaptive large neighborhood search for mixed integer programming"
 import numpy as np
 
 from ..landscape.landscape import Candidate
-from ..problem.model import Problem
 from ..problem.operators import Op
-from .episode import Episode, Strategy
+from .episode import Episode, Strategy, Workshop
 from .linear_choice import choose, linear_model, search_part, suits_highs
 from .regions import nearness
 
@@ -42,14 +41,15 @@ def relink(episode: Episode) -> None:
         return
     if not own.feasible:
         model = linear_model(episode, landscape.lower, landscape.upper, own.point)
-        choose(episode, model, own, 50, 0.01, 0.2)
+        choose(episode, model, own, 300, 0.01, 0.2)
     failures = 0
     while failures < 3 and (own := landscape.best) is not None:
         _mutate(episode, own)
         failures = 0 if landscape.best and landscape.best.beats(own, 1e-6) else failures + 1
 
 
-def _weight(problem: Problem) -> float:
+def _weight(workshop: Workshop) -> float:
+    problem = workshop.problem
     if problem.integer.any():
         return 4.0 * suits_highs(problem)
     # With one factor of each product fixed, what is left is a linear program.

@@ -49,7 +49,7 @@ def outer_approximation(episode: Episode) -> None:
         model.is_clipped = not (proving and rival is not None and rival.feasible)
         if turn == 0:
             _tighten(episode, model, 15)
-        nodes, gap = 30 * 2 ** min(turn, 10), max(0.05 / 3 ** min(turn, 10), 1e-6)
+        nodes, gap = 200 * 2 ** min(turn, 10), max(0.05 / 3 ** min(turn, 10), 1e-6)
         choice = choose(episode, model, rival, nodes, gap, 0.2)
         if model.valid and not model.is_clipped and model.is_moderate:
             episode.bound = max(episode.bound, choice.bound)
@@ -60,4 +60,6 @@ def outer_approximation(episode: Episode) -> None:
         reference, turn = _reference(episode), max(turn, 1)
 
 
-STRATEGY = Strategy("outer approximation", outer_approximation, lambda p: 2.0 * suits_highs(p))
+STRATEGY = Strategy(
+    "outer approximation", outer_approximation, lambda w: 2.0 * suits_highs(w.problem)
+)
