@@ -51,6 +51,8 @@ class LocalSolver:
         self.landscape, self.settings = landscape, settings
         self.smooth = landscape.problem.is_smooth
         self._magnified = 1.0
+        # Where the interior-point method last converged
+        self._settled: Candidate | None = None
 
     @cached_property
     def repair(self) -> Repair:
@@ -82,6 +84,8 @@ class LocalSolver:
     def improve(self, point: Floats, thorough: bool = False) -> Candidate:
         """The best point met on the way to a local optimum, with the integers as in `point`."""
         landscape = self.landscape
+        if thorough and self._settled is not None and point is self._settled.point:
+            return self._settled
         point = landscape.problem.snap(point)
         bounds = self.bounds_given(point)
         if bounds is None or landscape.problem.integer.all():
@@ -105,9 +109,13 @@ class LocalSolver:
         iterations = 3000 if self.smooth and not self.is_small(sub) else 150
         if self.settings.max_iter is not None:
             iterations = self.settings.max_iter
-        reached = interior.solve(
-            sub, point, Effort(iterations, 150), self._options(1e-8), None, report
-        )
+        if not all(np.isfinite(part).all() for part in self.landscape.linearise(point)):
+            # Slopes at the start decide the scaling, and on a bound they may be undefined.
+            margin = 0.01 * np.minimum(np.maximum(np.abs(point), 1.0), sub.upper - sub.lower)
+            point = np.clip(point, sub.lower + margin, sub.upper - margin)
+        # On a smaller model, other starts cost little.
+        effort = Effort(iterations, 300 if len(sub.free) > 300 else 60, 0.4)
+        reached = interior.solve(sub, point, effort, self._options(1e-8), None, report)
         self._settle(sub, reached.point)
         return reached
 
@@ -118,7 +126,7 @@ class LocalSolver:
         self._magnified = min(self._magnified / min(share, 0.1), 1e8 / (steepest or 1e-300), 1e100)
         options = self._options(1e-8) | _WARM | {"obj_scaling_factor": self._magnified}
         closer = interior.solve(
-            sub, reached.point, Effort(self._iterations(60), 30), options, reached
+            sub, reached.point, Effort(self._iterations(60), 30, 1.0), options, reached
         )
         self._settle(sub, closer.point)
         return closer
@@ -145,6 +153,8 @@ class LocalSolver:
             if converged and not thorough:
                 break
             point = found.point if found.feasible else point
+        if converged and found.feasible and self.smooth and not self.is_small(sub):
+            self._settled = found
         if thorough and found.feasible and len(sub.free) <= _MOST_DIRECT_VARIABLES:
             self._finish(sub, found, converged)
         return sub.best or found
@@ -175,9 +185,9 @@ class LocalSolver:
             entries[in_objective] * self.scale_at(point)[sub.free][sub.entry_columns[in_objective]]
         )
         options["obj_scaling_factor"] = 1 / min(np.abs(slopes).max(initial=0.0) or 1.0, 1.0)
-        return interior.solve(
-            sub, point, Effort(self._iterations(3 * steps), int(X.get("S", 25))), options
-        )[:2]
+        return interior.solve(sub, point, Effort(self._iterations(3 * steps), 25, 0.12), options)[
+            :2
+        ]
 
     def _by_slsqp(
         self, sub: Subproblem, point: Floats, iterations: int, accuracy: float

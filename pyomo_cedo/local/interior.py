@@ -18,6 +18,8 @@ class Effort(NamedTuple):
     iterations: int
     # After this many without halving a violation that is far from small, it gives up
     patience: int
+    # Of the time limit, after which it gives up if it is far from feasible
+    time_share: float
 
 
 class Stationary(NamedTuple):
@@ -69,7 +71,10 @@ class _Model:
         self, sub: Subproblem, point: Floats, effort: Effort, report: Callable[[], None] | None
     ) -> None:
         self._sub, self._start, self._report = sub, point, report
-        self._left, self._patience = effort
+        self._iterations, self._patience, share = effort
+        self._latest = sub.landscape.budget.seconds + share * sub.landscape.budget.time_limit
+        self._left, problem = self._iterations, sub.landscape.problem
+        self._limits = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
         # The violation to halve, and the iterations that it has stood
         self._mark, self._stalled = np.inf, 0
         self.lock, self.ended, self.abandoned = threading.Lock(), threading.Event(), False
@@ -98,8 +103,7 @@ class _Model:
         lower, upper = (
             np.clip(end[sub.free], -2 * _OPEN, 2 * _OPEN) for end in (sub.lower, sub.upper)
         )
-        limits = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
-        solver = pounce.Problem(len(sub.free), len(sub.rows), self, lower, upper, *limits)
+        solver = pounce.Problem(len(sub.free), len(sub.rows), self, lower, upper, *self._limits)
         options = {"print_level": 0, "sb": "yes", "max_iter": self._left, **options}
         if problem.is_scaled:
             solver.set_problem_scaling(*self._scaling())
@@ -155,13 +159,19 @@ class _Model:
             self._values, self._entries = self._sub.linearise(self._point(free))
             self._valued = self._sloped = key
 
-    def _iterated(self, violation: float) -> None:
+    def _iterated(self) -> None:
         sub, self._left = self._sub, self._left - 1
         sub.landscape.budget.charge(costs.interior_iteration(self._size))
+        # POUNCE's own figure is that of another problem while it restores feasibility.
+        bodies, (lower, upper) = self._values[1:], self._limits
+        violation = float(np.maximum(lower - bodies, bodies - upper).max(initial=0.0))
         self._stalled += 1
-        if violation < max(self._mark / 2, 1e-4) or violation > 1e3 * self._mark:
-            self._mark, self._stalled = max(violation, 1e-4), 0
+        # The first steps often leave a feasible start.
+        if violation < max(self._mark / 2, 1e-4) or self._iterations - self._left <= 5:
+            self._mark, self._stalled = violation, 0
         self.result = Stationary(sub.place(self._start, np.frombuffer(self._sloped)), False)
+        if violation > 1e-4 and sub.landscape.budget.seconds > self._latest:
+            self._left = -1
         # Iterates far from feasible are offered now and then, so that a limit finds a point.
         if not sub.relaxed and (violation < 1e-3 or self._left % 5 == 0 or self._report):
             sub.values(self.result.point)
@@ -189,8 +199,8 @@ class _Model:
         self._guarded(self._differentiate, free)
         return self._entries[self._in_rows]
 
-    def intermediate(self, inf_pr: float, **_: Any) -> bool:
-        sound = self._guarded(self._iterated, inf_pr)
+    def intermediate(self, **_: Any) -> bool:
+        sound = self._guarded(self._iterated)
         return sound and self._left >= 0 and self._stalled < self._patience
 
 

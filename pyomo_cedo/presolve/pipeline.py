@@ -13,6 +13,7 @@ from .eliminate import bind_epigraphs, eliminate
 from .tighten import tighten
 
 _ELIMINATION_PASSES = 3
+_MANY_VARIABLES = 1000  # beyond this, further passes cost more than they save
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ def presolve(
         problem = replace(problem, variables=free).substituted(definitions)
     problem = with_stand_ins(problem)
     problem = bind_epigraphs(problem, stated) if eliminating else problem
-    for _ in range(_ELIMINATION_PASSES if eliminating else 0):
+    passes = _ELIMINATION_PASSES if len(problem.variables) <= _MANY_VARIABLES else 1
+    for _ in range(passes if eliminating else 0):
         problem, found = eliminate(problem, stated) if in_time() else (problem, {})
         if not found:
             break

@@ -11,7 +11,7 @@ from ..problem.operators import Op
 from ..problem.tolerance import allowance
 from .intervals import EVERYTHING, Interval, backward, forward
 
-_ROUNDS = 6
+_ROUNDS, _NODE_VISITS = 6, 20_000
 # A derived bound this large says nothing, and would hide that the variable has none.
 _USELESS = 1e15
 
@@ -37,7 +37,7 @@ def box_of(problem: Problem) -> dict[int, Interval]:
 def tighten(problem: Problem, tolerance: float, in_time: Callable[[], bool]) -> Problem | None:
     """None if the constraints contradict each other."""
     known = box_of(problem)
-    for _ in range(_ROUNDS):
+    for _ in range(min(max(_NODE_VISITS // len(problem.nodes), 1), _ROUNDS)):
         if not in_time():
             break
         before = [known[node] for node in problem.inputs]

@@ -106,10 +106,10 @@ def _sharpen(workshop: Workshop, monitor: Monitor) -> None:
 
 def _last_batch(landscape: Landscape, seed: int) -> None:
     """The time can run out before any search has begun, as while workers start."""
-    count = int(min(64, 1e-2 // landscape.point_cost + 1, landscape.budget.evaluations_left))
+    count = int(min(64, 2e-3 // landscape.point_cost + 1, landscape.budget.evaluations_left))
     points = search_box(landscape, 0, None).sample(np.random.default_rng(seed), count)
     points[:1] = with_start(landscape.problem, points[:1])
     points = landscape.problem.snap(points)
     landscape.budget.evaluations += count
-    for point, values in zip(points, landscape.evaluate(points), strict=True):
-        landscape.offer(point, values)
+    for point in points:  # one by one, which needs no tape
+        landscape.keep(landscape.revisit(point))

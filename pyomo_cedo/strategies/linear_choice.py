@@ -81,6 +81,7 @@ def choose(
     nodes: int,
     gap: float,
     time_share: float,
+    whole: bool = False,
 ) -> Choice:
     """Tries HiGHS's rivals to `best` on the real problem."""
     pieces, budget, n = (
@@ -94,6 +95,10 @@ def choose(
     highs, before = Highs(budget, int(episode.random.integers(2**31))), budget.work
     searching = not (episode.best and episode.best.feasible)
     found = highs.mixed(program, model.integer, nodes, gap, cutoff, time_share, searching)
+    if searching and whole and found.bound == math.inf:
+        # On badly scaled envelopes its presolve sees contradictions that are not there.
+        highs.presolves = False
+        found = highs.mixed(program, model.integer, nodes, gap, cutoff, time_share, searching)
     seen, work = set(), budget.work - before
     latest = budget.work + work / 2 + 0.02
     for solution in found.solutions[:4]:
@@ -105,7 +110,9 @@ def choose(
             # Where the linear model was exact, HiGHS has done what a local solve would.
             error = abs(program.cost @ solution + program.offset - reached.objective)
             exact = reached.violation < 1e-9 and error <= 1e-9 * abs(reached.objective)
-            if not (exact and not pieces.remedies):
+            # With products, a large model gains more from linear programs in turn.
+            is_final = not pieces.remedies or (n > 500 and episode.random.random() < 0.8)
+            if not (exact and is_final):
                 reached = episode.local.improve(point)
             episode.note(reached)
             episode.learned.tried[key] = point
@@ -124,6 +131,8 @@ def search_part(episode: Episode, centre: Candidate, priority: Floats, kind: str
     """Frees the integers of highest priority: as many as HiGHS just about finishes."""
     landscape, options = episode.landscape, shapes(episode)
     shape = options[episode.random.integers(len(options))]
+    if not episode.problem.integer.any() and (not centre.feasible or episode.random.random() < 0.5):
+        shape = options[0]
     key, integers = f"{kind} {shape}", max(int(episode.problem.integer.sum()), 1)
     share = episode.known.shares.get(key, min(0.5, 60 / integers))
     lower, upper = region(episode, centre.point, most_wanted(episode, priority, share), shape)

@@ -53,7 +53,8 @@ def _weight(workshop: Workshop) -> float:
     if problem.integer.any():
         return 4.0 * suits_highs(problem)
     # With one factor of each product fixed, what is left is a linear program.
-    return 1.0 * (len(problem.constraints) > 10 and problem.operators <= _BILINEAR)
+    applies = len(problem.constraints) > 10 and problem.operators <= _BILINEAR
+    return (4.0 if len(problem.variables) > 500 else 1.0) * applies
 
 
 _BILINEAR = {Op.VARIABLE, Op.CONSTANT, Op.LINEAR, Op.MUL}

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..landscape.sampling import with_start
 from ..linear.highs import Highs
 from ..linear.relaxation import Relaxation
@@ -10,12 +12,26 @@ from ..problem.model import Floats
 from .episode import Episode, Exhaustion, Strategy
 from .linear_choice import choose, linear_model, suits_highs
 
+# With more variables, linear programs find the first tangents sooner than a local solve.
+_MOST_RELAXED = 800
+
 
 def _reference(episode: Episode) -> Floats:
     best = episode.best
     if best is not None:
         return best.point
     return with_start(episode.problem, episode.box(0).sample(episode.random, 1)[0])
+
+
+def _spread_cuts(episode: Episode) -> None:
+    """Tangents along the diagonal of the box, so that no piece starts out far underrated."""
+    landscape, pieces = episode.landscape, episode.workshop.pieces
+    low, high, _ = episode.box(0)
+    alone = np.diff(pieces.sweeps.row_start)[: len(pieces.listed)] == 1
+    if alone.sum() <= 300:
+        for share in (0.02, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95):
+            point = np.clip(low + share * (high - low), landscape.lower, landscape.upper)
+            episode.learned.cuts |= cuts_at(pieces, point, alone)
 
 
 def _tighten(episode: Episode, model: Relaxation, rounds: int) -> None:
@@ -40,7 +56,11 @@ def outer_approximation(episode: Episode) -> None:
     landscape, turn, pieces = episode.landscape, episode.task.turn, episode.workshop.pieces
     reference = _reference(episode)
     if turn == 0 and pieces.listed:
-        reference = episode.local.relax(reference, landscape.lower, landscape.upper, 30)
+        if len(reference) <= _MOST_RELAXED:
+            reference = episode.local.relax(reference, landscape.lower, landscape.upper, 30)
+        _spread_cuts(episode)
+    if episode.best is None:
+        landscape.assess(reference)
     while True:
         rival = episode.last_wanted
         proving = pieces.is_proven and rival is episode.best
@@ -50,7 +70,8 @@ def outer_approximation(episode: Episode) -> None:
         if turn == 0:
             _tighten(episode, model, 15)
         nodes, gap = 200 * 2 ** min(turn, 10), max(0.05 / 3 ** min(turn, 10), 1e-6)
-        choice = choose(episode, model, rival, nodes, gap, 0.2)
+        share = 0.2 if episode.best and episode.best.feasible else 0.3
+        choice = choose(episode, model, rival, nodes, gap, share, whole=True)
         if model.valid and not model.is_clipped and model.is_moderate:
             episode.bound = max(episode.bound, choice.bound)
         if choice.exhausted:
