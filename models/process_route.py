@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
 SOURCE = "Written for this library, with made-up data. SCIP proves the optimum after `gdp.bigm`."
-BEST_KNOWN = 0.0
+BEST_KNOWN = 104.7890982
 
 # Fixed cost in k$/year, and cost for each (m^3)^0.6 of a reactor or (kmol/h)^0.7 of a separator
 REACTORS = {"tank": (8, 5), "tube": (14, 7.5)}

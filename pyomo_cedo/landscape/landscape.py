@@ -23,7 +23,7 @@ from .budget import Budget
 
 # Where a variable has no bound, no search goes further than this.
 FAR = 1e20
-_USE_OF_TOLERANCE = 5e-5  # the share of the objective that using all of it counts as
+_USE_OF_TOLERANCE = 1e-3  # the share of the objective that using all of it counts as
 
 
 class Candidate(NamedTuple):

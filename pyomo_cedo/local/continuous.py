@@ -50,6 +50,8 @@ class LocalSolver:
     def __init__(self, landscape: Landscape, settings: Settings) -> None:
         self.landscape, self.settings = landscape, settings
         self.smooth = landscape.problem.is_smooth
+        # Whether its last solve did not fit into its share of the time limit
+        self.is_slow = False
         self._magnified = 1.0
         # Where the interior-point method last converged
         self._settled: Candidate | None = None
@@ -114,8 +116,9 @@ class LocalSolver:
             margin = 0.01 * np.minimum(np.maximum(np.abs(point), 1.0), sub.upper - sub.lower)
             point = np.clip(point, sub.lower + margin, sub.upper - margin)
         # On a smaller model, other starts cost little.
-        effort = Effort(iterations, 300 if len(sub.free) > 300 else 60, 0.4)
+        effort = Effort(iterations, 300 if len(sub.free) > 300 else 60, 0.4, True)
         reached = interior.solve(sub, point, effort, self._options(1e-8), None, report)
+        self.is_slow = reached.is_late
         self._settle(sub, reached.point)
         return reached
 
@@ -185,9 +188,9 @@ class LocalSolver:
             entries[in_objective] * self.scale_at(point)[sub.free][sub.entry_columns[in_objective]]
         )
         options["obj_scaling_factor"] = 1 / min(np.abs(slopes).max(initial=0.0) or 1.0, 1.0)
-        return interior.solve(sub, point, Effort(self._iterations(3 * steps), 25, 0.12), options)[
-            :2
-        ]
+        reached = interior.solve(sub, point, Effort(self._iterations(3 * steps), 25, 0.12), options)
+        self.is_slow = reached.is_late
+        return reached.point, reached.converged
 
     def _by_slsqp(
         self, sub: Subproblem, point: Floats, iterations: int, accuracy: float

@@ -18,8 +18,10 @@ class Effort(NamedTuple):
     iterations: int
     # After this many without halving a violation that is far from small, it gives up
     patience: int
-    # Of the time limit, after which it gives up if it is far from feasible
+    # Of the time limit, after which it gives up
     time_share: float
+    # Whether it goes on past that share once it is nearly feasible
+    finishes: bool = False
 
 
 class Stationary(NamedTuple):
@@ -27,6 +29,8 @@ class Stationary(NamedTuple):
     converged: bool
     # In POUNCE's signs: for the subproblem's rows, and for its variables' lower and upper bounds
     multipliers: tuple[Floats, Floats, Floats] | None = None
+    # Whether it used up its share of the time limit
+    is_late: bool = False
 
     def duals(self, sub: Subproblem) -> Floats:
         """The objective's rate of change with each of the problem's constraints."""
@@ -61,7 +65,7 @@ def solve(
             callbacks.abandoned = True
     if callbacks.error is not None:
         raise callbacks.error
-    return callbacks.result
+    return callbacks.result._replace(is_late=callbacks.is_late)
 
 
 class _Model:
@@ -71,13 +75,14 @@ class _Model:
         self, sub: Subproblem, point: Floats, effort: Effort, report: Callable[[], None] | None
     ) -> None:
         self._sub, self._start, self._report = sub, point, report
-        self._iterations, self._patience, share = effort
+        self._iterations, self._patience, share, self._finishes = effort
         self._latest = sub.landscape.budget.seconds + share * sub.landscape.budget.time_limit
         self._left, problem = self._iterations, sub.landscape.problem
         self._limits = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
         # The violation to halve, and the iterations that it has stood
         self._mark, self._stalled = np.inf, 0
         self.lock, self.ended, self.abandoned = threading.Lock(), threading.Event(), False
+        self.is_late = False
         self.error: BaseException | None = None
         self.result = Stationary(point, False)
         self._in_rows = sub.entry_rows > 0
@@ -170,8 +175,10 @@ class _Model:
         if violation < max(self._mark / 2, 1e-4) or self._iterations - self._left <= 5:
             self._mark, self._stalled = violation, 0
         self.result = Stationary(sub.place(self._start, np.frombuffer(self._sloped)), False)
-        if violation > 1e-4 and sub.landscape.budget.seconds > self._latest:
-            self._left = -1
+        if sub.landscape.budget.seconds > self._latest and not (
+            self._finishes and violation < 1e-4
+        ):
+            self._left, self.is_late = -1, True
         # Iterates far from feasible are offered now and then, so that a limit finds a point.
         if not sub.relaxed and (violation < 1e-3 or self._left % 5 == 0 or self._report):
             sub.values(self.result.point)

@@ -20,17 +20,20 @@ def multipliers(
     Discrete variables are held. `guess` has the interior-point method's, which may belong to
     another point. `settled` says that a search has ended at the point.
     """
-    conditions = _Conditions(landscape, point)
-    for duals in conditions.candidates(guess):
-        costs = conditions.reduced_costs(duals, settled)
-        if costs is not None:
-            sign = landscape.problem.sign
-            return sign * duals + 0.0, sign * costs + 0.0
+    for nearness in (_PRECISION, 100 * _PRECISION):
+        conditions = _Conditions(landscape, point, nearness)
+        for duals in conditions.candidates(guess):
+            costs = conditions.reduced_costs(duals, settled)
+            if costs is not None:
+                sign = landscape.problem.sign
+                return sign * duals + 0.0, sign * costs + 0.0
     return None
 
 
 class _Conditions:
-    def __init__(self, landscape: Landscape, point: Floats) -> None:
+    """A constraint or a bound counts within `nearness` of each variable's size."""
+
+    def __init__(self, landscape: Landscape, point: Floats, nearness: float) -> None:
         self._landscape, self._point, problem = landscape, point, landscape.problem
         values, entries = landscape.linearise(point)
         self._below = np.minimum(problem.row_lower - values[1:], 0.0)
@@ -40,7 +43,8 @@ class _Conditions:
         self._steep[landscape.sweeps.columns[~np.isfinite(entries)]] = True
         size = np.maximum(np.abs(point), 0.1 * np.minimum(problem.upper - problem.lower, 1.0))
         self._held = problem.integer | self._steep
-        self._reach = np.where(self._held, 0.0, _PRECISION * size)
+        self._reach = np.where(self._held, 0.0, nearness * size)
+        self._step = np.where(self._held, 0.0, _PRECISION * size)
         jacobian = self._matrix(entries)
         self._gradient, self._jacobian = jacobian[[0]].toarray()[0], jacobian[1:]
         near = abs(self._jacobian) @ self._reach
@@ -97,9 +101,10 @@ class _Conditions:
         room = np.where(costs > 0, point - problem.lower, problem.upper - point)
         stopped = self._held | (room <= self._reach)
         terms = np.abs(self._gradient) + abs(transposed) @ np.abs(duals)
-        balanced = np.abs(costs) <= _PRECISION * terms + self._drift(duals)
-        if settled:
-            balanced |= abs(transposed) @ self._active == 0  # no dual rests on these
+        # A search ends less exactly where the objective is flat, which does no dual any harm.
+        flat = settled & (abs(transposed) @ self._active == 0)
+        drift = self._drift(duals) * np.where(flat, 1e4, 1.0)
+        balanced = np.abs(costs) <= _PRECISION * terms + drift
         if not (stopped | balanced).all():
             return None
         return np.where(self._steep, np.nan, np.where(stopped, costs, 0.0))
@@ -109,7 +114,7 @@ class _Conditions:
         problem, random = self._landscape.problem, np.random.default_rng(0)
         weights, drift = np.r_[1.0, -duals], np.zeros(len(self._point))
         for _ in range(3):
-            step = self._reach * random.choice([-1.0, 1.0], len(drift))
+            step = self._step * random.choice([-1.0, 1.0], len(drift))
             near, far = (
                 weights @ self._matrix(self._landscape.linearise(point)[1])
                 for point in (problem.snap(self._point + k * step) for k in (1, 2))

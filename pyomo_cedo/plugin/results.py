@@ -12,7 +12,7 @@ from pyomo.core.base import Suffix, SymbolMap, minimize
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as LegacyCondition
-from pyomo.opt.results.solution import Solution
+from pyomo.opt.results.solution import Solution, SolutionSet
 from pyomo.opt.results.solution import SolutionStatus as LegacyStatus
 
 from ..errors import CedoError
@@ -155,8 +155,17 @@ def legacy_results(model: Any, solver: str, answer: Answer, with_duals: bool) ->
         if isinstance(model, IBlock):  # these load from the solution alone
             solution.__dict__.update(symbol_map=results._smap, default_variable_value=None)
         results.solution.insert(solution)
+    if answer.alternatives:
+        results.solution.__class__ = _CountedFromZero
     results._smap_id = None
     return results
+
+
+class _CountedFromZero(SolutionSet):
+    """Pyomo's own takes `solution(0)` for the last, which `load_from` would then load."""
+
+    def __call__(self, position: int = 0) -> Solution:
+        return self[position]
 
 
 class _Extra(dict[str, Any]):

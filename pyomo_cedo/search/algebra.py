@@ -41,11 +41,13 @@ def _search(search: Search, problem: Problem) -> None:
     if is_cedo and is_mixed and search.executor is None:
         hosts.prepare()
     try:
-        if not settings.is_paper and size > (0 if is_cedo else _MOST_EVOLVED):
+        is_linear, impossible = is_cedo and size > 0 and may_be_linear(encoded.problem), False
+        # On a small linear program HiGHS is as quick, and ends exactly on a vertex.
+        least = _MOST_PRESOLVED if is_linear and not is_mixed else 0 if is_cedo else _MOST_EVOLVED
+        if not settings.is_paper and size > least:
             with monitor.stage("local solve"):
                 solve_locally(search, workshop.local)
-        impossible = False
-        if is_cedo and size and may_be_linear(encoded.problem):
+        if is_linear:
             with monitor.stage("HiGHS"):
                 impossible = solve_whole(search, workshop)
         if is_mixed or size <= _MOST_PRESOLVED or not search.found_feasible:

@@ -37,7 +37,7 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
         floor = sub.unoffered_values(reached.point)[0] - gain
         if local.is_small(sub):  # an active-set method ends on bounds exactly
             local.improve(reached.point, thorough=True)
-        if sub.best.merit <= floor + 100 * _GAP * max(abs(floor), gain / _GAP):
+        if sub.best.objective <= floor + 3 * _GAP * max(abs(floor), gain / _GAP):
             search.monitor.bound = Bound(min(floor, sub.best.objective))
             raise Stopped(Reason.CONVEX)
 

@@ -122,7 +122,10 @@ def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | Non
     patience = settings.patience * settings.solutions
     if monitor.target > -math.inf:
         patience = math.inf
-    while not portfolio.evidence.suffices(landscape, monitor.best, patience):
+    # So is a proof, once there is a bound.
+    while not portfolio.evidence.suffices(
+        landscape, monitor.best, patience * (2 if monitor.bound.value > -math.inf else 1)
+    ):
         arms, tasks = portfolio.next_round(monitor.best)
         outcomes = map(workshop.perform, tasks) if remote is None else remote.perform(tasks)
         for arm in arms:

@@ -211,5 +211,10 @@ class Episode:
     def finish(self) -> None:
         """A new best point deserves full precision."""
         best = self.landscape.best
-        if best is not None and best.beats(self.task.incumbent, 1e-8) and best.feasible:
+        if (
+            best is not None
+            and best.beats(self.task.incumbent, 1e-8)
+            and best.feasible
+            and not self.local.is_slow
+        ):
             self.note(widen(self.local, self.local.improve(best.point, thorough=True)))

@@ -110,8 +110,8 @@ def choose(
             # Where the linear model was exact, HiGHS has done what a local solve would.
             error = abs(program.cost @ solution + program.offset - reached.objective)
             exact = reached.violation < 1e-9 and error <= 1e-9 * abs(reached.objective)
-            # With products, a large model gains more from linear programs in turn.
-            is_final = not pieces.remedies or (n > 500 and episode.random.random() < 0.8)
+            # Where that is slow, linear programs in turn serve for products too.
+            is_final = not pieces.remedies or episode.local.is_slow
             if not (exact and is_final):
                 reached = episode.local.improve(point)
             episode.note(reached)

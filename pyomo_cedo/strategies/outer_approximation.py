@@ -41,7 +41,11 @@ def _tighten(episode: Episode, model: Relaxation, rounds: int) -> None:
     until = budget.work + 0.05 * min(budget.time_limit, 20.0)
     for _ in range(rounds):
         program = model.program()
-        if (vertex := highs.linear(program, 0.1, fresh=True)) is None:
+        if (
+            vertex := highs.linear(
+                program._replace(cost=program.cost / program.unit), 0.1, fresh=True
+            )
+        ) is None:
             break
         episode.learned.relaxed = vertex.point[:n]
         cuts = cuts_at(pieces, vertex.point[:n], None, vertex.point)
@@ -69,7 +73,7 @@ def outer_approximation(episode: Episode) -> None:
         model.is_clipped = not (proving and rival is not None and rival.feasible)
         if turn == 0:
             _tighten(episode, model, 15)
-        nodes, gap = 200 * 2 ** min(turn, 10), max(0.05 / 3 ** min(turn, 10), 1e-6)
+        nodes, gap = 200 * 2 ** min(turn, 10), 1e-6 if turn else 0.05
         share = 0.2 if episode.best and episode.best.feasible else 0.3
         choice = choose(episode, model, rival, nodes, gap, share, whole=True)
         if model.valid and not model.is_clipped and model.is_moderate:

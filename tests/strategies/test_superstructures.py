@@ -40,7 +40,6 @@ def test_against_scip(build):
     pytest.importorskip("pyscipopt")
     ours, theirs = build(), build()
     assert condition(solve(ours, "cedo")) == "optimal"
-    pyo.TransformationFactory("core.logical_to_linear").apply_to(theirs)
     pyo.TransformationFactory("gdp.bigm").apply_to(theirs, bigM=1000)
     pyo.SolverFactory("scip_direct").solve(theirs, options={"limits/gap": 1e-5})
     assert objective(ours) == pytest.approx(objective(theirs), rel=1e-4)
