@@ -73,7 +73,6 @@ class Highs:
         self._budget, self._seed = budget, seed
         self._series = uuid.uuid4().int
         self.status = ""
-        self.presolves = True
 
     def linear(
         self, program: LinearProgram, time_share: float = 1.0, fresh: bool = False, **options: Any
@@ -106,7 +105,6 @@ class Highs:
             **({} if watch else _QUICK_OPTIONS),
             "mip_heuristic_run_feasibility_jump": searching or watch is not None,
             "mip_heuristic_run_rens": searching or watch is not None,
-            "presolve": "on" if self.presolves else "off",
             "mip_max_nodes": nodes,
             "mip_rel_gap": gap,
             "mip_abs_gap": 0.0,

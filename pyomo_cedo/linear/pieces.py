@@ -110,6 +110,10 @@ class Pieces:
         return known
 
     @cached_property
+    def variable_ranges(self) -> Floats:
+        return np.array([self.ranges[node] for node in self.problem.inputs], dtype=float).T
+
+    @cached_property
     def is_proven(self) -> bool:
         """Whether every piece is proven to need only tangents, so that no point is cut off."""
         problem, prover = self.problem, Prover(self.problem)

@@ -119,6 +119,9 @@ class Relaxation:
     def _ranges(self, lower: Floats, upper: Floats, moving: list[int]) -> dict[int, Interval]:
         problem, known = self._pieces.problem, dict(self._pieces.ranges)
         low, high = (np.where(np.abs(end) < 1e19, end, end * np.inf) for end in (lower, upper))
+        # Presolve's bounds leave room for the tolerance, which HiGHS takes for whole intervals.
+        least, most = self._pieces.variable_ranges
+        low, high = np.clip(least, low, high), np.clip(most, low, high)
         known.update(
             zip(problem.inputs, zip(low.tolist(), high.tolist(), strict=True), strict=True)
         )

@@ -78,7 +78,10 @@ class _Model:
         self._iterations, self._patience, share, self._finishes = effort
         self._latest = sub.landscape.budget.seconds + share * sub.landscape.budget.time_limit
         self._left, problem = self._iterations, sub.landscape.problem
-        self._limits = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
+        # POUNCE refuses more equalities than variables, even if they repeat each other.
+        equal = problem.equality[sub.rows]
+        slack = equal * max(1e-3 * sub.landscape.tolerance, 1e-12) * (equal.sum() > len(sub.free))
+        self._limits = problem.row_lower[sub.rows] - slack, problem.row_upper[sub.rows] + slack
         # The violation to halve, and the iterations that it has stood
         self._mark, self._stalled = np.inf, 0
         self.lock, self.ended, self.abandoned = threading.Lock(), threading.Event(), False

@@ -62,7 +62,7 @@ def linear_model(
     episode.learned.cuts |= cuts_at(pieces, reference, model.moving)
     known, moving = episode.known, model.moving.tolist()
     cuts = [cut for key, cut in known.cuts.items() if moving[key[0]]]
-    cuts = cuts[-max(1500, 8 * sum(moving)) :]
+    cuts = cuts[-max(400, 8 * sum(moving)) :]
     model.add(cuts)
     binary = problem.binary
     if excluding and (binary == problem.integer).all() and binary.any():
@@ -81,7 +81,6 @@ def choose(
     nodes: int,
     gap: float,
     time_share: float,
-    whole: bool = False,
 ) -> Choice:
     """Tries HiGHS's rivals to `best` on the real problem."""
     pieces, budget, n = (
@@ -95,10 +94,6 @@ def choose(
     highs, before = Highs(budget, int(episode.random.integers(2**31))), budget.work
     searching = not (episode.best and episode.best.feasible)
     found = highs.mixed(program, model.integer, nodes, gap, cutoff, time_share, searching)
-    if searching and whole and found.bound == math.inf:
-        # On badly scaled envelopes its presolve sees contradictions that are not there.
-        highs.presolves = False
-        found = highs.mixed(program, model.integer, nodes, gap, cutoff, time_share, searching)
     seen, work = set(), budget.work - before
     latest = budget.work + work / 2 + 0.02
     for solution in found.solutions[:4]:

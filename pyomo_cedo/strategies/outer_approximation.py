@@ -75,7 +75,7 @@ def outer_approximation(episode: Episode) -> None:
             _tighten(episode, model, 15)
         nodes, gap = 200 * 2 ** min(turn, 10), 1e-6 if turn else 0.05
         share = 0.2 if episode.best and episode.best.feasible else 0.3
-        choice = choose(episode, model, rival, nodes, gap, share, whole=True)
+        choice = choose(episode, model, rival, nodes, gap, share)
         if model.valid and not model.is_clipped and model.is_moderate:
             episode.bound = max(episode.bound, choice.bound)
         if choice.exhausted:
