@@ -31,6 +31,8 @@ def linear_rows(problem: Problem, sweeps: Sweeps) -> LinearRows:
     offsets, entries = differentiate(sweeps, np.zeros(len(problem.inputs)))
     row_of = np.repeat(np.arange(len(offsets)), np.diff(sweeps.row_start))
     linear = sweeps.linear & np.isfinite(offsets + np.bincount(row_of, entries, len(offsets)))
+    # Such a weight may be all that rounding left of terms which cancel.
+    linear[row_of[(entries != 0) & (np.abs(entries) < 1e-11)]] = False
     linear[0] = False
     kept, outputs = linear[row_of] & (entries != 0), np.flatnonzero(linear)
     return LinearRows(

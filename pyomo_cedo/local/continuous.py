@@ -1,7 +1,6 @@
 """Local optimisation of the continuous variables."""
 
 import math
-import os
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -19,9 +18,8 @@ from .repair import Repair
 from .screening import rows_exclude
 from .subproblem import Subproblem
 
-X = os.environ
 # Modelled seconds for one SLSQP iteration, beyond which the interior-point method is quicker
-_DENSE_IS_CHEAP = float(X.get("D", 4e-4))
+_DENSE_IS_CHEAP = 4e-4
 # Within a search, another start is worth more than POUNCE's second tries at this one.
 _SEARCHING = {
     "mu_strategy": "adaptive",
@@ -206,7 +204,7 @@ class LocalSolver:
             "tol": self.settings.tol or accuracy,
             "constr_viol_tol": max(0.1 * self.landscape.tolerance, 1e-12),
             # Ipopt widens bounds by 1e-8, and its point would use up our tolerance.
-            "bound_relax_factor": float(X.get("R", 1e-10)),
+            "bound_relax_factor": 1e-10,
         }
 
     def _project(self, sub: Subproblem, point: Floats) -> Floats:

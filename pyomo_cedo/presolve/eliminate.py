@@ -13,6 +13,7 @@ from ..problem.operators import OPERATORS, Op
 _MOST_FILL = 12
 _TINY = 8  # a model of so few variables has no sparsity to lose
 _SMALLEST_PIVOT = 1e-4
+_CANCELLED = 1e-7  # a weight this small may be what rounding left of a redundant equality
 
 
 def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, dict[int, int]]:
@@ -40,7 +41,7 @@ def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, d
                 for node, weight in weights.items()
                 if node in candidates
                 and node not in entangled
-                and abs(weight) > _SMALLEST_PIVOT * largest
+                and abs(weight) > max(_SMALLEST_PIVOT * largest, _CANCELLED)
                 and (uses[node] == 1 or tiny or (size <= _MOST_FILL and not entangled))
                 and (node not in delicate or _bounds_count(stated[node]) == 0)
             ]

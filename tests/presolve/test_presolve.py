@@ -80,3 +80,15 @@ def test_a_removed_variable_keeps_its_bounds(solver):
     assert len(presolved(m).problem.variables) == 1
     assert solved(m, solver) == pytest.approx(-math.sqrt(3))
     assert m.x[1].value <= 4
+
+
+@pytest.mark.parametrize("solver", BOTH)
+def test_a_redundant_equality_fixes_nothing(solver):
+    """The shares add up to 1 but for rounding."""
+    shares = [0.1, 0.2, 0.3, 0.15, 0.25 + 1e-15]
+    m = box([(0, None)] * 6, lambda total, *_: pyo.cos(total) + total / 9)
+    total, *parts = m.x.values()
+    m.split = pyo.Constraint(range(5), rule=lambda _, k: parts[k] == shares[k] * total)
+    m.balance = pyo.Constraint(expr=sum(parts) == total)
+    solved(m, solver)
+    assert total.value == pytest.approx(math.pi - math.asin(1 / 9))
