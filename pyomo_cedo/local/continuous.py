@@ -186,7 +186,8 @@ class LocalSolver:
             entries[in_objective] * self.scale_at(point)[sub.free][sub.entry_columns[in_objective]]
         )
         options["obj_scaling_factor"] = 1 / min(np.abs(slopes).max(initial=0.0) or 1.0, 1.0)
-        reached = interior.solve(sub, point, Effort(self._iterations(3 * steps), 25, 0.12), options)
+        effort = Effort(self._iterations(3 * steps), 50 if len(sub.free) > 300 else 25, 0.12)
+        reached = interior.solve(sub, point, effort, options)
         self.is_slow = reached.is_late
         return reached.point, reached.converged
 

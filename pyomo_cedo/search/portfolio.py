@@ -82,7 +82,7 @@ class _Portfolio:
         work = min(0.004 + 0.16 * evidence.work / max(count, 4), 1.0)
         staleness = 1 - evidence.work_at_gain / evidence.work if evidence.work else 0.0
         known = self._knowledge
-        chosen, tasks = _choose(self.arms, count, work, best is not None), []
+        chosen, tasks = _choose(self.arms, count, work, best), []
         for arm in chosen:
             tasks.append(
                 Task(arm.strategy.run, self._tasks, arm.turns, best, work, share, known, staleness)
@@ -142,16 +142,19 @@ def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | Non
         stop_if_unbounded(workshop, monitor, ALL_SIGNS)
 
 
-def _choose(arms: list[_Arm], count: int, work: float, has_point: bool) -> list[_Arm]:
+def _choose(arms: list[_Arm], count: int, work: float, best: Candidate | None) -> list[_Arm]:
     """Those that are furthest behind their share."""
-    ready = [arm for arm in arms if has_point or not arm.strategy.needs_point]
+    ready = [arm for arm in arms if best is not None or not arm.strategy.needs_point]
     usual = max(sum(arm.work for arm in arms) / max(sum(arm.turns for arm in arms), 1), work)
     lengths = {id(arm): max(arm.work / arm.turns, work) if arm.turns else usual for arm in ready}
     # Where each would stand halfway through its next episode
     planned = {id(arm): arm.work + lengths[id(arm)] / 2 for arm in ready}
+    # Little is to be had around a point that is not feasible.
+    around = 1.0 if best is not None and best.feasible else 0.4
+    shares = {id(arm): arm.share * (around if arm.strategy.needs_point else 1.0) for arm in ready}
     chosen = []
     for _ in range(count):
-        arm = min(ready, key=lambda arm: planned[id(arm)] / arm.share)
+        arm = min(ready, key=lambda arm: planned[id(arm)] / shares[id(arm)])
         planned[id(arm)] += lengths[id(arm)]
         chosen.append(arm)
     return chosen

@@ -41,9 +41,9 @@ def evolve_and_polish(episode: Episode) -> None:
 def _weight(workshop: Workshop) -> float:
     """Evolving raw points earns nothing past a few dozen variables, unless slopes mislead."""
     problem = workshop.problem
-    if len(problem.variables) <= 12 or not problem.is_smooth:
-        return blind_share(workshop)
-    return 0.3 * blind_share(workshop) * (len(problem.variables) <= 60)
+    size = len(problem.variables)
+    weight = 1.0 if size <= 12 else 0.3 * (size <= 60)
+    return blind_share(workshop) * (weight if problem.is_smooth else min(1.0, 100 / size))
 
 
 STRATEGY = Strategy("evolution", evolve_and_polish, _weight)
