@@ -96,6 +96,7 @@ class Highs:
         time_share: float,
         searching: bool = False,
         watch: Callable[[Floats], None] | None = None,
+        start: Floats | None = None,
     ) -> Branched:
         """`searching` asks for more work on a first solution. With `watch`, which sees each better
         solution at once, the program is the whole problem and HiGHS keeps its own settings.
@@ -116,7 +117,7 @@ class Highs:
             met = [] if vertex is None else [vertex.point]
             result = {"bound": scaled.cost @ met[0] + scaled.offset} if met else {}
         else:
-            result = self._run(scaled, integer, options, time_share, watch or met.append)
+            result = self._run(scaled, integer, options, time_share, watch or met.append, start)
         found = ([result["point"]] if "point" in result else []) + met[::-1]
         found = [x for x in found if program.cost @ x + program.offset <= cutoff]
         if self.status in ("kInfeasible", "kObjectiveBound") and not found:
@@ -136,6 +137,7 @@ class Highs:
         options: dict[str, Any],
         time_share: float,
         improved: Callable[[Floats], None],
+        start: Floats | None = None,
     ) -> Job:
         budget, matrix, self.status = self._budget, program.matrix, "kError"
         budget.check_time()
@@ -152,6 +154,7 @@ class Highs:
             ),
             "options": {"random_seed": self._seed, **options},
             "seconds": max(min(budget.seconds_left, time_share * budget.time_limit), 1e-3),
+            "start": start,
             "mixed": integer is not None,
             "series": self._series if integer is None else None,
         }

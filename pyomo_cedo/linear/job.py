@@ -37,6 +37,10 @@ class Runner:
             return {"status": "kError"}
         if job["series"] is not None and job["series"] == self._series:
             solver.setBasis(self._basis)
+        if job["start"] is not None:
+            solver.setSolution(
+                len(job["start"]), np.arange(len(job["start"]), dtype=np.int32), job["start"]
+            )
 
         def improved(event: Any) -> None:
             report(np.array(event.data_out.mip_solution))
@@ -47,8 +51,8 @@ class Runner:
         if job["mixed"]:
             solver.cbMipImprovingSolution.unsubscribe(improved)
         status, info = solver.getModelStatus().name, solver.getInfo()
-        self._series = job["series"] if status == "kOptimal" else None
-        self._basis = None if self._series is None else solver.getBasis()
+        if status == "kOptimal" and job["series"] is not None:
+            self._series, self._basis = job["series"], solver.getBasis()
         result = {"status": status, "iterations": max(info.simplex_iteration_count, 0)}
         result["bound"] = info.mip_dual_bound
         if info.primal_solution_status == 2 or status == "kOptimal":

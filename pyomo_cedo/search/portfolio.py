@@ -14,6 +14,8 @@ from .remote import Remote
 from .restarts import ALL_SIGNS, same_result, stop_if_unbounded
 
 _WIDEST = 4  # episodes that start from the same knowledge, whatever the number of workers
+_MANY = 100  # variables
+_LONGEST_WAIT = 20.0  # modelled seconds
 _FEWEST_EVALUATIONS = 500  # worth an episode of their own
 
 
@@ -43,28 +45,44 @@ class _Evidence:
     work: float = 0.0
     work_at_gain: float = 0.0
     exhausted: bool = False
+    # What came before the episodes: mostly the first local solve
+    first_work: float = 0.0
+    # The merits of all feasible local optima
+    levels: set[float] = field(default_factory=set)
 
     def suffices(self, landscape: Landscape, best: Candidate | None, factor: float) -> bool:
         """Patience grows with the model and with the work that the last gain took. It shrinks with
         the share of independent starts that end at the best point.
         """
-        if best is None or (len(self.samples) < 4 and self.work < 4 * self.work_at_gain + 5):
+        if best is None:
             return False
-        problem = landscape.problem
+        problem, idle = landscape.problem, self.work - self.work_at_gain
+        if best.feasible and len(problem.variables) > _MANY and not problem.integer.any():
+            # Most starts fail on such a model, so the sign of more optima is having seen several.
+            levels = len(self.levels | {_level(best)})
+            if idle >= factor * min(max(1.0, 6 * self.first_work) * levels**2, _LONGEST_WAIT):
+                return True
+        if len(self.samples) < 4 and self.work < 4 * self.work_at_gain + 5:
+            return False
         size = len(problem.variables) + 3 * problem.integer.sum()
         hits = sum(same_result(landscape, sample, best) for sample in self.samples)
-        patience = min(0.2 + 0.12 * size, 20.0)
+        patience = min(0.2 + 0.12 * size, _LONGEST_WAIT)
         if best.feasible:
             doubt = 0.0 if self.exhausted else (1 - hits / (len(self.samples) + 3)) * 0.9**hits
             patience *= max(doubt, 0.03)
         if not self.exhausted:
             patience = max(patience, 2 * self.work_at_gain)
-        return self.work - self.work_at_gain >= factor * patience
+        return idle >= factor * patience
+
+
+def _level(found: Candidate) -> float:
+    return float(f"{found.merit:.4g}") if abs(found.merit) > 1e-8 else 0.0
 
 
 class _Portfolio:
     def __init__(self, workshop: Workshop) -> None:
         self.landscape, self.arms, self.evidence = workshop.landscape, _arms(workshop), _Evidence()
+        self.evidence.first_work = self.landscape.budget.work
         self._batch, self._width = workshop.settings.batch, 1
         self._knowledge = Knowledge()
         self._record: Candidate | None = None
@@ -97,6 +115,7 @@ class _Portfolio:
         arm.work += spent
         evidence.work += spent
         evidence.samples += outcome.samples if outcome.stopped is None else []
+        evidence.levels.update(map(_level, outcome.learned.optima.values()))
         arm.exhausted |= outcome.exhaustion is not Exhaustion.NONE
         evidence.exhausted |= outcome.exhaustion is Exhaustion.PROBLEM
         self._knowledge = self._knowledge | outcome.learned

@@ -7,6 +7,7 @@ import numpy as np
 from ..evaluate.propagation import propagate
 from ..landscape.landscape import Landscape
 from ..landscape.monitor import Bound
+from ..linear.diving import WORTHWHILE_SIZE, dive
 from ..linear.highs import Highs, LinearProgram
 from ..linear.relaxation import Relaxation
 from ..problem.model import Floats, Problem
@@ -15,7 +16,7 @@ from ..strategies.episode import Workshop
 from .job import Search
 
 _LINEAR = {Op.VARIABLE, Op.CONSTANT, Op.LINEAR, Op.DIV}
-_TIME_SHARE = 0.7
+_TIME_SHARE = 0.5
 _NODES_BY_SIZE = 1e7  # about 20 s of branching
 
 
@@ -38,8 +39,13 @@ def solve_whole(search: Search, workshop: Workshop) -> bool:
         monitor.note([landscape.assess(point[:n])])
         monitor.passed(1)
 
+    start = None
+    if program.size > WORTHWHILE_SIZE and model.integer.any():
+        start = dive(program, model.integer, landscape.budget, 0.25)
+    if start is not None:
+        watch(start)
     found = highs.mixed(
-        program, model.integer, math.ceil(nodes), 1e-6, math.inf, _TIME_SHARE, True, watch
+        program, model.integer, math.ceil(nodes), 1e-6, math.inf, _TIME_SHARE, True, watch, start
     )
     if found.solutions and landscape.assess(found.solutions[0][:n]).violation > 1e-9:
         _round_off(landscape, program, found.solutions[0])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..landscape.sampling import with_start
+from ..linear.diving import WORTHWHILE_SIZE, dive
 from ..linear.highs import Highs
 from ..linear.relaxation import Relaxation
 from ..linear.tangents import cuts_at
@@ -56,6 +57,14 @@ def _tighten(episode: Episode, model: Relaxation, rounds: int) -> None:
             break
 
 
+def _dive(episode: Episode, model: Relaxation) -> None:
+    program, problem = model.program(), episode.problem
+    if program.size > WORTHWHILE_SIZE:
+        point = dive(program, model.integer, episode.landscape.budget, 0.08)
+        if point is not None:
+            episode.note(episode.local.improve(point[: len(problem.inputs)]))
+
+
 def outer_approximation(episode: Episode) -> None:
     landscape, turn, pieces = episode.landscape, episode.task.turn, episode.workshop.pieces
     reference = _reference(episode)
@@ -73,6 +82,7 @@ def outer_approximation(episode: Episode) -> None:
         model.is_clipped = not (proving and rival is not None and rival.feasible)
         if turn == 0:
             _tighten(episode, model, 15)
+            _dive(episode, model)
         nodes, gap = 200 * 2 ** min(turn, 10), 1e-6 if turn else 0.05
         share = 0.2 if episode.best and episode.best.feasible else 0.3
         choice = choose(episode, model, rival, nodes, gap, share)

@@ -148,3 +148,23 @@ def test_an_ordering_problem_of_integers_alone(seed):
     orders = np.array([[o[i] < o[j] for i, j in pairs] for o in itertools.permutations(items)])
     assert condition(solve(m, "cedo")) == "optimal"
     assert objective(m) == ((orders @ weights) * orders).sum(axis=1).min()
+
+
+def test_a_large_linear_model_has_a_good_point_from_the_start():
+    """Capacity comes in whole modules. It is best to build each one as late as can be."""
+    sites, periods = range(12), range(60)
+    m = pyo.ConcreteModel()
+    m.built = pyo.Var(sites, periods, within=pyo.Integers, bounds=(0, 9))
+    m.made = pyo.Var(sites, periods, bounds=(0, None))
+    m.capacity = pyo.Constraint(
+        sites,
+        periods,
+        rule=lambda m, s, t: m.made[s, t] <= 7 * sum(m.built[s, u] for u in range(t + 1)),
+    )
+    m.demand = pyo.Constraint(sites, periods, rule=lambda m, s, t: m.made[s, t] >= s + 0.6 * t)
+    m.cost = pyo.Objective(expr=sum(0.97**t * m.built[s, t] for s, t in m.built))
+    results = solve(m, "cedo")
+    needs = np.ceil((np.c_[list(sites)] + 0.6 * np.array(periods)) / 7 - 1e-9)
+    best = (np.diff(needs, prepend=0) * 0.97 ** np.array(periods)).sum()
+    assert objective(m) == pytest.approx(best, rel=1e-5)
+    assert results.extra_info.history[0]["objective"] <= 1.5 * best
