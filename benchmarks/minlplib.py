@@ -10,7 +10,10 @@ import csv
 import logging
 import math
 import time
+from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,8 +62,12 @@ def is_feasible(model: Any) -> bool:
     return all(_within(pyo.value(row.body), row.lb, row.ub) for row in rows)
 
 
+def _known(entry: dict[str, str]) -> tuple[str, bool, bool]:
+    return entry["name"], int(entry["variables"]) <= SMALL, bool(entry.get("scip_seconds"))
+
+
 def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
-    known = entry["name"], int(entry["variables"]) <= SMALL, bool(entry.get("scip_seconds"))
+    known = _known(entry)
     model = pyomo_cedo.read_nl(arguments.folder / f"{entry['name']}.nl")
     best, sign = float(entry["best"]), -1 if entry["sense"] == "max" else 1
     ours = arguments.solver != "scip_direct"
@@ -92,9 +99,22 @@ def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
 
 def load_kernels() -> None:
     """The one-time compilation is no part of any solve."""
-    logging.getLogger("pyomo").setLevel(logging.ERROR)
+    logging.getLogger("pyomo").setLevel(logging.CRITICAL)
     for name in ("pressure_vessel", "g13", "gear_train"):
         pyo.SolverFactory("cedo").solve(models.build(name))
+
+
+def _solve_all(arguments: argparse.Namespace, entries: list[dict[str, str]]) -> Iterator[Result]:
+    """A solver that kills its process costs the first unfinished instance."""
+    pending = deque(entries)
+    while pending:
+        with ProcessPoolExecutor(arguments.workers, initializer=load_kernels) as pool:
+            try:
+                for result in pool.map(partial(solve, arguments), list(pending)):
+                    pending.popleft()
+                    yield result
+            except BrokenProcessPool:
+                yield Result(*_known(pending.popleft()), "crash: the process died")
 
 
 def report(results: list[Result], time_limit: float) -> None:
@@ -141,15 +161,14 @@ def main() -> None:
     entries = [entry for entry in entries if entry["name"] in (arguments.names or [entry["name"]])]
     load_kernels()
     results = []
-    with ProcessPoolExecutor(arguments.workers, initializer=load_kernels) as pool:
-        for result in pool.map(partial(solve, arguments), entries):
-            mark = "solved" if result.solved else "missed" if result.feasible else "infeasible"
-            print(
-                f"{result.name:<28}{mark:<11}{result.gap:>10.1e}"
-                f"{result.seconds:>7.2f} s  {result.status}",
-                flush=True,
-            )
-            results.append(result)
+    for result in _solve_all(arguments, entries):
+        mark = "solved" if result.solved else "missed" if result.feasible else "infeasible"
+        print(
+            f"{result.name:<28}{mark:<11}{result.gap:>10.1e}"
+            f"{result.seconds:>7.2f} s  {result.status}",
+            flush=True,
+        )
+        results.append(result)
     report(results, arguments.time_limit)
 
 
