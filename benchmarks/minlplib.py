@@ -71,7 +71,8 @@ def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
     model = pyomo_cedo.read_nl(arguments.folder / f"{entry['name']}.nl")
     best, sign = float(entry["best"]), -1 if entry["sense"] == "max" else 1
     ours = arguments.solver != "scip_direct"
-    options: dict[str, Any] = {"seed": arguments.seed} if ours else {}
+    # SCIP holds the interpreter while it prints, so a long log fills Pyomo's pipe for good.
+    options: dict[str, Any] = {"seed": arguments.seed} if ours else {"display/verblevel": 0}
     if arguments.until_best:
         options["target" if ours else "limits/primal"] = best + sign * 0.99 * GAP * max(
             1, abs(best)
