@@ -45,6 +45,7 @@ class Candidate(NamedTuple):
 class Landscape:
     # The shortest scaled step that its derivatives can guide
     resolution = 0.0
+    calls_users_functions = False
 
     def __init__(self, presolved: Presolved, tolerance: float, budget: Budget) -> None:
         self.presolved = presolved

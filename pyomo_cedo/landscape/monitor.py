@@ -14,6 +14,7 @@ from ..limits import Reason, Stopped, now
 from ..options import Settings
 from ..problem.model import Floats, Problem
 from .landscape import Candidate, Landscape
+from .optima import Optima
 
 _GAP = 3e-6
 
@@ -71,8 +72,8 @@ class Monitor:
         self._wanted = settings.solutions
         self.accounts: dict[str, Account] = {}
         self._stage = self._finder = "search"
-        # Distinct local optima, best first; kept only if several are wanted
-        self.optima: list[tuple[Candidate, Landscape]] = []
+        # Some will turn out alike, or fail the check.
+        self.optima = Optima(3 * self._wanted)
         # Proven of the objective that is minimised
         self.bound = Bound()
         self.generation = 0
@@ -105,18 +106,9 @@ class Monitor:
             account.gains += self.best is not None and self.best.beats(before, 1e-6)
 
     def note(self, optima: Iterable[Candidate]) -> None:
-        landscape = self.landscape
-        for found in optima if self._wanted > 1 else ():
-            assert landscape is not None
-            twins = [
-                pair
-                for pair in self.optima
-                if pair[1] is landscape and landscape.are_alike(found, pair[0])
-            ]
-            if found.feasible and all(found.merit < twin.merit for twin, _ in twins):
-                others = [pair for pair in self.optima if all(pair is not twin for twin in twins)]
-                ranked = sorted([*others, (found, landscape)], key=lambda pair: pair[0].merit)
-                self.optima = ranked[: 3 * self._wanted]
+        if self._wanted > 1 and self.landscape is not None:
+            for found in optima:
+                self.optima.add(found, self.landscape)
         if self._any_will_do and len(self.optima) >= self._wanted:
             raise Stopped(Reason.FEASIBLE)
 
@@ -137,7 +129,7 @@ class Monitor:
         """For a search that judges points anew. Gives the records, to `recall` if it fails."""
         records, self.best = list(self.records), None
         self.records.clear()
-        self.optima, self.bound = [], Bound()
+        self.optima, self.bound = Optima(3 * self._wanted), Bound()
         return records
 
     def recall(self, records: list[tuple[Candidate, Landscape]]) -> None:

@@ -77,9 +77,17 @@ class Relaxation:
 
     @property
     def is_moderate(self) -> bool:
-        """Whether HiGHS's verdict can be trusted: it drops entries below 1e-9."""
+        """Whether HiGHS's verdict can be trusted: it drops tiny entries and tiny costs."""
         rows = self._pieces.rows, self._switched
         sizes = np.abs(np.concatenate([part.matrix.data for part in rows]))
+        costs = np.abs(list(self._cost.values()))
+        spans = np.array(
+            [self._bounds[column][1] - self._bounds[column][0] for column in self._cost]
+        )
+        unit = min(costs.max(initial=0.0), 1.0)
+        faint = (costs < 1e-6 * unit) & (costs > 0)
+        if costs[faint] @ spans[faint] > 1e-7 * unit:
+            return False
         return bool(((sizes == 0) | ((sizes > 1e-8) & (sizes < 1e10))).all())
 
     def add(self, cuts: Iterable[Cut]) -> None:

@@ -1,7 +1,9 @@
 """POUNCE's interior-point method on the variables that are free, with our exact derivatives."""
 
+import queue
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,13 +58,12 @@ def solve(
     thread = threading.Thread(target=callbacks.run, args=(options, warm), name="pyomo_cedo POUNCE")
     try:
         thread.start()
-        while not callbacks.ended.wait(_POLL_SECONDS):
-            with callbacks.lock:
-                sub.landscape.budget.check_time()
+        callbacks.attend()
         thread.join()
     finally:
         with callbacks.lock:
             callbacks.abandoned = True
+        callbacks.replies.put(False)
     if callbacks.error is not None:
         raise callbacks.error
     return callbacks.result._replace(is_late=callbacks.is_late)
@@ -84,7 +85,12 @@ class _Model:
         self._limits = problem.row_lower[sub.rows] - slack, problem.row_upper[sub.rows] + slack
         # The violation to halve, and the iterations that it has stood
         self._mark, self._stalled = np.inf, 0
-        self.lock, self.ended, self.abandoned = threading.Lock(), threading.Event(), False
+        self.lock, self.abandoned = threading.Lock(), False
+        # Work for the caller's thread, or None at the end
+        self._requests = queue.SimpleQueue[Callable[[], None] | None]()
+        self.replies = queue.SimpleQueue[bool]()
+        # Users' functions run in the thread from which they called us.
+        self._hands_over = report is not None or sub.landscape.calls_users_functions
         self.is_late = False
         self.error: BaseException | None = None
         self.result = Stationary(point, False)
@@ -102,7 +108,21 @@ class _Model:
             if type(error).__name__ != "PanicException":
                 self.error = self.error or error
         finally:
-            self.ended.set()
+            self._requests.put(None)
+
+    def attend(self) -> None:
+        """In the caller's thread, until the solve ends."""
+        while True:
+            try:
+                work = self._requests.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                with self.lock:
+                    self._sub.landscape.budget.check_time()
+                continue
+            if work is None:
+                return
+            work()
+            self.replies.put(True)
 
     def _run(self, options: dict[str, Any], warm: Stationary | None) -> None:
         import pounce  # many models never need it
@@ -145,6 +165,9 @@ class _Model:
 
     def _guarded(self, work: Callable[..., None], *arguments: Any) -> bool:
         """Whether the solve may go on."""
+        if self._hands_over and not self.abandoned:
+            self._requests.put(partial(work, *arguments))
+            return self.replies.get()
         with self.lock:
             if self.error is None and not self.abandoned:
                 try:

@@ -5,7 +5,7 @@ import numpy as np
 from ..problem.model import Floats
 from .subproblem import Subproblem
 
-# Without a bound, a variable is taken to lie within this many times its size.
+# Where its slope turns, a variable's optimum lies within this many times its size.
 _REACH = 10.0
 
 
@@ -16,12 +16,20 @@ def remaining_gain(sub: Subproblem, point: Floats, duals: Floats) -> float:
     limits = np.where(duals > 0, problem.row_lower, problem.row_upper)[sub.rows]
     weights = np.where(np.isfinite(limits), duals[sub.rows], 0.0)
     slack = weights @ np.where(weights != 0, values[1:] - limits, 0.0)
-    terms = entries * np.r_[1.0, -weights][sub.entry_rows]
-    slopes, sizes = (np.bincount(sub.entry_columns, t, len(sub.free)) for t in (terms, abs(terms)))
-    x = point[sub.free]
+    factors, x = np.r_[1.0, -weights][sub.entry_rows], point[sub.free]
+    slopes, sizes = (
+        np.bincount(sub.entry_columns, terms, len(x))
+        for terms in (entries * factors, np.abs(entries * factors))
+    )
     room = np.where(slopes > 0, x - sub.lower[sub.free], sub.upper[sub.free] - x)
-    unbalanced = np.maximum(np.abs(slopes) - 1e-13 * sizes, 0.0)
-    return float(max(slack, 0.0) + unbalanced @ np.minimum(room, _REACH * np.maximum(abs(x), 1.0)))
+    reach = np.minimum(room, _REACH * np.maximum(np.abs(x), 1.0))
+    doubtful = (room > reach) & (np.abs(slopes) > 1e-3 * sizes)
+    if doubtful.any():
+        # A slope that is faint but lasts can gain much over a long way.
+        moved = sub.place(point, x - doubtful * np.sign(slopes) * reach)
+        further = np.bincount(sub.entry_columns, sub.linearise(moved)[1] * factors, len(x))
+        reach = np.where(doubtful & (np.abs(further - slopes) < np.abs(slopes) / 2), room, reach)
+    return float(max(slack, 0.0) + np.maximum(np.abs(slopes) - 1e-13 * sizes, 0.0) @ reach)
 
 
 def objective_size(sub: Subproblem, point: Floats, scale: Floats) -> float:

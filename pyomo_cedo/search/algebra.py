@@ -93,7 +93,7 @@ def _polish_alternatives(workshop: Workshop, monitor: Monitor) -> None:
     for found, landscape in list(monitor.optima):
         if landscape is workshop.landscape:
             polished = workshop.local.improve(found.point, thorough=True)
-            monitor.optima = [pair for pair in monitor.optima if pair[0] is not found]
+            monitor.optima.remove(found)
             monitor.note([polished if polished.feasible else found])
 
 

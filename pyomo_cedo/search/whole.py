@@ -53,7 +53,9 @@ def solve_whole(search: Search, workshop: Workshop) -> bool:
         return False
     if found.bound < math.inf:
         monitor.raise_bound(Bound(found.bound, 1e-7 * program.unit))
-    return found.bound == math.inf and not search.found_feasible
+    # Its tolerance is 1e-6; without integers, a proof that names constraints follows.
+    decides = model.integer.any() and landscape.tolerance <= 1e-6
+    return bool(decides and found.bound == math.inf and not search.found_feasible)
 
 
 def _round_off(landscape: Landscape, program: LinearProgram, solution: Floats) -> None:

@@ -16,6 +16,7 @@ from .calls import BlackBoxes
 
 class SimulatedLandscape(Landscape):
     resolution = 2e-7
+    calls_users_functions = True
     hessian = None
 
     def __init__(

@@ -1,28 +1,16 @@
 """A run of an evolutionary algorithm whose points are scored by black boxes."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..algorithms.batch import COUNT
 from ..evaluate.sections import Route, single_section
 from ..evaluate.tape import Tape, blank_tape
-from ..local.continuous import LocalSolver
 from ..problem.model import Floats
-from ..strategies.run import Plan, Run
+from ..strategies.run import Run
 
 
 class SimulatedRun(Run):
-    def __init__(
-        self,
-        local: LocalSolver,
-        plan: Plan,
-        random: np.random.Generator,
-        report: Callable[[int], None],
-        stepwise: bool,
-    ) -> None:
-        super().__init__(local, plan, random, report, stepwise=True)
-        self._repairs = False
+    can_repair = False
 
     def _score(self, generations: int) -> None:
         try:

@@ -40,6 +40,8 @@ class Plan:
 class Run:
     """`report` is told how many generations have passed. With `stepwise` that is always one."""
 
+    can_repair = True
+
     def __init__(
         self,
         local: LocalSolver,
@@ -69,7 +71,8 @@ class Run:
         offspring = self.evolution.offspring
         self._generation_cost = costs.generation(offspring, landscape.point_cost, context.size)
         self._longest = 1 if stepwise else math.ceil(_SLICE_SECONDS / self._generation_cost)
-        self._repairs = not (plan.paper or problem.integer.all()) and bool(problem.equality.any())
+        self._repairs = not (plan.paper or problem.integer.all())
+        self._repairs &= self.can_repair and bool(problem.equality.any())
 
     @property
     def generation(self) -> int:

@@ -1,6 +1,7 @@
 """The models that users of Ipopt bring."""
 
 import math
+import threading
 
 import pyomo.environ as pyo
 import pytest
@@ -73,6 +74,7 @@ def test_the_same_bits_and_a_hard_cap():
 
 def test_a_callback_and_ctrl_c_end_a_local_solve():
     def interrupt(progress):
+        assert threading.current_thread() is threading.main_thread()
         if progress.generation == 3:
             raise KeyboardInterrupt
 
@@ -157,3 +159,32 @@ def test_scaling_factors():
     m.scaling_factor[m.root] = 1e11
     m.scaling_factor[m.x] = 1e5
     assert solved(m, "cedo") == pytest.approx(4e-4, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "goal", "best"),
+    [
+        (FREE, lambda x, y: 1 + (x / 1e12 - 1) ** 2 + y**2, 1),
+        ((-1e10, 1e10), lambda x, y: 5 - 1e-10 * x + y**2, 4),
+        ((0, 1e10), lambda x, y: 5 - 1e-10 * x + y, 4),
+    ],
+)
+def test_a_faint_slope_over_a_long_way_is_no_optimum(bounds, goal, best):
+    m = box([bounds, (0, 1)], goal)
+    results = solve(m, "cedo")
+    assert objective(m) == pytest.approx(best, rel=1e-4) or "no proof" in results.solver.message
+    assert results.problem.lower_bound <= best + 1e-9
+
+
+def test_a_large_black_box_is_called_in_the_callers_thread():
+    threads = set()
+
+    def simulate(*x):
+        threads.add(threading.current_thread())
+        return sum((v - 0.3) ** 2 for v in x)
+
+    m = box([(0, 1)] * 300)
+    m.simulate = pyo.ExternalFunction(simulate)
+    m.goal = pyo.Objective(expr=m.simulate(*m.x.values()))
+    assert solve(m, "cedo", max_evaluations=6000).problem.upper_bound < 0.01
+    assert threads == {threading.main_thread()}
