@@ -72,7 +72,12 @@ def test_an_nl_file(cedo):
     ("body", "words", "code"),
     [
         ("model.x = pyo.Var(bounds=(0, 1))\nmodel.c = pyo.Constraint(expr=model.x >= 2)\n", [], 1),
-        ("model.x = pyo.Var(bounds=(0, 1))\n" + SMALLEST_X, ["--max-evaluations", "3"], 3),
+        ("model.x = pyo.Var(bounds=(0, 1))\n" + SMALLEST_X, ["--max-evaluations", "3"], 0),
+        (
+            "model.x = pyo.Var(bounds=(0, 9))\nmodel.f = pyo.Objective(expr=pyo.sin(model.x))\n",
+            ["--max-evaluations", "3"],
+            3,
+        ),
         ("model.x = pyo.Var()\n" + SMALLEST_X, [], 4),
     ],
 )
