@@ -130,7 +130,7 @@ def search_part(episode: Episode, centre: Candidate, priority: Floats, kind: str
         shape = options[0]
     key, integers = f"{kind} {shape}", max(int(episode.problem.integer.sum()), 1)
     share = episode.known.shares.get(key, min(0.5, 60 / integers))
-    lower, upper = region(episode, centre.point, most_wanted(episode, priority, share), shape)
+    lower, upper = region(episode, centre, most_wanted(episode, priority, share), shape)
     easy = True
     if propagate(landscape.linear, lower, upper):
         model = linear_model(episode, lower, upper, centre.point)

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from ..evaluate.propagation import propagate
 from ..landscape import costs
+from ..landscape.landscape import Candidate
 from ..limits import paced
-from ..problem.model import Flags, Floats
+from ..problem.model import Flags, Floats, Indices
 from .episode import Episode
+
+_FIXING_WORK = 0.3  # modelled seconds
 
 
 def nearness(episode: Episode, point: Floats) -> Floats:
@@ -37,9 +41,9 @@ def most_wanted(episode: Episode, priority: Floats, share: float) -> Flags:
     return priority >= np.quantile(priority[integer], 1 - share) if integer.any() else integer
 
 
-def region(episode: Episode, point: Floats, free: Flags, shape: str) -> tuple[Floats, Floats]:
+def region(episode: Episode, centre: Candidate, free: Flags, shape: str) -> tuple[Floats, Floats]:
     """Integers that are not `free` are fixed. `shape` says what becomes of nonconvex pieces."""
-    landscape, problem = episode.landscape, episode.problem
+    landscape, problem, point = episode.landscape, episode.problem, centre.point
     lower, upper = landscape.lower.copy(), landscape.upper.copy()
     fixed, choices = problem.integer & ~free, episode.workshop.pieces.remedies
     if shape == "cover":
@@ -51,7 +55,28 @@ def region(episode: Episode, point: Floats, free: Flags, shape: str) -> tuple[Fl
         radius = 10 ** episode.random.uniform(-1.5, 0) * episode.local.scale_at(point)
         lower[narrowed] = np.maximum(lower, point - radius)[narrowed]
         upper[narrowed] = np.minimum(upper, point + radius)[narrowed]
+    if not centre.feasible:
+        if episode.random.random() < 0.5:  # a flow that is off seldom breaks a constraint
+            point = np.where(problem.integer, point, 0.0)
+        return _fix_what_fits(episode, point, np.flatnonzero(fixed), lower, upper)
     lower[fixed] = upper[fixed] = point[fixed]
+    return lower, upper
+
+
+def _fix_what_fits(
+    episode: Episode, point: Floats, columns: Indices, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    """Fixes them as near `point` as the linear rows allow. A group that fails is halved."""
+    rows, budget = episode.landscape.linear, episode.landscape.budget
+    groups, until = [episode.random.permutation(columns)], budget.work + _FIXING_WORK
+    while groups and budget.work < until:
+        group, low, high = groups.pop(), lower.copy(), upper.copy()
+        low[group] = high[group] = np.clip(point[group], lower[group], upper[group])
+        budget.charge(costs.fixing(len(rows.columns)))
+        if propagate(rows, low, high):
+            lower, upper = low, high
+        elif len(group) > 1:
+            groups += np.array_split(group, 2)
     return lower, upper
 
 
