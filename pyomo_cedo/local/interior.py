@@ -14,6 +14,7 @@ from .subproblem import Subproblem
 
 _POLL_SECONDS = 0.05
 _OPEN = 1e19  # to POUNCE, a bound from here on is none
+_HOPELESS = 1e30  # among values so large, POUNCE can loop without end
 
 
 class Effort(NamedTuple):
@@ -133,6 +134,7 @@ class _Model:
         )
         solver = pounce.Problem(len(sub.free), len(sub.rows), self, lower, upper, *self._limits)
         options = {"print_level": 0, "sb": "yes", "max_iter": self._left, **options}
+        options["max_wall_time"] = self._longest()
         if problem.is_scaled:
             solver.set_problem_scaling(*self._scaling())
             options["nlp_scaling_method"] = "user-scaling"
@@ -152,6 +154,13 @@ class _Model:
                 found = info["mult_g"], info["mult_x_L"], info["mult_x_U"]
                 converged = info["status"] in (0, 1)
                 self.result = Stationary(sub.place(self._start, reached), converged, found)
+
+    def _longest(self) -> float:
+        """Seconds. POUNCE can loop without calling us, and then only its own clock ends it."""
+        landscape = self._sub.landscape
+        left = max(landscape.budget.seconds_left, 0.0) + 1
+        ample = 1e9 if landscape.calls_users_functions else 30 + 1e-4 * self._left * self._size
+        return min(left, ample)
 
     def _scaling(self) -> tuple[float, Floats, Floats]:
         """The user's factors; and where there is none, Ipopt's own rule."""
@@ -205,6 +214,8 @@ class _Model:
             self._finishes and violation < 1e-4
         ):
             self._left, self.is_late = -1, True
+        if not self._finishes and np.abs(self._values).max() > _HOPELESS:
+            self._left = -1
         # Iterates far from feasible are offered now and then, so that a limit finds a point.
         if not sub.relaxed and (violation < 1e-3 or self._left % 5 == 0 or self._report):
             sub.values(self.result.point)
