@@ -18,6 +18,9 @@ from .episode import Episode, Workshop
 from .regions import most_wanted, region, shapes
 
 _MOST_EXCLUSIONS = 60
+# Tangents close in slowly on a term of more variables than this.
+_WIDE_PIECE = 12
+_QUICK_DIVES = 60  # variables
 # A rival must be better by this share of the objective.
 _MARGIN = 2e-6
 
@@ -47,7 +50,11 @@ def blind_share(workshop: Workshop) -> float:
     problem = workshop.problem
     if not suits_highs(problem) or len(problem.variables) <= 12:
         return 1.0
-    return 0.7 if workshop.pieces.remedies else 0.15
+    pieces = workshop.pieces
+    widest = np.diff(pieces.sweeps.row_start)[: len(pieces.listed)].max(initial=0)
+    if len(problem.variables) <= _QUICK_DIVES and (pieces.remedies or widest > _WIDE_PIECE):
+        return 1.5
+    return 0.7 if pieces.remedies else 0.15
 
 
 def linear_model(
