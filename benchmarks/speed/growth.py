@@ -131,16 +131,16 @@ def run_hessian() -> None:
 
 
 def _very_large() -> str:
+    """The chain has many local optima, so `cedo` runs only until it is as good as POUNCE."""
     pyo.SolverFactory("cedo").solve(chain(300))
-    lines = []
+    lines, options = [], {}
     for name, solver in (("POUNCE", pounce()), ("cedo", pyo.SolverFactory("cedo"))):
         model, began = chain(100_000), time.perf_counter()
-        results = solver.solve(model)
+        results = solver.solve(model, options=options)
         seconds, status = time.perf_counter() - began, results.solver.termination_condition
         lines.append(f"100,000 variables, {name}: {seconds:.1f} s, {status}, {model.cost():.8g}")
-    final = model.cost() * (1 + 1e-4)
-    first = next(s for s in results.extra_info.history if s["feasible"] and s["objective"] <= final)
-    return "\n".join(lines) + f", reached at {first['seconds']:.1f} s, peak {_peak():.0f} MB"
+        options = {"target": model.cost() * (1 + 1e-4)}
+    return "\n".join(lines) + f", peak {_peak():.0f} MB"
 
 
 def run_reader() -> None:
