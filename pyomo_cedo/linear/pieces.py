@@ -114,6 +114,11 @@ class Pieces:
         return np.array([self.ranges[node] for node in self.problem.inputs], dtype=float).T
 
     @cached_property
+    def widths(self) -> Indices:
+        """How many variables each piece has."""
+        return np.diff(self.sweeps.row_start)[: len(self.listed)]
+
+    @cached_property
     def is_proven(self) -> bool:
         """Whether every piece is proven to need only tangents, so that no point is cut off."""
         problem, prover = self.problem, Prover(self.problem)

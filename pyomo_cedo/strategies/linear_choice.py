@@ -51,7 +51,7 @@ def blind_share(workshop: Workshop) -> float:
     if not suits_highs(problem) or len(problem.variables) <= 12:
         return 1.0
     pieces = workshop.pieces
-    widest = np.diff(pieces.sweeps.row_start)[: len(pieces.listed)].max(initial=0)
+    widest = pieces.widths.max(initial=0)
     if len(problem.variables) <= _QUICK_DIVES and (pieces.remedies or widest > _WIDE_PIECE):
         return 1.5
     return 0.7 if pieces.remedies else 0.15

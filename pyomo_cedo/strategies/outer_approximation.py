@@ -28,7 +28,7 @@ def _spread_cuts(episode: Episode) -> None:
     """Tangents along the diagonal of the box, so that no piece starts out far underrated."""
     landscape, pieces = episode.landscape, episode.workshop.pieces
     low, high, _ = episode.box(0)
-    alone = np.diff(pieces.sweeps.row_start)[: len(pieces.listed)] == 1
+    alone = pieces.widths == 1
     if alone.sum() <= 300:
         for share in (0.02, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95):
             point = np.clip(low + share * (high - low), landscape.lower, landscape.upper)
