@@ -3,9 +3,15 @@
 import difflib
 from collections.abc import Iterable
 
+from .text import printable
+
 
 class CedoError(ValueError):
     """Input that cannot be used; the message names the cause."""
+
+    def __str__(self) -> str:
+        """Messages quote users' names, which must not steer a terminal."""
+        return "\n".join(map(printable, super().__str__().split("\n")))
 
 
 class ModelError(CedoError):

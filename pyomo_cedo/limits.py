@@ -24,15 +24,16 @@ class Reason(Enum):
     EVALUATIONS = "max_evaluations was reached"
     INTERRUPTED = "the run was interrupted"
     CALLBACK = "the callback stopped the run"
+    WORKERS = "its workers failed"
     UNBOUNDED = "the objective improves without end"
 
 
 class Stopped(BaseException):
     """Unwinds a search from any depth. No `except Exception` in a library may swallow it."""
 
-    def __init__(self, reason: Reason) -> None:
-        super().__init__(reason)
-        self.reason = reason
+    def __init__(self, reason: Reason, detail: str = "") -> None:
+        super().__init__(reason, detail)
+        self.reason, self.detail = reason, detail
 
 
 class _Deadline(threading.local):

@@ -10,6 +10,7 @@ from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import is_constant, value
 
+from .containers import Container, Filled
 from .errors import ModelError, suggestion
 
 
@@ -37,6 +38,12 @@ def _extreme(pick: Callable[..., Any], expression: type, terms: tuple[Any, ...])
     return terms[0] if len(terms) == 1 else expression(terms)
 
 
+def _at_present_values(argument: Any) -> Filled | None:
+    """Pyomo's `value()` passes a container with its variables still in it."""
+    container = Container.around(argument)
+    return container and Filled(container.template, [value(member) for member in container.args])
+
+
 class _Vectorized:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.on_arrays = function
@@ -45,7 +52,12 @@ class _Vectorized:
     def on_one_point(self, *arguments: Any) -> Any:
         import numpy as np
 
-        return self.on_arrays(*(np.array([a]) if isinstance(a, Real) else a for a in arguments))
+        def as_arrays(argument: Any) -> Any:
+            if (filled := _at_present_values(argument)) is not None:
+                return Filled(filled.template, [np.array([x]) for x in filled.numbers]).opened()
+            return np.array([argument]) if isinstance(argument, Real) else argument
+
+        return self.on_arrays(*map(as_arrays, arguments))
 
     def __call__(self, *arguments: Any) -> float:
         """As Pyomo's `value()` asks for it."""
@@ -114,11 +126,17 @@ class _LatestRun:
         self._latest: tuple[Any, Sequence[Any]] = (None, ())
 
     def __call__(self, output: str, *arguments: Any) -> float:
-        key = [(type(a), a if isinstance(a, Real | str) else id(a)) for a in arguments]
+        filled = [_at_present_values(argument) for argument in arguments]
+        key: list[Any] = [(type(a), a if isinstance(a, Real | str) else id(a)) for a in arguments]
+        key += [container.numbers for container in filled if container]
         known, results = self._latest
         if key != known:
-            run = self.function.on_one_point if is_vectorized(self.function) else self.function
-            results = in_order(run(*arguments), self.outputs, self.__qualname__)
+            if is_vectorized(self.function):
+                result = self.function.on_one_point(*arguments)
+            else:
+                pairs = zip(filled, arguments, strict=True)
+                result = self.function(*(c.opened() if c else a for c, a in pairs))
+            results = in_order(result, self.outputs, self.__qualname__)
             self._latest = key, results
         result = results[self.outputs.index(output)]
         return float(result.item() if hasattr(result, "item") else result)

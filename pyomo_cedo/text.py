@@ -3,12 +3,24 @@
 import codecs
 from typing import Any
 
+_LONGEST_QUOTE = 300  # characters
+
 
 def printable(text: str) -> str:
     """Control characters are spelt out, so that no name can steer a terminal or forge a line."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def exception_text(error: BaseException) -> str:
+    """An exception's type and message, on one line of moderate length."""
+    message = shortened(" ".join(str(error).split())).rstrip(".")
+    return printable(f"{type(error).__name__}: {message}" if message else type(error).__name__)
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}[...]"
 
 
 def encodable(text: str, stream: Any) -> str:

@@ -23,6 +23,7 @@ _CODES = {
     Verdict.TIME_LIMIT: 400,
     Verdict.EVALUATION_LIMIT: 401,
     Verdict.INTERRUPTED: 402,
+    Verdict.WORKERS_FAILED: 403,
 }
 _INFEASIBLE_AT_LIMIT = 70  # added to a limit's code
 _FAILURE = 500

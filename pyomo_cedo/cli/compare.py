@@ -14,7 +14,8 @@ from .exit_codes import ExitCode
 
 def run(arguments: Namespace) -> int:
     model = load_model(arguments.model, arguments.data).model
-    runs = study(model, arguments.solvers, runs=1, options=solver_options(arguments)).runs
+    results = study(model, arguments.solvers, runs=1, options=solver_options(arguments))
+    runs = results.runs
     if arguments.json:
         print(as_json([{k: v for k, v in asdict(run).items() if k != "history"} for run in runs]))
     else:
@@ -23,4 +24,6 @@ def run(arguments: Namespace) -> int:
         for run in runs:
             if not run.feasible:
                 out.print(printable(" ".join(f"{run.solver}: {run.message}".split())))
+    if results._is_interrupted:
+        return ExitCode.INTERRUPTED
     return ExitCode.SUCCESS if any(run.feasible for run in runs) else ExitCode.NO_FEASIBLE_POINT

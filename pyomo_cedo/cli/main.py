@@ -47,9 +47,9 @@ def _guarded(program: str, command: Callable[[], int]) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return command()
+        code = command()
     except KeyboardInterrupt:
-        return ExitCode.INTERRUPTED
+        code = ExitCode.INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return ExitCode.FAILURE
@@ -62,3 +62,6 @@ def _guarded(program: str, command: Callable[[], int]) -> int:
         lines += [] if ours else ["Set CEDO_TRACEBACK=1 to see where."]
         print(f"{program}: error:", "\n".join(map(printable, lines)), file=sys.stderr)
         return ExitCode.BAD_INPUT if ours else ExitCode.FAILURE
+    if code == ExitCode.INTERRUPTED:
+        print(f"{program}: interrupted", file=sys.stderr)
+    return code

@@ -21,4 +21,4 @@ def run(arguments: Namespace) -> int:
         front.to_csv(arguments.csv)
     if arguments.plot:
         front.plot(arguments.plot)
-    return ExitCode.SUCCESS
+    return ExitCode.INTERRUPTED if front._is_interrupted else ExitCode.SUCCESS

@@ -90,6 +90,7 @@ def _content(
         "status": answer.verdict.value,
         "message": answer.message,
         "feasible": answer.feasible,
+        "proven": answer.proven,
         "objective": answer.objective if answer.has_point else None,
         "bound": answer.bound,
         "max_violation": answer.violation,
@@ -101,6 +102,7 @@ def _content(
         "active_constraints": [reading.name for reading, state in states if state == "active"],
         "violated_constraints": [reading.name for reading, state in states if state == "violated"],
         "evaluations": answer.evaluations,
+        "failed_calls": answer.failed_calls,
         "seconds": answer.seconds,
     }
 

@@ -34,6 +34,8 @@ def run(arguments: Namespace) -> int:
     ):
         if path:
             write(path)
+    if results._is_interrupted:
+        return ExitCode.INTERRUPTED
     return (
         ExitCode.SUCCESS
         if any(run.feasible for run in results.runs)

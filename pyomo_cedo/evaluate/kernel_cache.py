@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pickle
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import platformdirs
 from numba.core.compiler import CompileResult
@@ -20,6 +22,8 @@ from numba.core.serialize import dumps
 _KERNEL_PACKAGES = ("algorithms", "evaluate", "local", "problem")
 # Options, constants and intrinsics
 _ALSO_COMPILED_IN = ("compilers", "native", "operators", "prefetch", "sections", "tape")
+# Numba's settings that cannot change the code. Any other counts, also one that a release adds.
+_IDLE_SETTINGS = re.compile(r"^_|CUDA|CACHE|THREAD|COLOR|HIGHLIGHT|WARN|HELP|TRACEBACKS|GDB")
 
 
 class KernelCache:
@@ -58,9 +62,20 @@ class KernelCache:
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         """The processor is part of the name, so unlike machines can share a folder."""
-        key = signature, codegen.magic_tuple(), numba.__version__, sys.implementation.cache_tag
+        versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
+        key = signature, codegen.magic_tuple(), versions, _compiler_settings()
         name = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
         return folder() / f"{self._name}-{name}.kernel"
+
+
+def _compiler_settings() -> list[tuple[str, Any]]:
+    """Whether they come from the environment, from `.numba_config.yaml` or from the program."""
+    settings = vars(numba.config).items()
+    return sorted(
+        (name, value)
+        for name, value in settings
+        if name.isupper() and not _IDLE_SETTINGS.search(name)
+    )
 
 
 @cache

@@ -19,6 +19,8 @@ from .kernel_cache import KernelCache, folder, is_writable
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow them and their
 # compilation. There is no `fastmath`: it would break the handling of NaN.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+# Debug symbols need each variable on the stack, where our lowering does not put them.
+_OPTIONS["debug"] = False
 _HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 _loading = threading.RLock()
 # Those of the modules that have been imported

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..limits import check_deadline
 from ..problem.graph import Graph
 from ..problem.model import Floats
-from ..problem.operators import Op
+from ..problem.operators import Op, Table
 from .machine import DIV, IF, LINEAR, LOOKUP, MAX, MIN, MUL, POW, SQRT, look_up, scalar
 from .native import helper, hot_helper, kernel
 from .tape import LARGEST_WHOLE_POWER, WHOLE_POWER
@@ -65,9 +65,12 @@ def nodes_of(graph: Graph, inputs: Sequence[int], outputs: Sequence[int]) -> Nod
     constants, given = data_of(CONSTANT)
     values[constants] = given
     tables: list[float] = []
+    starts: dict[Table, int] = {}
     for at, table in zip(*data_of(LOOKUP), strict=True):
-        numbers[at] = len(tables)
-        tables += [len(table), *table]
+        if table not in starts:
+            starts[table] = len(tables)
+            tables += [len(table), *table]
+        numbers[at] = starts[table]
     powers = np.flatnonzero(codes == POW)
     exponents = args[start[powers] + 1]
     small = np.isin(np.abs(values[exponents]), np.arange(1, LARGEST_WHOLE_POWER + 1))

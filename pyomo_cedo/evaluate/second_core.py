@@ -2,40 +2,39 @@
 
 import multiprocessing
 import os
-import subprocess
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-_POLL_SECONDS = 0.05
+from ..workers.process import POLL_SECONDS, Worker
+from ..workers.server import RESULT
 
 
 class _Plan(threading.local):
-    arguments: Sequence[str] = ()
+    module = ""
+    job: Any = None
     awaited: Any = None
-    process: subprocess.Popen[bytes] | None = None
+    worker: Worker | None = None
 
 
 _plan = _Plan()
 
 
 @contextmanager
-def planned(arguments: Sequence[str], awaited: Any) -> Iterator[None]:
-    """Python runs with these arguments if anything in the block compiles, and ends with the block.
+def planned(module: str, job: Any, awaited: Any) -> Iterator[None]:
+    """A host runs this job of that module if anything in the block compiles, until the block ends.
 
     The kernel `awaited` is left to it.
     """
     outer = dict(vars(_plan))
-    _plan.arguments, _plan.awaited, _plan.process = arguments, awaited, None
+    vars(_plan).update(module=module, job=job, awaited=awaited, worker=None)
     try:
         yield
     finally:
-        if _plan.process is not None:
-            _plan.process.kill()
-            _plan.process.wait()
+        if _plan.worker is not None:
+            _plan.worker.end()
         vars(_plan).clear()
         vars(_plan).update(outer)
 
@@ -45,24 +44,25 @@ def start(first: Any) -> None:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     # A worker's siblings have the other cores.
     is_free = cores > 1 and multiprocessing.parent_process() is None
-    is_python = sys.executable and not getattr(sys, "frozen", False)
-    if _plan.arguments and first is not _plan.awaited and is_free and is_python:
-        with suppress(OSError):
-            _plan.process = subprocess.Popen(
-                [sys.executable, "-P", *_plan.arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+    if _plan.module and first is not _plan.awaited and is_free:
+        _plan.worker = Worker.hosting(_plan.module)
+        if _plan.worker is not None:
+            _plan.worker.send(_plan.job)
 
 
 def wait_for(kernel: Any, load: Callable[[], Any]) -> Any:
     """What `load` gives once the second process has made this kernel; None if it will not."""
-    while kernel is _plan.awaited and _plan.process is not None:
-        has_ended = _plan.process.poll() is not None
+    has_ended = False
+    while kernel is _plan.awaited and _plan.worker is not None:
         if (result := load()) is not None or has_ended:
             return result
-        time.sleep(_POLL_SECONDS)
+        try:
+            message = _plan.worker.receive(POLL_SECONDS)
+        except EOFError:
+            message = RESULT, None
+        has_ended = message is not None and message[0] == RESULT
     return None
+
+
+if hasattr(os, "register_at_fork"):  # a forked worker must not read its parent's messages
+    os.register_at_fork(after_in_child=lambda: vars(_plan).clear())

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
-from ..problem.operators import Op
+from ..problem.operators import Op, Table
 
 WHOLE_POWER = 0  # an instruction of the tape alone: a small whole power, done by products
 LARGEST_WHOLE_POWER = 8
@@ -112,6 +112,7 @@ class Program:
         self.input_registers: dict[int, int] = {}
         self._terms: list[int] = []
         self._numbers: list[float] = []
+        self._tables: dict[Table, int] = {}
         read: dict[int, int] = {}
         code = []
         for section in sections:
@@ -156,9 +157,11 @@ class Program:
             self._numbers += [*data[1], data[0]]
             return op, first, first + len(args)
         if op is Op.LOOKUP:
-            self._terms += [0] * len(data)
-            self._numbers += data
-            return op, args[0], first, first + len(data)
+            if data not in self._tables:
+                self._tables[data] = first
+                self._terms += [0] * len(data)
+                self._numbers += data
+            return op, args[0], self._tables[data], self._tables[data] + len(data)
         if op is Op.POW and graph.is_constant(step.args[1]):
             exponent = graph.data[step.args[1]]
             if exponent % 1 == 0 and 1 <= abs(exponent) <= LARGEST_WHOLE_POWER:

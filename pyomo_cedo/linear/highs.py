@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 from ..landscape import costs
 from ..landscape.budget import Budget
 from ..problem.model import Flags, Floats
-from .hosts import run_in_process, run_in_thread
-from .job import Job, Runner
+from .highs_job import Job, Runner
+from .placement import LATE, run_in_process, run_in_thread
 
 _HUGE = 1e14  # HiGHS refuses matrix entries from 1e15
 _QUICK_SIZE = 1500  # a linear program up to this size cannot run for long
@@ -165,10 +165,10 @@ class Highs:
             run_in_thread(self._runner, job, improved) if quick else run_in_process(job, improved)
         )
         self.status = result["status"]
-        if quick and self.status == "late":
+        if quick and self.status == LATE:
             del self._runner  # it is still at work
         price = costs.linear_program if integer is None else costs.mixed_program
         work = price(size, result.get("iterations", 0))
         share = time_share * budget.time_limit
-        budget.charge(min(job["seconds"] if self.status == "late" else work, share))
+        budget.charge(min(job["seconds"] if self.status == LATE else work, share))
         return result

@@ -1,8 +1,8 @@
 """POUNCE's interior-point method on the variables that are free, with our exact derivatives."""
 
-import queue
-import threading
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,11 +10,27 @@ import numpy as np
 
 from ..landscape import costs
 from ..problem.model import Floats
+from ..workers import hosts
+from ..workers.signals import DeferredSignals
+from . import pounce_job
+from .pounce_job import Job
 from .subproblem import Subproblem
 
-_POLL_SECONDS = 0.05
-_OPEN = 1e19  # to POUNCE, a bound from here on is none
-_HOPELESS = 1e30  # among values so large, POUNCE can loop without end
+# With no more variables and rows than this, even a dense factorisation takes only a moment.
+_LARGEST_IN_PROCESS = 1000
+_NO_BOUND = 2e19  # to POUNCE, a bound from 1e19 on is none
+_MOST_ITERATIONS = 2**31 - 1  # its options are 32-bit integers
+_HOPELESS = 1e30  # among values so large, POUNCE can loop without calling back
+# Violations: one that counts as nearly feasible, and one below which each iterate is offered
+_NEARLY_FEASIBLE, _WORTH_OFFERING = 1e-4, 1e-3
+# Iterates further out are offered this often, so that a limit finds a point.
+_OFFER_PERIOD = 5
+# The first iterations often leave a feasible start, so they do not count as stalled.
+_OPENING_ITERATIONS = 5
+# The half-width, in tolerances, of the ranges that stand for surplus equalities
+_SURPLUS_SLACK = 1e-3
+# Ipopt's `nlp_scaling_max_gradient` and `nlp_scaling_min_value`
+_STEEPEST_SCALED, _LEAST_FACTOR = 100.0, 1e-8
 
 
 class Effort(NamedTuple):
@@ -50,117 +66,151 @@ def solve(
     warm: Stationary | None = None,
     report: Callable[[], None] | None = None,
 ) -> Stationary:
-    """`options` are Ipopt's. `report` is called after each iteration.
+    """Solves the subproblem from `point`. `report` is called after each iteration.
 
-    It runs in a thread of its own, so that a long factorisation holds up no limit and no Ctrl-C.
+    `options` are Ipopt's. A large subproblem goes to a host process, so that a long factorisation
+    holds up no limit and no Ctrl-C. Either way, all evaluations are made in the caller's thread.
     """
-    model = _Model if sub.landscape.hessian is None else _CurvedModel
-    callbacks = model(sub, point, effort, report)
-    thread = threading.Thread(target=callbacks.run, args=(options, warm), name="pyomo_cedo POUNCE")
-    try:
-        thread.start()
-        callbacks.attend()
-        thread.join()
-    finally:
-        with callbacks.lock:
-            callbacks.abandoned = True
-        callbacks.replies.put(False)
-    if callbacks.error is not None:
-        raise callbacks.error
-    return callbacks.result._replace(is_late=callbacks.is_late)
+    callbacks = Callbacks(sub, point, effort, report)
+    result = _run(callbacks.job(options, warm), callbacks)
+    callbacks.raise_error()
+    if result is None:
+        return callbacks.latest
+    sub.landscape.budget.charge(costs.interior_solve(callbacks.size, result["flops"]))
+    if not np.isfinite(result["point"]).all():
+        return callbacks.latest
+    reached = sub.place(point, result["point"])
+    return Stationary(reached, result["converged"], result["multipliers"], callbacks.latest.is_late)
 
 
-class _Model:
-    """What POUNCE calls. It would swallow an exception, so that is kept and raised afterwards."""
+def start_ahead(variables: int, rows: int) -> None:
+    """Starts the host process that a problem of this size will need."""
+    if variables + rows > _LARGEST_IN_PROCESS:
+        hosts.start_ahead(pounce_job.__file__)
+
+
+def _run(job: Job, callbacks: "Callbacks") -> Job | None:
+    if callbacks.needs_host:
+        with suppress(hosts.NoHost):
+            answer = partial(callbacks.guarded, callbacks.answer)
+            return hosts.run_on_host(pounce_job.__file__, job, answer, callbacks.interrupt)
+    with DeferredSignals() as signals:
+        ask = partial(callbacks.guarded, signals.deliver_during, callbacks.answer)
+        return pounce_job.run(job, ask)
+
+
+class Callbacks:
+    """Answers POUNCE's questions. Arrays travel as bytes, which are quickest to send."""
 
     def __init__(
         self, sub: Subproblem, point: Floats, effort: Effort, report: Callable[[], None] | None
     ) -> None:
-        self._sub, self._start, self._report = sub, point, report
-        self._iterations, self._patience, share, self._finishes = effort
-        self._latest = sub.landscape.budget.seconds + share * sub.landscape.budget.time_limit
-        self._left, problem = self._iterations, sub.landscape.problem
-        # POUNCE refuses more equalities than variables, even if they repeat each other.
-        equal = problem.equality[sub.rows]
-        slack = equal * max(1e-3 * sub.landscape.tolerance, 1e-12) * (equal.sum() > len(sub.free))
-        self._limits = problem.row_lower[sub.rows] - slack, problem.row_upper[sub.rows] + slack
-        # The violation to halve, and the iterations that it has stood
-        self._mark, self._stalled = np.inf, 0
-        self.lock, self.abandoned = threading.Lock(), False
-        # Work for the caller's thread, or None at the end
-        self._requests = queue.SimpleQueue[Callable[[], None] | None]()
-        self.replies = queue.SimpleQueue[bool]()
-        # Users' functions run in the thread from which they called us.
-        self._hands_over = report is not None or sub.landscape.calls_users_functions
-        self.is_late = False
-        self.error: BaseException | None = None
-        self.result = Stationary(point, False)
-        self._in_rows = sub.entry_rows > 0
-        self._size = len(sub.free) + len(sub.rows) + len(sub.entry_rows)
+        self._sub, self._start, self._effort, self._report = sub, point, effort, report
+        self._budget = budget = sub.landscape.budget
+        self._due = budget.seconds + effort.time_share * budget.time_limit
+        self._limits = _row_limits(sub)
         self._values, self._entries = sub.linearise(point)
-        self._valued = self._sloped = point[sub.free].tobytes()
+        self._iterate = point
+        self._iterations = 0
+        # The violation to halve, and the iterations that it has stood
+        self._mark, self._stalled = math.inf, 0
+        self._error: BaseException | None = None
+        self.latest = Stationary(point, False)
+        self.needs_host = len(sub.free) + len(sub.rows) > _LARGEST_IN_PROCESS
+        self.size = len(sub.free) + len(sub.rows) + len(sub.entry_rows)
+        self._pattern = None
+        if sub.landscape.hessian is not None:
+            self._pattern = sub.hessian_pattern
+            self.size += len(self._pattern[0])
 
-    def run(self, options: dict[str, Any], warm: Stationary | None) -> None:
-        try:
-            with np.errstate(all="ignore"):
-                self._run(options, warm)
-        except BaseException as error:
-            # A panic in POUNCE costs one local solve, not the whole search.
-            if type(error).__name__ != "PanicException":
-                self.error = self.error or error
-        finally:
-            self._requests.put(None)
-
-    def attend(self) -> None:
-        """In the caller's thread, until the solve ends."""
-        while True:
-            try:
-                work = self._requests.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                with self.lock:
-                    self._sub.landscape.budget.check_time()
-                continue
-            if work is None:
-                return
-            work()
-            self.replies.put(True)
-
-    def _run(self, options: dict[str, Any], warm: Stationary | None) -> None:
-        import pounce  # many models never need it
-
-        sub, problem = self._sub, self._sub.landscape.problem
-        lower, upper = (
-            np.clip(end[sub.free], -2 * _OPEN, 2 * _OPEN) for end in (sub.lower, sub.upper)
-        )
-        solver = pounce.Problem(len(sub.free), len(sub.rows), self, lower, upper, *self._limits)
-        options = {"print_level": 0, "sb": "yes", "max_iter": self._left, **options}
-        options["max_wall_time"] = self._longest()
-        if problem.is_scaled:
-            solver.set_problem_scaling(*self._scaling())
+    def job(self, options: dict[str, Any], warm: Stationary | None) -> Job:
+        sub, is_scaled = self._sub, self._sub.landscape.problem.is_scaled
+        iterations = min(self._effort.iterations, _MOST_ITERATIONS)
+        options = {"print_level": 0, "sb": "yes", "max_iter": iterations, **options}
+        if self._budget.time_limit < math.inf and not self.needs_host:
+            options["max_wall_time"] = max(self._budget.seconds_left, 0.0) + 1
+        if is_scaled:
             options["nlp_scaling_method"] = "user-scaling"
-        for name, value in options.items():
-            solver.add_option(name, value)
-        seeds = {}
+        multipliers = {}
         if warm is not None and warm.multipliers is not None:
-            solver.add_option("warm_start_init_point", "yes")
-            seeds = dict(zip(("lagrange", "zl", "zu"), warm.multipliers, strict=True))
-        reached, info = solver.solve(self._start[sub.free], **seeds)
-        with self.lock:
-            if self.abandoned:
-                return
-            flops = (info.get("linear_solver") or {}).get("total_factor_flops") or 0.0
-            sub.landscape.budget.charge(costs.interior_solve(self._size, flops))
-            if np.isfinite(reached).all():
-                found = info["mult_g"], info["mult_x_L"], info["mult_x_U"]
-                converged = info["status"] in (0, 1)
-                self.result = Stationary(sub.place(self._start, reached), converged, found)
+            options["warm_start_init_point"] = "yes"
+            multipliers = dict(zip(("lagrange", "zl", "zu"), warm.multipliers, strict=True))
+        ends = sub.lower[sub.free], sub.upper[sub.free]
+        return {
+            "start": self._start[sub.free],
+            "bounds": [np.clip(end, -_NO_BOUND, _NO_BOUND) for end in ends],
+            "limits": self._limits,
+            "at_start": (self._values, self._entries),
+            "jacobian": (sub.entry_rows, sub.entry_columns),
+            "hessian": self._pattern,
+            "scaling": self._scaling() if is_scaled else None,
+            "options": options,
+            "multipliers": multipliers,
+        }
 
-    def _longest(self) -> float:
-        """Seconds. POUNCE can loop without calling us, and then only its own clock ends it."""
-        landscape = self._sub.landscape
-        left = max(landscape.budget.seconds_left, 0.0) + 1
-        ample = 1e9 if landscape.calls_users_functions else 30 + 1e-4 * self._left * self._size
-        return min(left, ample)
+    def guarded(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """Keeps an exception for afterwards, since POUNCE would swallow it, and says to stop."""
+        if self._error is None:
+            try:
+                return work(*arguments)
+            except BaseException as error:
+                self._error = error
+        return None
+
+    def raise_error(self) -> None:
+        if self._error is not None:
+            raise self._error
+
+    def interrupt(self) -> None:
+        self.raise_error()
+        self._budget.check_time()
+
+    def answer(self, question: str, *arguments: Any) -> Any:
+        return getattr(self, question)(*arguments)
+
+    def evaluate(self, free: bytes) -> bytes:
+        self._values = self._sub.unoffered_values(self._point(free))
+        return self._values.tobytes()
+
+    def differentiate(self, free: bytes) -> tuple[bytes, bytes]:
+        self._iterate = self._point(free)
+        self._values, entries = self._sub.linearise(self._iterate)
+        return self._values.tobytes(), entries.tobytes()
+
+    def hessian(self, free: bytes, multipliers: bytes, factor: float) -> bytes:
+        weights = np.append(factor, np.frombuffer(multipliers))
+        return self._sub.hessian(self._point(free), weights).tobytes()
+
+    def end_iteration(self) -> bool:
+        """Offers the iterate, and gives whether to go on."""
+        sub, effort = self._sub, self._effort
+        self._iterations += 1
+        self._budget.charge(costs.interior_iteration(self.size))
+        # POUNCE's own figure is that of another problem while it restores feasibility.
+        bodies, (lower, upper) = self._values[1:], self._limits
+        violation = float(np.maximum(lower - bodies, bodies - upper).max(initial=0.0))
+        self._stalled += 1
+        is_opening = self._iterations <= _OPENING_ITERATIONS
+        if violation < max(self._mark / 2, _NEARLY_FEASIBLE) or is_opening:
+            self._mark, self._stalled = violation, 0
+        is_finishing = effort.finishes and violation < _NEARLY_FEASIBLE
+        is_late = self._budget.seconds > self._due and not is_finishing
+        point = sub.place(self._start, self._iterate[sub.free])
+        self.latest = Stationary(point, False, is_late=is_late)
+        is_due = violation < _WORTH_OFFERING or self._iterations % _OFFER_PERIOD == 0
+        if not sub.relaxed and (is_due or self._report):
+            sub.values(point)
+        if self._report is not None:
+            self._report()
+        may_loop = np.abs(self._values).max() > _HOPELESS
+        if is_late or (may_loop and not (effort.finishes and self.needs_host)):
+            return False
+        return self._iterations <= effort.iterations and self._stalled < effort.patience
+
+    def _point(self, free: bytes) -> Floats:
+        point = self._start.copy()
+        point[self._sub.free] = np.frombuffer(free)
+        return point
 
     def _scaling(self) -> tuple[float, Floats, Floats]:
         """The user's factors; and where there is none, Ipopt's own rule."""
@@ -169,113 +219,16 @@ class _Model:
         steepest = np.zeros(len(sub.outputs))
         np.maximum.at(steepest, sub.entry_rows, np.abs(self._entries) / columns[sub.entry_columns])
         given = np.r_[problem.objective_scale, problem.row_scales][sub.outputs]
-        factors = np.where(np.isnan(given), np.clip(100 / steepest, 1e-8, 1.0), given)
+        by_gradient = np.clip(_STEEPEST_SCALED / steepest, _LEAST_FACTOR, 1.0)
+        factors = np.where(np.isnan(given), by_gradient, given)
         return float(factors[0]), columns, factors[1:]
 
-    def _guarded(self, work: Callable[..., None], *arguments: Any) -> bool:
-        """Whether the solve may go on."""
-        if self._hands_over and not self.abandoned:
-            self._requests.put(partial(work, *arguments))
-            return self.replies.get()
-        with self.lock:
-            if self.error is None and not self.abandoned:
-                try:
-                    work(*arguments)
-                except BaseException as error:
-                    self.error = error
-            return self.error is None and not self.abandoned
 
-    def _point(self, free: Floats) -> Floats:
-        point = self._start.copy()
-        point[self._sub.free] = free
-        return point
-
-    def _evaluate(self, free: Floats) -> None:
-        if (key := free.tobytes()) != self._valued:
-            self._values, self._valued = self._sub.unoffered_values(self._point(free)), key
-
-    def _differentiate(self, free: Floats) -> None:
-        if (key := free.tobytes()) != self._sloped:
-            self._values, self._entries = self._sub.linearise(self._point(free))
-            self._valued = self._sloped = key
-
-    def _iterated(self) -> None:
-        sub, self._left = self._sub, self._left - 1
-        sub.landscape.budget.charge(costs.interior_iteration(self._size))
-        # POUNCE's own figure is that of another problem while it restores feasibility.
-        bodies, (lower, upper) = self._values[1:], self._limits
-        violation = float(np.maximum(lower - bodies, bodies - upper).max(initial=0.0))
-        self._stalled += 1
-        # The first steps often leave a feasible start.
-        if violation < max(self._mark / 2, 1e-4) or self._iterations - self._left <= 5:
-            self._mark, self._stalled = violation, 0
-        self.result = Stationary(sub.place(self._start, np.frombuffer(self._sloped)), False)
-        if sub.landscape.budget.seconds > self._latest and not (
-            self._finishes and violation < 1e-4
-        ):
-            self._left, self.is_late = -1, True
-        if not self._finishes and np.abs(self._values).max() > _HOPELESS:
-            self._left = -1
-        # Iterates far from feasible are offered now and then, so that a limit finds a point.
-        if not sub.relaxed and (violation < 1e-3 or self._left % 5 == 0 or self._report):
-            sub.values(self.result.point)
-        if self._report is not None:
-            self._report()
-
-    def objective(self, free: Floats) -> float:
-        self._guarded(self._evaluate, free)
-        return float(self._values[0])
-
-    def constraints(self, free: Floats) -> Floats:
-        self._guarded(self._evaluate, free)
-        return self._values[1:]
-
-    def gradient(self, free: Floats) -> Floats:
-        self._guarded(self._differentiate, free)
-        gradient, count = np.zeros(len(free)), len(self._in_rows) - self._in_rows.sum()
-        gradient[self._sub.entry_columns[:count]] = self._entries[:count]
-        return gradient
-
-    def jacobianstructure(self) -> tuple[Any, Any]:
-        return self._sub.entry_rows[self._in_rows] - 1, self._sub.entry_columns[self._in_rows]
-
-    def jacobian(self, free: Floats) -> Floats:
-        self._guarded(self._differentiate, free)
-        return self._entries[self._in_rows]
-
-    def intermediate(self, **_: Any) -> bool:
-        sound = self._guarded(self._iterated)
-        return sound and self._left >= 0 and self._stalled < self._patience
-
-
-class _CurvedModel(_Model):
-    """Without these two methods, POUNCE takes quasi-Newton steps."""
-
-    def __init__(
-        self, sub: Subproblem, point: Floats, effort: Effort, report: Callable[[], None] | None
-    ) -> None:
-        super().__init__(sub, point, effort, report)
-        hessian = sub.landscape.hessian
-        assert hessian is not None
-        self._hessian, self._weights = hessian, np.zeros(len(sub.landscape.allowance) + 1)
-        place = np.full(len(point), -1)
-        place[sub.free] = np.arange(len(sub.free))
-        rows, columns = place[hessian.rows], place[hessian.columns]
-        self._kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        self._structure = rows[self._kept], columns[self._kept]
-        self._size += len(self._kept)
-        # In this thread, since the clock learns of a compilation only when it has ended
-        self._curvatures = hessian(point, self._weights)[self._kept]
-
-    def _curve(self, free: Floats, multipliers: Floats, factor: float) -> None:
-        self._weights[0], self._weights[self._sub.outputs[1:]] = factor, multipliers
-        entries = self._hessian(self._point(free), self._weights)[self._kept]
-        self._curvatures = np.where(np.isfinite(entries), entries, 0.0)
-        self._sub.landscape.budget.charge(costs.hessian(self._hessian.multiplications))
-
-    def hessianstructure(self) -> tuple[Any, Any]:
-        return self._structure
-
-    def hessian(self, free: Floats, multipliers: Floats, factor: float) -> Floats:
-        self._guarded(self._curve, free, multipliers, factor)
-        return self._curvatures
+def _row_limits(sub: Subproblem) -> tuple[Floats, Floats]:
+    """POUNCE refuses more equalities than variables, even if they repeat each other."""
+    lower, upper = sub.row_lower, sub.row_upper
+    equal = lower == upper
+    if equal.sum() <= len(sub.free):
+        return lower, upper
+    slack = equal * max(_SURPLUS_SLACK * sub.landscape.tolerance, 1e-12)
+    return lower - slack, upper + slack

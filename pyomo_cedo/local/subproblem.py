@@ -1,10 +1,13 @@
 """What is left for a continuous solver once some variables are fixed."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..evaluate.propagation import slack_rows
+from ..landscape import costs
 from ..landscape.landscape import Candidate, Landscape
-from ..problem.model import Floats
+from ..problem.model import Floats, Indices
 
 
 class Subproblem:
@@ -29,6 +32,8 @@ class Subproblem:
         self.free = np.flatnonzero(is_free)
         self.outputs = np.flatnonzero(matters)
         self.rows = self.outputs[1:] - 1
+        self.row_lower = landscape.problem.row_lower[self.rows]
+        self.row_upper = landscape.problem.row_upper[self.rows]
         self._entries = np.flatnonzero(matters[entry_rows] & is_free[columns])
         # Where each entry of the Jacobian lies among `outputs` and `free`
         self.entry_rows = (np.cumsum(matters) - 1)[entry_rows[self._entries]]
@@ -78,6 +83,29 @@ class Subproblem:
             entries = np.where(np.isfinite(entries), entries, nearby)
             entries[~np.isfinite(entries)] = 0.0
         return values[self.outputs], entries
+
+    @property
+    def hessian_pattern(self) -> tuple[Indices, Indices]:
+        """The rows and columns of the Hessian's lower triangle, among the free variables."""
+        return self._hessian_entries[1:]
+
+    def hessian(self, point: Floats, weights: Floats) -> Floats:
+        """The entries of the Lagrangian's Hessian, with one weight for each of `outputs`."""
+        hessian, all_weights = self.landscape.hessian, np.zeros(len(self.landscape.allowance) + 1)
+        assert hessian is not None
+        all_weights[self.outputs] = weights
+        entries = hessian(point, all_weights)[self._hessian_entries[0]]
+        self.landscape.budget.charge(costs.hessian(hessian.multiplications))
+        return np.where(np.isfinite(entries), entries, 0.0)
+
+    @cached_property
+    def _hessian_entries(self) -> tuple[Indices, Indices, Indices]:
+        hessian, place = self.landscape.hessian, np.full(len(self.lower), -1)
+        assert hessian is not None
+        place[self.free] = np.arange(len(self.free))
+        rows, columns = place[hessian.rows], place[hessian.columns]
+        kept = np.flatnonzero((rows >= 0) & (columns >= 0))
+        return kept, rows[kept], columns[kept]
 
     def dense_jacobian(self, point: Floats) -> tuple[Floats, Floats]:
         values, entries = self.linearise(point)

@@ -16,7 +16,6 @@ from ..search.numerics import quiet_numerics
 from ..simulation.calls import BlackBoxes
 from ..simulation.journal import Journal
 from ..simulation.runners import runner_for
-from ..workers.pool import pool_of
 
 # Even past its limit, a solve has this long to get one batch of points evaluated.
 _LEAST_SECONDS = 0.15
@@ -35,27 +34,24 @@ def solve(
     with ExitStack() as stack:
         simulated = problem.has_black_box
         stack.enter_context(quiet_numerics(single_thread=not simulated))
-        executor = None
-        if not simulated:
-            executor = stack.enter_context(pool_of(settings.workers, settings.executor))
         journal = None
         if settings.checkpoint is not None:
             journal = stack.enter_context(closing(Journal(settings.checkpoint, problem)))
-        runner = stack.enter_context(closing(runner_for(problem.boxes, settings)))
-        boxes = BlackBoxes(runner, budget.check_time, journal)
-        boxes.confirm_journal(problem.calls)
+        runner = runner_for(problem.boxes, settings, budget)
+        boxes = stack.enter_context(closing(BlackBoxes(runner, budget.check_time, journal)))
         monitor = Monitor(problem, settings, settings.callback, observer, named)
-        search = Search(problem, solver, settings, budget, executor, monitor)
+        search = Search(problem, solver, settings, budget, monitor)
         run: Callable[[Search], None] = search_algebra
         if simulated:
             from .simulated import search_simulation  # a solve on algebra starts sooner without
 
             run = partial(search_simulation, boxes=boxes)
         try:
+            boxes.confirm_journal(problem.calls)
             with deadline(max(budget.seconds_left, _LEAST_SECONDS)):
                 run(search)
         except Stopped as stop:
-            search.reason = stop.reason
+            search.reason, search.detail = stop.reason, stop.detail
         except KeyboardInterrupt:
             search.reason = Reason.INTERRUPTED
         boxes.raise_if_never_worked()

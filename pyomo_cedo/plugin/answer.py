@@ -17,6 +17,7 @@ class Verdict(Enum):
     TIME_LIMIT = "maxTimeLimit"
     EVALUATION_LIMIT = "maxEvaluations"
     INTERRUPTED = "userInterrupt"
+    WORKERS_FAILED = "resourceInterrupt"
 
 
 class Solution(NamedTuple):
@@ -54,6 +55,9 @@ class Answer:
     alternatives: list[Solution] = field(default_factory=list)
     # Of the objective, where that is a mean of random values
     standard_error: float | None = None
+    # Whether `SOLVED` or `INFEASIBLE` is a proof
+    proven: bool = False
+    failed_calls: int = 0
 
     @property
     def has_point(self) -> bool:
@@ -67,6 +71,8 @@ class Answer:
     def statistics(self) -> dict[str, Any]:
         return {
             "feasible": self.feasible,
+            "proven": self.proven,
+            "failed_calls": self.failed_calls,
             "evaluations": self.evaluations,
             "generations": self.generations,
             "max_violation": self.violation,

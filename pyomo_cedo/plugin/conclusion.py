@@ -15,6 +15,7 @@ _LIMITS = {
     Reason.EVALUATIONS: Verdict.EVALUATION_LIMIT,
     Reason.INTERRUPTED: Verdict.INTERRUPTED,
     Reason.CALLBACK: Verdict.INTERRUPTED,
+    Reason.WORKERS: Verdict.WORKERS_FAILED,
 }
 _MOST_NAMES = 5
 

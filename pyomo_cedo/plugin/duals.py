@@ -13,6 +13,7 @@ from ..limits import Reason, Stopped, deadline
 from ..local.multipliers import multipliers
 from ..presolve.pipeline import encode
 from ..problem.model import Floats
+from ..problem.operators import Table
 from ..search.job import Search
 from ..search.numerics import quiet_numerics
 from ..translate.model import Translation
@@ -50,7 +51,7 @@ class Duals:
         if not self._feasible:
             return "the point is not feasible"
         held = tuple(
-            replace(v, members=(), step=1, integer=bool(v.integer or v.members))
+            replace(v, members=Table(), step=1, integer=bool(v.integer or v.members))
             for v in self._problem.variables
         )
         try:

@@ -1,4 +1,4 @@
-"""GDPopt raises on the termination conditions that it does not know, and two of ours are such."""
+"""GDPopt raises on the termination conditions that it does not know, and three of ours are such."""
 
 import sys
 import traceback
@@ -8,7 +8,7 @@ from pyomo.opt import SolverResults, TerminationCondition
 from ..options import Settings
 from .answer import Answer, Verdict
 
-_UNKNOWN_TO_IT = (Verdict.EVALUATION_LIMIT, Verdict.INTERRUPTED)
+_UNKNOWN_TO_IT = (Verdict.EVALUATION_LIMIT, Verdict.INTERRUPTED, Verdict.WORKERS_FAILED)
 
 
 def adapt_to_gdpopt(results: SolverResults, answer: Answer, settings: Settings) -> None:

@@ -1,6 +1,5 @@
 """Solves of made-up models, from which the kernels learn the types of their arguments."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -34,10 +33,10 @@ def compiling_ahead(
     if settings.is_paper or problem.has_black_box:
         return nullcontext()
     if solver != "cedo":
-        return second_core.planned(["-m", __name__, "local"], None)
+        return second_core.planned(__name__, "local", None)
     from ..algorithms.shade import advance
 
-    return second_core.planned(["-m", __name__, "evolution"], advance)
+    return second_core.planned(__name__, "evolution", advance)
 
 
 def rehearse_all() -> None:
@@ -76,5 +75,6 @@ def _table() -> Any:
     return m
 
 
-if __name__ == "__main__":
-    _rehearse(("cedo", _table() if sys.argv[1] == "evolution" else _rippled(2, Reals), {}))
+def run(half: str, ask: Any) -> None:
+    """What the host on the second core serves."""
+    _rehearse(("cedo", _table() if half == "evolution" else _rippled(2, Reals), {}))

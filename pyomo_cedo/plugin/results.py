@@ -25,6 +25,7 @@ _CONDITIONS = {
     Verdict.TIME_LIMIT: TerminationCondition.maxTimeLimit,
     Verdict.EVALUATION_LIMIT: TerminationCondition.iterationLimit,
     Verdict.INTERRUPTED: TerminationCondition.interrupted,
+    Verdict.WORKERS_FAILED: TerminationCondition.interrupted,
 }
 _MULTIPLIER_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
@@ -108,6 +109,8 @@ class Loader(SolutionLoader):
 def new_results(model: Any, answer: Answer) -> Results:
     results = Results()
     results.termination_condition = _CONDITIONS[answer.verdict]
+    if answer.verdict is Verdict.INFEASIBLE and answer.proven:
+        results.termination_condition = TerminationCondition.provenInfeasible
     if answer.verdict is Verdict.SOLVED:
         results.solution_status = SolutionStatus.optimal
     elif answer.has_point:

@@ -60,7 +60,9 @@ def solve_model(
         point, checked = _verified(ended, judge, in_time)
         others = alternatives(translation, ended, point, judge, in_time) if checked.feasible else []
     verdict, message = conclusion(translation, ended, checked, settings)
-    if warning := warning_of(ended):
+    if ended.detail:
+        message += f" {ended.detail}."
+    for warning in filter(None, (warning_of(ended), boxes.failures.warning)):
         logging.getLogger("pyomo_cedo").warning("%s", warning)
         message += f" {warning}"
     if (estimate := ended.estimate) is not None:
@@ -90,6 +92,7 @@ def solve_model(
         accepted=checked.feasible or (settings.is_paper and ended.found_feasible),
         bound=proven_bound(ended, checked),
         alternatives=[] if verdict is Verdict.UNBOUNDED else others,
+        failed_calls=boxes.failures.count,
         standard_error=None if estimate is None else estimate.standard_error,
     )
     log.close(ended.monitor.accounts, budget.seconds)

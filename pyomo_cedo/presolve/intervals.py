@@ -4,6 +4,7 @@ An interval encloses a node's values at the points where that node is defined.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -169,7 +170,7 @@ def forward(op: Op, args: Sequence[Interval], data: Any, squared: bool) -> Inter
     if op is Op.CEIL or op is Op.FLOOR:
         return args[0][0] - 1, args[0][1] + 1
     if op is Op.LOOKUP:
-        return min(data), max(data)
+        return data[0], data[-1]
     return _FIXED_IMAGE.get(op, EVERYTHING)
 
 
@@ -197,8 +198,8 @@ def backward(
     if op is Op.ACOS:
         return [(-1, 1)]
     if op is Op.LOOKUP:
-        inside = [at for at, member in enumerate(data) if y[0] <= member <= y[1]]
-        return [(inside[0], inside[-1]) if inside else (INF, -INF)]
+        first, last = bisect_left(data, y[0]), bisect_right(data, y[1]) - 1
+        return [(first, last) if first <= last else (INF, -INF)]
     return [EVERYTHING] * (1 if op is Op.IF else len(args))
 
 

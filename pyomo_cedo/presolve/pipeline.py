@@ -39,7 +39,7 @@ def encode(original: Problem) -> Presolved:
         node = variable.node
         if variable.members:
             members = variable.members
-            start = float(np.interp(variable.start, members, range(len(members))))
+            start = float(np.interp(variable.start, members.array, members.positions))
             variable = Variable(variable.name, graph.variable(), 0, len(members) - 1, True, start)
             node = graph.apply(Op.LOOKUP, variable.node, data=members)
         elif variable.step > 1:
@@ -55,15 +55,11 @@ def encode(original: Problem) -> Presolved:
     }
     problem = replace(original, variables=tuple(variables))
     listed = np.array(
-        [_is_irregular(variable.members) for variable in original.variables], dtype=bool
+        [variable.members.is_irregular for variable in original.variables], dtype=bool
     )
     return Presolved(
         original, problem.substituted(replacements) if replacements else problem, restored, listed
     )
-
-
-def _is_irregular(members: tuple[float, ...]) -> bool:
-    return len(members) > 2 and bool(np.ptp(np.diff(members)) > 1e-9 * (members[1] - members[0]))
 
 
 @without_collection()

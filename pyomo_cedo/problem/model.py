@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 
 from ..limits import paced
 from .graph import Graph
-from .operators import NONSMOOTH, OPERATORS, Op
+from .operators import NONSMOOTH, OPERATORS, Op, Table
 from .tolerance import ROUNDING
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.int64]
+_NO_MEMBERS = Table()
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +34,7 @@ class Variable:
     integer: bool = False
     start: float = math.nan
     # A discrete set's values, ascending
-    members: tuple[float, ...] = ()
+    members: Table = _NO_MEMBERS
     # An integer variable takes `origin + k * step`
     origin: int = 0
     step: int = 1
@@ -94,9 +95,20 @@ class Literal:
 
 
 @dataclass(frozen=True)
+class Shape(Literal):
+    """A container of numbers, by its template. The next `size` entries of a signature fill it."""
+
+    size: int = 0
+
+    @classmethod
+    def of_template(cls, template: Any, size: int) -> Shape:
+        return cls(template, Literal.of(template).key, size)
+
+
+@dataclass(frozen=True)
 class BlackBoxCall:
     box: BlackBox
-    # For each argument: a `Literal`, or the type as which it takes the node's next argument
+    # Each entry is a `Literal`, or the type as which the function takes the node's next argument.
     signature: tuple[Any, ...]
     output: int = 0
 
@@ -246,7 +258,7 @@ class Problem:
         point = self.snap(np.nan_to_num(self.start))
         for at, variable in enumerate(self.variables):
             if variable.members:
-                point[at] = variable.members[np.abs(variable.members - point[at]).argmin()]
+                point[at] = variable.members[np.abs(variable.members.array - point[at]).argmin()]
             elif variable.step > 1:
                 point[at] -= (point[at] - variable.origin) % variable.step
         return point

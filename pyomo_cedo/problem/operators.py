@@ -5,6 +5,7 @@ NaN stands for "undefined". It spreads through every operator except an untaken 
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum, auto
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ class Op(IntEnum):
     VARIABLE = auto()
     CONSTANT = auto()  # data: the value
     LINEAR = auto()  # data: (offset, weights)
-    LOOKUP = auto()  # data: ascending values, read at the argument and interpolated between
+    LOOKUP = auto()  # data: a Table, read at the argument and interpolated between
     CALL = auto()  # data: a BlackBoxCall
     MUL = auto()
     DIV = auto()
@@ -44,6 +45,31 @@ class Op(IntEnum):
     ASINH = auto()
     ACOSH = auto()
     ATANH = auto()
+
+
+class Table(tuple[float, ...]):
+    """Ascending values. Many variables can share a long one, so it is hashed and converted once."""
+
+    @cached_property
+    def array(self) -> Any:
+        return np.array(self, dtype=float)
+
+    @cached_property
+    def positions(self) -> Any:
+        return np.arange(len(self), dtype=float)
+
+    @cached_property
+    def is_irregular(self) -> bool:
+        """Whether the values are not evenly spaced."""
+        steps = np.diff(self.array)
+        return len(steps) > 1 and bool(np.ptp(steps) > 1e-9 * steps[0])
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:
+        return self._hash
 
 
 class Operator(NamedTuple):
@@ -107,7 +133,7 @@ def compute(op: Op, arguments: Sequence[Any], data: Any = None) -> Any:
             total = total + weight * argument
         return total
     if op is Op.LOOKUP:
-        return np.interp(arguments[0], np.arange(len(data)), data)
+        return np.interp(arguments[0], data.positions, data.array)
     result = OPERATORS[op].value(*arguments)
     # An infinity must not turn finite again, as in 1 / (1 / 0): make it NaN at once.
     return result if op in _SELECTING else result + (result - result)

@@ -9,8 +9,9 @@ from ..landscape.landscape import Landscape
 from ..landscape.monitor import Monitor
 from ..landscape.sampling import search_box, with_start
 from ..limits import Reason, Stopped
-from ..linear import hosts
+from ..linear import placement
 from ..linear.contradiction import Contradiction
+from ..local import interior
 from ..local.continuous import LocalSolver
 from ..presolve.pipeline import Presolved, encode
 from ..problem.model import Floats, Problem
@@ -38,8 +39,10 @@ def _search(search: Search, problem: Problem) -> None:
     workshop = _workshop(search, encoded)
     settings, monitor, size = search.settings, search.monitor, len(encoded.problem.variables)
     is_cedo, is_mixed = search.solver == "cedo", encoded.problem.integer.any()
-    if is_cedo and is_mixed and search.executor is None:
-        hosts.prepare()
+    if is_cedo and is_mixed and settings.executor is None and settings.workers == 1:
+        placement.start_ahead()
+    if not (is_mixed or settings.is_paper):
+        interior.start_ahead(size, len(encoded.problem.constraints))
     try:
         is_linear, impossible = is_cedo and size > 0 and may_be_linear(encoded.problem), False
         # On a small linear program HiGHS is as quick, and ends exactly on a vertex.
@@ -60,7 +63,7 @@ def _search(search: Search, problem: Problem) -> None:
         if settles_at_once(workshop, monitor):
             return
         if is_cedo:
-            run_portfolio(workshop, monitor, search.executor)
+            run_portfolio(workshop, monitor, settings.executor)
         else:
             restart_until_confirmed(workshop, monitor, ON_ALGEBRA)
         _polish_alternatives(workshop, monitor)

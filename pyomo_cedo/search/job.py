@@ -1,7 +1,6 @@
 """One search: what it is given, and how it ended."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -27,9 +26,10 @@ class Search:
     solver: str
     settings: Settings
     budget: Budget
-    executor: Executor | None
     monitor: Monitor
     reason: Reason = Reason.CONVERGED
+    # More on that reason, as a sentence without its full stop
+    detail: str = ""
     # Constraints that were proven not to hold together
     conflict: list[str] = field(default_factory=list)
     # Constraints that hold only because their terms are below the tolerance

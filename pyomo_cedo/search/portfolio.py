@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..landscape.landscape import Candidate, Landscape
 from ..landscape.monitor import Monitor
-from ..limits import Reason, Stopped
+from ..limits import Reason
 from ..strategies.catalog import STRATEGIES
 from ..strategies.episode import Exhaustion, Outcome, Strategy, Task, Workshop
 from ..strategies.knowledge import Knowledge
@@ -134,9 +134,17 @@ class _Portfolio:
 
 
 def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | None) -> None:
+    remote = Remote.open(workshop, monitor, executor)
+    try:
+        _run_rounds(workshop, monitor, remote)
+    finally:
+        if remote is not None:
+            remote.close()
+
+
+def _run_rounds(workshop: Workshop, monitor: Monitor, remote: Remote | None) -> None:
     landscape, settings = workshop.landscape, workshop.settings
     portfolio = _Portfolio(workshop)
-    remote = None if executor is None else Remote(workshop, monitor, executor)
     # Each further solution is worth more of a wait.
     patience = settings.patience * settings.solutions
     if monitor.target > -math.inf:
@@ -152,9 +160,10 @@ def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | Non
                 outcome = next(outcomes)
             monitor.note([*outcome.learned.optima.values(), *outcome.samples])
             monitor.raise_bound(outcome.bound)
-            spent_its_share = outcome.stopped is Reason.EVALUATIONS and len(tasks) > 1
-            if outcome.stopped is not None and not spent_its_share:
-                raise Stopped(outcome.stopped)
+            if (stop := outcome.stopped) is not None:
+                spent_its_share = stop.reason is Reason.EVALUATIONS and len(tasks) > 1
+                if not spent_its_share:
+                    raise stop
             if not outcome.generations:  # so that watchers hear of every strategy
                 monitor.passed(1)
             portfolio.absorb(arm, outcome)

@@ -2,9 +2,10 @@
 
 import platform
 import time
-from collections.abc import Iterator
-from concurrent.futures import Executor, Future, wait
-from typing import Any, NamedTuple
+from collections.abc import Generator
+from concurrent.futures import Executor
+from contextlib import closing
+from typing import NamedTuple
 
 from ..landscape.budget import Budget
 from ..landscape.landscape import Landscape
@@ -14,8 +15,13 @@ from ..local.continuous import LocalSolver
 from ..options import Settings
 from ..presolve.pipeline import Presolved
 from ..strategies.episode import Outcome, Task, Workshop
-from ..workers.pool import Parcel
+from ..workers.pool import Lost, Pool, open_pool
 from .numerics import quiet_numerics
+
+# How long past the time limit a worker's result is waited for
+_GRACE_SECONDS = 0.15
+# A task that loses its worker goes to a new one, this many times in all.
+_MOST_TRIES = 2
 
 
 class _Clock(NamedTuple):
@@ -35,34 +41,61 @@ class _Clock(NamedTuple):
 class Remote:
     """Runs a round on workers, and takes its outcomes in as if they had come one after another."""
 
-    def __init__(self, workshop: Workshop, monitor: Monitor, executor: Executor) -> None:
-        self._monitor, self._executor, self._budget = monitor, executor, workshop.landscape.budget
-        settings = workshop.settings.changed(callback=None, executor=None)
-        self._parcel = Parcel(_Shipment(workshop.landscape.presolved, settings), "the model")
+    def __init__(self, pool: Pool, monitor: Monitor, budget: Budget) -> None:
+        self._pool, self._monitor, self._budget = pool, monitor, budget
 
-    def perform(self, tasks: list[Task]) -> Iterator[Outcome]:
-        clock = _Clock(self._budget.time_limit, self._budget.seconds, platform.node(), time.time())
-        futures = [self._parcel.submit(self._executor, _Shipment.perform, t, clock) for t in tasks]
-        try:
-            for future in futures:
-                outcome = self._result(future, futures)
-                self._budget.evaluations += outcome.evaluations
-                if outcome.best is not None:
-                    self._monitor.consider(outcome.best)
+    @classmethod
+    def open(
+        cls, workshop: Workshop, monitor: Monitor, executor: Executor | None
+    ) -> "Remote | None":
+        """None where this process is to work alone."""
+        settings = workshop.settings.changed(callback=None, executor=None)
+        shipment = _Shipment(workshop.landscape.presolved, settings)
+        pool = open_pool(shipment.perform, "the model", settings.workers, executor)
+        return None if pool is None else cls(pool, monitor, workshop.landscape.budget)
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def perform(self, tasks: list[Task]) -> Generator[Outcome, None, None]:
+        """The outcomes, in the tasks' order. If the round fails, those that are in still count."""
+        arrived: dict[int, Outcome] = {}
+        with closing(self._as_completed(tasks)) as completed:
+            for task in tasks:
+                try:
+                    while task.number not in arrived:
+                        arrived.update([next(completed)])
+                except (Stopped, KeyboardInterrupt):
+                    for outcome in arrived.values():
+                        self._take_in(outcome)
+                    raise
+                self._take_in(outcome := arrived.pop(task.number))
                 self._monitor.passed(outcome.generations)
                 yield outcome
-        finally:
-            for future in futures:
-                future.cancel()
 
-    def _result(self, future: Future[Any], futures: list[Future[Any]]) -> Outcome:
-        while not wait([future], 0.05).done:
-            if self._budget.seconds_left < -0.15:
-                for done in (other for other in futures if other.done()):
-                    if done.result().best is not None:
-                        self._monitor.consider(done.result().best)
-                raise Stopped(Reason.TIME)
-        return future.result()
+    def _as_completed(self, tasks: list[Task]) -> Generator[tuple[int, Outcome], None, None]:
+        budget = self._budget
+        for _ in range(_MOST_TRIES):
+            clock = _Clock(budget.time_limit, budget.seconds, platform.node(), time.time())
+            jobs, tasks = [[(task, clock)] for task in tasks], []
+            with closing(self._pool.run(jobs, self._check_time)) as results:
+                for (task, _), result in results:
+                    if isinstance(result, Lost):
+                        tasks.append(task)
+                        cause = result
+                    else:
+                        yield task.number, result
+        if tasks:
+            raise Stopped(Reason.WORKERS, f"A worker {cause}, and so did the one that took over")
+
+    def _take_in(self, outcome: Outcome) -> None:
+        self._budget.evaluations += outcome.evaluations
+        if outcome.best is not None:
+            self._monitor.consider(outcome.best)
+
+    def _check_time(self) -> None:
+        if self._budget.seconds_left < -_GRACE_SECONDS:
+            raise Stopped(Reason.TIME)
 
 
 class _Shipment:
@@ -72,7 +105,8 @@ class _Shipment:
         self._presolved, self._settings = presolved, settings
         self._workshop: Workshop | None = None
 
-    def perform(self, task: Task, clock: _Clock) -> Outcome:
+    def perform(self, order: tuple[Task, _Clock]) -> Outcome:
+        task, clock = order
         budget = clock.budget()
         with quiet_numerics(single_thread=True):
             if self._workshop is None:

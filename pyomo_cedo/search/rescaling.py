@@ -39,7 +39,7 @@ def _run(search: Search, problem: Problem, run: Callable[[Search, Problem], None
         run(search, problem)
         search.reason = Reason.CONVERGED
     except Stopped as stop:
-        search.reason = stop.reason
+        search.reason, search.detail = stop.reason, stop.detail
     except KeyboardInterrupt:
         search.reason = Reason.INTERRUPTED
 

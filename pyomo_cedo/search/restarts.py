@@ -65,7 +65,7 @@ def restart_until_confirmed(
             outcome = workshop.perform(Task(rule.run, turn, turn, monitor.best, work))
         monitor.note(outcome.samples)
         if outcome.stopped is not None:
-            raise Stopped(outcome.stopped)
+            raise outcome.stopped
         stop_if_unbounded(workshop, monitor, rule.signs)
         turn += 1
         found = outcome.best

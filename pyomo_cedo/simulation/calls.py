@@ -4,13 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
 
+from ..containers import Filled
 from ..evaluate.arrays import Uses
-from ..problem.model import BlackBoxCall, Floats, Literal
+from ..problem.model import BlackBoxCall, Floats, Literal, Shape
+from .failures import Failures
 from .invoke import Outcome, Step, Values
 from .journal import Journal, Key
 from .runners import Job, Runner
@@ -52,6 +54,7 @@ class BlackBoxes:
         self._stored = journal.values if journal else {}
         self._succeeded = {key[0] for key, all_ in self._stored.items() if any(map(_worked, all_))}
         self._errors: dict[str, Exception] = {}
+        self.failures = Failures()
         # Failures wait here until their function has worked once: a run that failed throughout
         # must not leave a journal that fails the mended function too.
         self._unwritten: defaultdict[str, list[tuple[Key, Values]]] = defaultdict(list)
@@ -60,6 +63,9 @@ class BlackBoxes:
 
     def end_search(self) -> None:
         self._interrupt, self._runner = lambda: None, self._runner.for_the_check()
+
+    def close(self) -> None:
+        self._runner.close()
 
     def confirm_journal(self, calls: Sequence[BlackBoxCall]) -> None:
         """Where the data that a function holds has changed, one repeated call decides."""
@@ -90,6 +96,7 @@ class BlackBoxes:
                 parts.append(part)
         for step, outcome in self._runner.run(jobs, self._pause) if jobs else ():
             self._note(step.box, outcome)
+            self.failures.add(step, outcome)
             for (row, key), values in zip(parts[step.number], outcome.values, strict=True):
                 drawn[row, key] = values
                 self._record(key, values)
@@ -106,7 +113,8 @@ class BlackBoxes:
         return [_picked(call, self._known, _keys(call, numbers)) for call, numbers in uses]
 
     def one(self, call: BlackBoxCall, arguments: Sequence[Any]) -> float:
-        pairs = zip(arguments, call.signature, strict=True)
+        flat = (x for a in arguments for x in ([a, *a.numbers] if isinstance(a, Filled) else [a]))
+        pairs = zip(flat, call.signature, strict=True)
         numbers = [number for number, kind in pairs if not isinstance(kind, Literal)]
         uses = [(call, np.array([numbers], dtype=float))]
         is_estimated = any(own == call for own, _, _ in self.estimates)
@@ -138,6 +146,8 @@ class BlackBoxes:
                 if stored := self._stored.get(key):
                     self._known[key] = drawn[row, key] = stored.pop(0) if bill.draws else stored[-1]
                     bill.served.add(row)
+                    if not all(map(math.isfinite, drawn[row, key])):
+                        self.failures.add_replayed(key[0], _arguments(calls[use], key))
                 else:
                     job = -1 - row % shares if calls[use].box.vectorized else row
                     due[job][use].append((row, key))
@@ -193,8 +203,13 @@ def _keys(call: BlackBoxCall, numbers: Floats) -> list[Key | None]:
 def _arguments(call: BlackBoxCall, key: Key) -> tuple[Any, ...]:
     if not call.has_literals:
         return key[1]
-    pairs = zip(call.signature, key[1], strict=True)
-    return tuple(kind.value if isinstance(kind, Literal) else part for kind, part in pairs)
+    pairs, arguments = zip(call.signature, key[1], strict=True), list[Any]()
+    for kind, part in pairs:
+        if isinstance(kind, Shape):
+            arguments.append(Filled(kind.value, [x for _, x in islice(pairs, kind.size)]))
+        else:
+            arguments.append(kind.value if isinstance(kind, Literal) else part)
+    return tuple(arguments)
 
 
 def _fits(call: BlackBoxCall, key: Key) -> bool:

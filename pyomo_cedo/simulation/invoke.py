@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from ..containers import Filled
 from ..errors import ModelError
 from ..modelling import in_order
 from ..problem.model import BlackBox
-from ..workers.crew import Lost
+from ..workers.pool import Lost
 
 # One number for each output; NaN where it failed
 Values = tuple[float, ...]
@@ -31,6 +32,8 @@ class Outcome(NamedTuple):
     error: Exception | None = None
     # Whether the error is about the form of the result, and so no failure of one point
     is_misuse: bool = False
+    # The point that the error belongs to
+    culprit: int = 0
 
     @classmethod
     def failure(cls, box: BlackBox, points: int, error: Exception | None) -> "Outcome":
@@ -66,8 +69,19 @@ class Invoker:
             packed = cloudpickle.dumps(outcome._replace(error=RuntimeError(repr(outcome.error))))
         return packed
 
-    def all_packed(self, steps: list[Step]) -> list[bytes]:
-        return [self.packed(step) for step in steps]
+
+def opened(arguments: tuple[Any, ...]) -> list[Any]:
+    """One call's arguments, as the function gets them."""
+    return [a.opened() if type(a) is Filled else a for a in arguments]
+
+
+def _for_all_points(column: tuple[Any, ...]) -> Any:
+    """One argument of a vectorized function: each number becomes an array over the points."""
+    first = column[0]
+    if isinstance(first, Filled):
+        members = zip(*(filled.numbers for filled in column), strict=True)
+        return Filled(first.template, [np.array(member) for member in members]).opened()
+    return np.array(column) if isinstance(first, Real) else first
 
 
 def _invoke(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
@@ -75,16 +89,17 @@ def _invoke(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
     try:
         with np.errstate(all="ignore"):
             if box.vectorized:
-                columns = zip(*calls, strict=True)
-                arrays = [np.array(c) if isinstance(c[0], Real) else c[0] for c in columns]
-                result = function.on_arrays(*arrays)
+                result = function.on_arrays(*map(_for_all_points, zip(*calls, strict=True)))
             else:
-                result = function(*calls[0])
+                result = function(*opened(calls[0]))
     except Exception as error:
         if len(calls) == 1:
             return Outcome.failure(box, 1, error)
         # One bad point must not spoil the others.
-        return Outcome([_invoke(box, [call]).values[0] for call in calls], error)
+        alone = [_invoke(box, [call]) for call in calls]
+        culprit = next((at for at, outcome in enumerate(alone) if outcome.error is not None), 0)
+        values = [outcome.values[0] for outcome in alone]
+        return Outcome(values, alone[culprit].error or error, culprit=culprit)
     try:
         parts = in_order(result, box.outputs, box.name) if box.outputs else [result]
         if box.vectorized:

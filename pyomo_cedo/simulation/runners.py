@@ -1,17 +1,22 @@
 """Where calls run: in this process, in processes of our own, or on the user's executor."""
 
-import multiprocessing
 import os
 import pickle
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import Any
+from concurrent.futures import Executor
+from contextlib import closing
 
+from ..landscape.budget import Budget
+from ..limits import Reason, Stopped
 from ..options import Settings
 from ..problem.model import BlackBox
-from ..workers.crew import POLL_SECONDS, Crew, Lost
-from ..workers.pool import Parcel
+from ..workers.pool import ExecutorPool, Lost, Pool, ProcessPool
+from ..workers.process import can_start_workers
 from .invoke import Invoker, Outcome, Step
+
+# Past the time limit: how long an executor may take over its first result, and then how long the
+# call may take that judges the start values in its place
+_GRACE_SECONDS = 0.2
 
 # Steps that run back to back in one place, so that a user's own cache serves them
 Job = list[Step]
@@ -40,74 +45,76 @@ class Runner:
     def close(self) -> None:
         """There is nothing to end."""
 
-    @property
-    def _description(self) -> str:
-        return "the black box " + " and ".join(f"'{name}'" for name in self.boxes)
 
-    def _unpacked(self, step: Step, result: bytes | Lost) -> Outcome:
-        if isinstance(result, Lost):
-            return Outcome.failure(self.boxes[step.box], len(step.arguments), result)
-        return pickle.loads(result)
-
-
-class _OnProcesses(Runner):
-    def __init__(self, boxes: Mapping[str, BlackBox], timeout: float | None, workers: int) -> None:
+class _OnPool(Runner):
+    def __init__(self, boxes: Mapping[str, BlackBox], pool: Pool, shares: int) -> None:
         super().__init__(boxes)
-        self.shares = workers
-        self._crew = Crew(workers, self._invoker.packed, self._description, timeout)
+        self._pool, self.shares = pool, shares
 
     def run(self, jobs: list[Job], interrupt: Callable[[], None]) -> Results:
         interrupt()
-        for step, result in self._crew.run(jobs, interrupt):
-            yield step, self._unpacked(step, result)
+        with closing(self._pool.run(jobs, interrupt)) as results:
+            for step, result in results:
+                if isinstance(result, Lost):
+                    yield step, Outcome.failure(self.boxes[step.box], len(step.arguments), result)
+                else:
+                    yield step, pickle.loads(result)
 
     def close(self) -> None:
-        self._crew.close()
+        self._pool.close()
 
 
-class _OnExecutor(Runner):
+class _OnExecutor(_OnPool):
     def __init__(
-        self, boxes: Mapping[str, BlackBox], timeout: float | None, executor: Executor, workers: int
+        self, boxes: Mapping[str, BlackBox], executor: Executor, settings: Settings, budget: Budget
     ) -> None:
-        super().__init__(boxes, timeout)
-        self.shares = workers if workers > 1 else os.cpu_count() or 1
-        self._timeout, self._executor = timeout, executor
-        self._parcel = Parcel(self._invoker, self._description)
+        self._timeout, self._budget = settings.call_timeout, budget
+        pool = ExecutorPool(Invoker(boxes, self._timeout).packed, _description(boxes), executor)
+        shares = settings.workers if settings.workers > 1 else os.cpu_count() or 1
+        super().__init__(boxes, pool, shares)
+        self._has_answered = self._has_failed = False
 
     def run(self, jobs: list[Job], interrupt: Callable[[], None]) -> Results:
-        interrupt()
-        running: dict[Future[Any], Job] = {}
+        latest = max(self._budget.time_limit, self._budget.seconds) + _GRACE_SECONDS
+
+        def give_up() -> None:
+            """Even before the first result, since there may never be a free worker."""
+            interrupt()
+            if self._budget.seconds > latest:
+                raise Stopped(Reason.TIME)
+
         try:
-            for job in jobs:
-                running[self._parcel.submit(self._executor, Invoker.all_packed, job)] = job
-            while running:
-                for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
-                    job = running.pop(future)
-                    for step, result in zip(job, _results(future, len(job)), strict=True):
-                        yield step, self._unpacked(step, result)
-                if running:
-                    interrupt()
-        finally:
-            for future in running:
-                future.cancel()
+            for result in super().run(jobs, give_up):
+                self._has_answered = True
+                yield result
+        except Stopped as stop:
+            self._has_failed |= stop.reason is Reason.WORKERS
+            raise
 
     def for_the_check(self) -> Runner:
-        """Its workers may still be busy with calls that were abandoned."""
-        return Runner(self.boxes, self._timeout)
+        """Not the executor, whose workers may still be busy with calls that were abandoned.
+
+        Unless all went well there, a call may hang or crash, and so gets a process of its own.
+        """
+        if self._has_answered and not self._has_failed:
+            return Runner(self.boxes, self._timeout)
+        return _on_processes(self.boxes, 1, self._timeout if self._has_answered else _GRACE_SECONDS)
 
 
-def _results(future: Future[Any], count: int) -> list[bytes | Lost]:
-    # Dask tries a task on several workers before it says so.
-    if type(future.exception()).__name__ == "KilledWorker":
-        return [Lost("ended its process on every worker that tried it")] * count
-    return future.result()
-
-
-def runner_for(boxes: Mapping[str, BlackBox], settings: Settings) -> Runner:
-    timeout, workers = settings.call_timeout, settings.workers
+def runner_for(boxes: Mapping[str, BlackBox], settings: Settings, budget: Budget) -> Runner:
     if boxes and settings.executor is not None:
-        return _OnExecutor(boxes, timeout, settings.executor, workers)
-    # A daemon, such as a worker of Dask, may start no process.
-    if workers > 1 or (timeout is not None and not multiprocessing.current_process().daemon):
-        return _OnProcesses(boxes, timeout, workers)
-    return Runner(boxes, timeout)
+        return _OnExecutor(boxes, settings.executor, settings, budget)
+    if boxes and (settings.workers > 1 or settings.call_timeout is not None):
+        return _on_processes(boxes, settings.workers, settings.call_timeout)
+    return Runner(boxes)
+
+
+def _on_processes(boxes: Mapping[str, BlackBox], workers: int, timeout: float | None) -> Runner:
+    if not can_start_workers():
+        return Runner(boxes, timeout)
+    pool = ProcessPool(Invoker(boxes).packed, _description(boxes), workers, timeout)
+    return _OnPool(boxes, pool, workers)
+
+
+def _description(boxes: Mapping[str, BlackBox]) -> str:
+    return "the black box " + " and ".join(f"'{name}'" for name in boxes)

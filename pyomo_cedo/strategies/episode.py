@@ -15,7 +15,7 @@ import numpy as np
 from ..landscape.landscape import Candidate, Landscape
 from ..landscape.monitor import Bound
 from ..landscape.sampling import Box, search_box
-from ..limits import Reason, Stopped
+from ..limits import Stopped
 from ..linear.pieces import Pieces
 from ..local.continuous import LocalSolver
 from ..local.horizon import widen
@@ -68,7 +68,7 @@ class Outcome:
     evaluations: int
     generations: int
     work: float
-    stopped: Reason | None
+    stopped: Stopped | None
     learned: Knowledge
     # The best points of its independent starts
     samples: list[Candidate]
@@ -114,7 +114,7 @@ class Workshop:
             task.strategy(episode)
             episode.finish()
         except Stopped as stop:
-            stopped = stop.reason
+            stopped = stop
         finally:
             spent, budget.work, budget.evaluation_limit = budget.work, work + budget.work, limit
         used = budget.evaluations - first

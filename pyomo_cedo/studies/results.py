@@ -28,6 +28,8 @@ class Study:
     ) -> None:
         self.runs = Records(runs)
         self._signs, self._best_known = signs, best_known
+        # Whether Ctrl-C cut it short, for the commands' exit code
+        self._is_interrupted = False
         self._groups: dict[str, dict[str, list[Run]]] = {}
         for run in runs:
             self._groups.setdefault(run.model, {}).setdefault(run.solver, []).append(run)

@@ -1,8 +1,10 @@
 """`study`: independent seeded runs of several solvers on several models."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
+from contextlib import closing
 from typing import Any, NamedTuple
 
 from pyomo.core.base import Objective, maximize
@@ -10,13 +12,15 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import CedoError
+from ..limits import Reason, Stopped
 from ..options import EXECUTOR, Option, whole
 from ..plugin.answer import Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import as_mapping, settings_for
 from ..sources.models import Source, load_model
 from ..translate.model import is_model, require_concrete
-from ..workers.pool import Parcel, pool_of
+from ..workers.parcel import Parcel
+from ..workers.pool import Lost, open_pool
 from .foreign import run_foreign
 from .output import console
 from .record import Run
@@ -53,7 +57,8 @@ def study(
     paths; or a dict of those by label. `solvers`: one or a list of `SolverFactory` names or
     `(name, options)` pairs; or a dict of those by label. Our solvers run with `runs` seeds,
     counting up from the option `seed`; any other solver runs once. `options` go to all of ours,
-    and `time_limit` to the others too. Ctrl-C returns the runs that have finished.
+    and `time_limit` to the others too. Ctrl-C, or an executor that fails, returns the runs that
+    have finished.
     """
     runs = Option("runs", 30, whole(1), "").validate(runs)
     workers = Option("workers", 1, whole(1), "").validate(workers)
@@ -74,44 +79,52 @@ def study(
     # No refresh thread: workers are forked while the bar is up.
     shown = progress and (errors.is_terminal or errors.is_jupyter)
     bar = Progress(*columns, console=errors, transient=True, auto_refresh=False, disable=not shown)
-    with pool_of(workers, executor) as pool, bar:
+    ending = None
+    with bar:
         task = bar.add_task("runs", total=len(jobs))
         try:
-            for at, run in _perform_all(jobs, sources, pool):
+            for at, run in _perform_all(jobs, sources, workers, executor):
                 finished[at] = run
                 bar.update(task, advance=1, refresh=True)
         except KeyboardInterrupt:
+            ending = Reason.INTERRUPTED
             errors.print(f"Interrupted after {len(finished)} of {len(jobs)} runs.")
+        except Stopped as stop:
+            ending = stop.reason
+            logging.getLogger("pyomo_cedo").warning(
+                "The study ended after %d of %d runs. %s.", len(finished), len(jobs), stop.detail
+            )
     signs = {label: _sign(source.model) for label, source in sources.items()}
     known = {label: source.best_known for label, source in sources.items()} | dict(best_known or {})
-    return Study([finished[at] for at in sorted(finished)], signs, known)
+    results = Study([finished[at] for at in sorted(finished)], signs, known)
+    results._is_interrupted = ending is Reason.INTERRUPTED
+    return results
 
 
 def _perform_all(
-    jobs: list[_Job], sources: dict[str, Source], pool: Executor | None
+    jobs: list[_Job], sources: dict[str, Source], workers: int, executor: Executor | None
 ) -> Iterator[tuple[int, Run]]:
+    """Each run with its job's position, as it finishes."""
+    pool = open_pool(_perform_on_copy, "the study", workers, executor)
     if pool is None:
         for at, job in enumerate(jobs):
             yield at, _perform(sources[job.model].model, job)
         return
     parcels = {label: Parcel(source.model, f"model '{label}'") for label, source in sources.items()}
-    remaining = dict(enumerate(jobs))
-    # A worker that dies takes the whole pool's runs along. Those go again, each in its own process.
-    futures = {parcels[job.model].submit(pool, _perform, job): at for at, job in remaining.items()}
+    tasks = [[(at, parcels[job.model], Parcel(job, "the options"))] for at, job in enumerate(jobs)]
+    with closing(pool), closing(pool.run(tasks, lambda: None)) as results:
+        for (at, _, _), run in results:
+            yield at, jobs[at].failure(Lost(f"The run {run}.")) if isinstance(run, Lost) else run
+
+
+def _perform_on_copy(task: tuple[int, Parcel, Parcel]) -> Run:
+    """Each run gets a copy of its own, so that no function inherits the state of another run's."""
+    _, model, packed_job = task
+    job = packed_job.copy()
     try:
-        for future in as_completed(futures):
-            if future.exception() is None:
-                del remaining[futures[future]]
-                yield futures[future], future.result()
-    finally:
-        for future in futures:
-            future.cancel()
-    for at, job in remaining.items():
-        with pool_of(2, None) as spare:
-            assert spare is not None
-            future = parcels[job.model].submit(spare, _perform, job)
-            error = future.exception()
-            yield at, future.result() if error is None else job.failure(error)
+        return _perform(model.copy(), job)
+    except Exception as error:  # as when the worker lacks a module that the model needs
+        return job.failure(error)
 
 
 def _perform(model: Any, job: _Job) -> Run:

@@ -1,5 +1,6 @@
 """`pareto`: the trade-off between two objectives, by sweeping a bound on the second."""
 
+import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ from rich.table import Table
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import CedoError, ModelError, OptionError, suggestion
+from ..limits import Reason, Stopped
 from ..options import Option, whole
 from ..plugin.answer import Verdict
 from ..plugin.run import solve_model
@@ -43,6 +45,8 @@ class Front(Sequence[Design]):
     def __init__(self, title: str, names: tuple[str, str], designs: list[Design]) -> None:
         self.objective_names = names
         self._title, self._designs = title, designs
+        # Whether Ctrl-C cut it short, for the command's exit code
+        self._is_interrupted = False
 
     def __len__(self) -> int:
         return len(self._designs)
@@ -97,14 +101,22 @@ def pareto(
         raise CedoError(f"pareto() cannot use solver '{solver}'. {suggestion(solver, SOLVERS)}")
     sweep = _Sweep(model, _goals(model, objectives), solver, as_mapping(options))
     designs: list[Design] = []
+    is_interrupted = False
     try:
         for design in sweep.designs(points):
             designs.append(design)
+    except Stopped as stop:
+        if not designs:
+            raise CedoError(f"pareto() found no design. {stop.detail}") from None
+        logging.getLogger("pyomo_cedo").warning("The front is incomplete. %s", stop.detail)
     except KeyboardInterrupt:
         if not designs:
             raise
+        is_interrupted = True
     names = sweep.goals[0].name, sweep.goals[1].name
-    return Front(model.local_name, names, _non_dominated(designs, sweep.signs)[:points])
+    front = Front(model.local_name, names, _non_dominated(designs, sweep.signs)[:points])
+    front._is_interrupted = is_interrupted
+    return front
 
 
 class _Sweep:
@@ -151,6 +163,8 @@ class _Sweep:
         answer = solve_model(translation, self.solver, self.settings)
         if answer.verdict is Verdict.INTERRUPTED and self.settings.callback is None:
             raise KeyboardInterrupt
+        if answer.verdict is Verdict.WORKERS_FAILED:
+            raise Stopped(Reason.WORKERS, answer.message)
         if not (answer.feasible and answer.has_point and answer.objective is not None):
             if start is None or answer.verdict is Verdict.UNBOUNDED:
                 raise ModelError(f"Cannot optimise '{self.goals[which].name}'. {answer.message}")

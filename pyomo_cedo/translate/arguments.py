@@ -1,13 +1,14 @@
 """What type of number an expression gives, as Pyomo's `value()` would compute it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pyomo.core import expr as E
 from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
-from pyomo.core.expr.numvalue import is_fixed, value
+from pyomo.core.expr.numvalue import value
 
+from ..operands import is_known
 from .domains import domain_of
 from .walk import Walker
 
@@ -24,40 +25,55 @@ def literal(argument: Any) -> Any:
     return value(argument, exception=False) if hasattr(argument, "is_variable_type") else argument
 
 
-def number_type(argument: Any) -> type:
+class Wholeness:
+    """Tells which expressions always give whole numbers, looking at each part and domain once.
+
+    With `as_int`, the number must also be of type `int`.
+    """
+
+    def __init__(self, as_int: bool) -> None:
+        self._types = int if as_int else (int, float)
+        self._domains: dict[int, bool] = {}
+        self._walk = Walker(self._leaf, _keeps_whole)
+
+    def __call__(self, expression: Any) -> bool:
+        return self._walk(expression)
+
+    def _leaf(self, item: Any) -> bool:
+        if not getattr(item, "is_variable_type", bool)() or item.fixed:
+            return self._counts(literal(item))
+        if item.is_logical_type():
+            return True
+        domain = domain_of(item)
+        if id(domain) not in self._domains:
+            self._domains[id(domain)] = item.is_integer() or (
+                domain.isfinite() and all(map(self._counts, domain))
+            )
+        return self._domains[id(domain)]
+
+    def _counts(self, number: Any) -> bool:
+        return isinstance(number, self._types) and number % 1 == 0
+
+
+def number_type(argument: Any, is_int: Wholeness) -> type:
     """A function that indexes a table needs an `int`."""
     if isinstance(argument, bool) or getattr(argument, "is_logical_type", bool)():
         return bool
-    return int if _whole(argument, lambda number: isinstance(number, int)) else float
+    return int if is_int(argument) else float
 
 
-def is_whole(expression: Any) -> bool:
-    """Whether its value is always whole, be it an `int` or not."""
-    return _whole(expression, lambda number: isinstance(number, int | float) and number % 1 == 0)
-
-
-def _whole(root: Any, counts: Callable[[Any], bool]) -> bool:
-    def leaf(item: Any) -> bool:
-        if getattr(item, "is_variable_type", bool)() and not item.fixed:
-            if item.is_logical_type() or item.is_integer():
-                return True
-            return domain_of(item).isfinite() and all(map(counts, item.domain))
-        return counts(literal(item))
-
-    def combine(expression: Any, whole: Sequence[bool]) -> bool:
-        if isinstance(expression, E.UnaryFunctionExpression):
-            name = expression.getname()
-            return name in ("ceil", "floor") or (name == "abs" and whole[0])
-        if isinstance(expression, E.Expr_ifExpression):
-            return all(whole[1:])
-        if isinstance(expression, E.PowExpression):
-            return all(whole) and _never_negative(expression.args[1])
-        keeps = isinstance(expression, _KEEP_WHOLE) or expression.is_named_expression_type()
-        return isinstance(expression, CountIfExpression) or (keeps and all(whole))
-
-    return Walker(leaf, combine)(root)
+def _keeps_whole(expression: Any, whole: Sequence[bool]) -> bool:
+    if isinstance(expression, E.UnaryFunctionExpression):
+        name = expression.getname()
+        return name in ("ceil", "floor") or (name == "abs" and whole[0])
+    if isinstance(expression, E.Expr_ifExpression):
+        return all(whole[1:])
+    if isinstance(expression, E.PowExpression):
+        return all(whole) and _never_negative(expression.args[1])
+    keeps = isinstance(expression, _KEEP_WHOLE) or expression.is_named_expression_type()
+    return isinstance(expression, CountIfExpression) or (keeps and all(whole))
 
 
 def _never_negative(exponent: Any) -> bool:
-    least = literal(exponent) if is_fixed(exponent) else getattr(exponent, "lb", None)
+    least = literal(exponent) if is_known(exponent) else getattr(exponent, "lb", None)
     return least is not None and least >= 0

@@ -1,14 +1,18 @@
 """A Pyomo variable's domain and bounds as a `Variable`."""
 
 import math
+from bisect import bisect_left, bisect_right
 from numbers import Real
 from typing import Any
 
 from pyomo.core.base import Integers, Reals
+from pyomo.core.expr.numvalue import value
 from pyomo.core.kernel.variable import IVariable
 
 from ..errors import ModelError
+from ..operands import hides_variables
 from ..problem.model import Variable
+from ..problem.operators import Table
 
 MOST_MEMBERS = 1_000_000
 # How far inside an open bound of zero to stay: tiny, yet its reciprocal's powers are finite.
@@ -21,12 +25,19 @@ def domain_of(var: Any) -> Any:
     return var.domain
 
 
+def stated_bounds(var: Any) -> tuple[Any, Any]:
+    """Its own bounds. `var.bounds` adds the domain's, for which it reads a whole finite Set."""
+    return value(var._lb), value(var._ub)
+
+
 class Domains:
     """Reads variables, looking into each distinct domain only once."""
 
     def __init__(self) -> None:
         self._intervals: dict[int, tuple[Any, Any, Any]] = {}
         self._members: dict[int, dict[float, Any]] = {}
+        # By the domain's id, and the bounds
+        self._tables: dict[tuple[int, float, float], Table] = {}
 
     def variable(self, var: Any, name: str, node: int) -> Variable:
         start = math.nan if var.value is None else float(var.value)
@@ -35,7 +46,10 @@ class Domains:
             return Variable(name, node, 0.0, 1.0, True, start)
         domain = domain_of(var)
         first, last, step = self._interval(domain, name)
-        lower, upper = _bounds(var, name)
+        is_listed = id(domain) in self._members
+        lower, upper = _bounds(var, name, is_listed)
+        if is_listed and step is not None:
+            lower, upper = max(lower, first), min(upper, last)
         if step == 0:
             lower, upper = _inside_open_ends(domain, lower, upper, first, last)
             variable = Variable(name, node, lower, upper, False, start)
@@ -43,12 +57,9 @@ class Domains:
             origin, step = int(first or last or 0) if first != 0 else 0, abs(int(step))
             lower = origin + step * _whole(math.ceil, (lower - origin) / step - 1e-9)
             upper = origin + step * _whole(math.floor, (upper - origin) / step + 1e-9)
-            variable = Variable(name, node, lower, upper, True, start, (), origin % step, step)
+            variable = Variable(name, node, lower, upper, True, start, Table(), origin % step, step)
         else:
-            # Each bound forgives only its own rounding, as when 0.1 + 0.2 stands for 0.3.
-            least, most = lower - 1e-12 * abs(lower), upper + 1e-12 * abs(upper)
-            listed = self._listed(domain, name)
-            members = tuple(sorted(m for m in listed if least <= m <= most))
+            members = self._table(domain, name, lower, upper)
             lower, upper = (members[0], members[-1]) if members else (math.inf, -math.inf)
             variable = Variable(name, node, lower, upper, False, start, members)
         if not (lower <= upper and lower < math.inf and upper > -math.inf):
@@ -58,13 +69,26 @@ class Domains:
             )
         return variable
 
-    def exact(self, var: Any, variable: Variable, value: float) -> Any:
-        """`value` as the very object that the variable's domain holds."""
+    def exact(self, var: Any, variable: Variable, number: float) -> Any:
+        """`number` as the very object that the variable's domain holds."""
         if var.is_logical_type():
-            return bool(value)
+            return bool(number)
         if variable.members:
-            return self._members[id(var.domain)][value]
-        return int(value) if variable.integer else float(value)
+            return self._members[id(var.domain)][number]
+        return int(number) if variable.integer else float(number)
+
+    def _table(self, domain: Any, name: str, lower: float, upper: float) -> Table:
+        """The members within the bounds, as one object for all variables that share those."""
+        whole, key = (id(domain), -math.inf, math.inf), (id(domain), lower, upper)
+        if whole not in self._tables:
+            self._tables[whole] = Table(sorted(self._listed(domain, name)))
+        if key not in self._tables:
+            # Each bound forgives only its own rounding, as when 0.1 + 0.2 stands for 0.3.
+            least, most = lower - 1e-12 * abs(lower), upper + 1e-12 * abs(upper)
+            members = self._tables[whole]
+            within = members[bisect_left(members, least) : bisect_right(members, most)]
+            self._tables[key] = members if len(within) == len(members) else Table(within)
+        return self._tables[key]
 
     def _interval(self, domain: Any, name: str) -> tuple[Any, Any, Any]:
         if id(domain) not in self._intervals:
@@ -100,9 +124,12 @@ def _finite_interval(members: dict[float, Any]) -> tuple[float, float, int | Non
     return first, last, 1 if consecutive else None
 
 
-def _bounds(var: Any, name: str) -> tuple[float, float]:
+def _bounds(var: Any, name: str, is_listed: bool) -> tuple[float, float]:
+    own = (getattr(var, "_lb", None), getattr(var, "_ub", None))
+    if any(hasattr(bound, "args") and hides_variables(bound) for bound in own):
+        raise ModelError(f"A bound of variable '{name}' depends on variables. Use a Constraint.")
     try:
-        lower, upper = var.bounds
+        lower, upper = stated_bounds(var) if is_listed else var.bounds
     except (ValueError, TypeError, ArithmeticError) as error:
         raise ModelError(f"The bounds of variable '{name}' have no value: {error}") from error
     if any(bound is not None and math.isnan(bound) for bound in (lower, upper)):
@@ -123,5 +150,5 @@ def _inside_open_ends(
     return lower, upper
 
 
-def _whole(rounding: Any, value: float) -> float:
-    return float(rounding(value)) if math.isfinite(value) else value
+def _whole(rounding: Any, number: float) -> float:
+    return float(rounding(number)) if math.isfinite(number) else number

@@ -11,12 +11,14 @@ from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
 from pyomo.core.expr.numvalue import NonNumericValue, value
 
+from ..containers import Container
 from ..errors import ModelError
 from ..modelling import Simulation, is_vectorized
 from ..problem.graph import Graph
-from ..problem.model import BlackBox, BlackBoxCall, Literal
+from ..problem.model import BlackBox, BlackBoxCall, Literal, Shape
 from ..problem.operators import Op
-from .arguments import literal, number_type
+from .arguments import Wholeness, literal, number_type
+from .domains import domain_of, stated_bounds
 from .walk import CircularExpression, Walker
 
 Rule = Callable[[Graph, Any, Sequence[int]], int]
@@ -81,6 +83,7 @@ _RULES: dict[type, Rule] = {
     logical_expr.CountIfExpression: lambda g, e, a: _sum(g, a),
 }
 _TEXT = -1  # stands for a leaf that is no number; only a black box can take one
+_CONTAINER = -2  # stands for a container of variables
 
 
 class _Unsupported(Exception):
@@ -106,6 +109,9 @@ class ExpressionTranslator:
         self._boxes: dict[int, BlackBox] = {}
         self._rules: dict[type, Rule | None] = {}
         self._walk = Walker(self._leaf, self._combine)
+        self._is_int = Wholeness(as_int=True)
+        # Those of the call that is being read, each with its members' nodes
+        self._containers: list[tuple[Container, Sequence[int]]] = []
 
     def node(self, expression: Any, owner: str) -> int:
         try:
@@ -152,6 +158,11 @@ class ExpressionTranslator:
             if args[0] == _TEXT and expression.args[0] is None:
                 raise _Unsupported("an Expression that has no value")
             return args[0]
+        if isinstance(expression, Container):
+            if _TEXT in args:
+                raise _Unsupported(f"{expression.args[args.index(_TEXT)]!s} among variables")
+            self._containers.append((expression, args))
+            return _CONTAINER
         if isinstance(expression, E.ExternalFunctionExpression):
             return self._call(expression, args)
         kind = type(expression)
@@ -174,11 +185,18 @@ class ExpressionTranslator:
         signature: list[Any] = []
         nodes = []
         box = self._box(external)
+        first = len(self._containers) - args.count(_CONTAINER)
+        containers, self._containers = self._containers[first:], self._containers[:first]
         for argument, node in zip(expression.args[box.own], args[box.own], strict=True):
             if node == _TEXT:
                 signature.append(Literal.of(literal(argument)))
+            elif node == _CONTAINER:
+                container, members = containers.pop(0)
+                signature.append(Shape.of_template(container.template, len(members)))
+                signature += [number_type(member, self._is_int) for member in container.args]
+                nodes += members
             else:
-                signature.append(number_type(argument))
+                signature.append(number_type(argument, self._is_int))
                 nodes.append(node)
         output = box.outputs.index(expression.args[0]) if box.outputs else 0
         call = self.calls[id(expression)] = BlackBoxCall(box, tuple(signature), output)
@@ -205,6 +223,7 @@ class ExpressionTranslator:
 def _within_bounds(var: Any, number: Any) -> bool:
     if var.is_logical_type() or isinstance(number, str):
         return True
-    lower, upper = var.bounds
+    is_member = domain_of(var).isfinite() and number in var.domain
+    lower, upper = stated_bounds(var) if is_member else var.bounds
     slack = 1e-6 * max(1.0, abs(number))  # as another solver's result may have left it
     return (lower is None or number >= lower - slack) and (upper is None or number <= upper + slack)

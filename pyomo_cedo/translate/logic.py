@@ -6,11 +6,12 @@ from typing import Any
 
 from pyomo.core import expr as E
 from pyomo.core.expr.logical_expr import AllDifferentExpression, CountIfExpression
-from pyomo.core.expr.numvalue import is_fixed, value
+from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpression
 
+from ..operands import is_known
 from ..problem.tolerance import allowance
-from .arguments import is_whole
+from .arguments import Wholeness
 from .rows import INF, Row, new_switch
 from .walk import Walker
 
@@ -100,6 +101,10 @@ class _Cases:
         # (claim, the truth that it must have, the switch under which it must have it)
         self._pending: list[tuple[Any, bool, tuple[Any, ...]]] = []
         self._switches: dict[tuple[int, bool], tuple[Any, Any]] = {}
+        # By the id of a claim, which is kept alive beside its plainer form
+        self._plainer: dict[int, tuple[Any, Any]] = {}
+        self._spelt_out: set[tuple[int, bool]] = set()
+        self._is_whole = Wholeness(as_int=False)
 
     def rows(self, root: Any) -> Iterator[Row]:
         self._pending.append((root, True, ()))
@@ -109,7 +114,7 @@ class _Cases:
             counts = any(isinstance(arg, CountIfExpression) for arg in args)
             if isinstance(claim, E.EqualityExpression) and truth and not counts:
                 yield Row(self._name, E.SumExpression([args[0], -args[1]]), 0, 0, when)
-            elif (plainer := _plainer(claim)) is not claim:
+            elif (plainer := self._plainer_form(claim)) is not claim:
                 self._pending.append((plainer, truth, when))
             elif isinstance(claim, E.NotExpression):
                 self._pending.append((args[0], not truth, when))
@@ -119,9 +124,25 @@ class _Cases:
             elif not isinstance(claim, E.AndExpression | E.OrExpression):
                 yield self._any_of([claim], truth, when)
             elif isinstance(claim, E.AndExpression) == truth:
-                self._pending.extend((arg, truth, when) for arg in reversed(args))
+                yield from self._all_of(args, truth, when)
             else:
                 yield self._any_of(args, truth, when)
+
+    def _plainer_form(self, claim: Any) -> Any:
+        """The same object each time, so that its parts get their switches once."""
+        if id(claim) not in self._plainer:
+            self._plainer[id(claim)] = _plainer(claim), claim
+        return self._plainer[id(claim)][0]
+
+    def _all_of(self, claims: Sequence[Any], truth: bool, when: tuple[Any, ...]) -> Iterator[Row]:
+        """A compound claim is spelt out in place once. Any further use goes through its switch."""
+        for claim in reversed(claims):
+            is_compound = isinstance(claim, E.BooleanExpression)
+            if is_compound and (id(claim), truth) in self._spelt_out:
+                yield self._any_of([claim], truth, when)
+            else:
+                self._spelt_out.add((id(claim), truth))
+                self._pending.append((claim, truth, when))
 
     def _any_of(self, claims: Sequence[Any], truth: bool, when: tuple[Any, ...]) -> Row:
         shown = self._shown(claims, truth)
@@ -135,7 +156,7 @@ class _Cases:
         while isinstance(claim, E.NotExpression):
             claim, truth = claim.args[0], not truth
         basic = E.AndExpression | E.OrExpression | E.InequalityExpression
-        if not isinstance(claim, basic) and _plainer(claim) is claim:
+        if not isinstance(claim, basic) and self._plainer_form(claim) is claim:
             return _count(claim) if truth else 1 - _count(claim)
         if (id(claim), truth) not in self._switches:
             switch = new_switch(self._name, len(self._switches))
@@ -147,9 +168,9 @@ class _Cases:
         """A strict comparison keeps a margin, so that the tolerance cannot make it false."""
         margin = 0.0
         if strict:
-            sizes = [abs(value(side, False) or 0) for side in (left, right) if is_fixed(side)]
+            sizes = [abs(value(side, False) or 0) for side in (left, right) if is_known(side)]
             size = max(sizes, default=1.0)
-            whole = is_whole(left) and is_whole(right)
+            whole = self._is_whole(left) and self._is_whole(right)
             margin = 1.0 if whole else 2 * allowance(size, size, max(self._tolerance, 1e-12))
         if isinstance(left, CountIfExpression):
             left = len(left.args) - self._shown(left.args, False)

@@ -15,6 +15,7 @@ from ..errors import ModelError
 from ..garbage import without_collection
 from ..problem.graph import Graph
 from ..problem.model import BlackBoxCall, Constraint, Floats, Problem, Variable
+from ..problem.operators import Table
 from .components import Components
 from .domains import Domains
 from .expressions import ExpressionTranslator, decision_variable
@@ -169,4 +170,4 @@ def _binary(variable: Variable) -> Variable:
     lower, upper = math.ceil(max(variable.lower, 0)), math.floor(min(variable.upper, 1))
     if lower > upper:
         raise ModelError(f"Variable '{variable.name}' stands for a Boolean, but cannot be 0 or 1.")
-    return replace(variable, lower=float(lower), upper=float(upper), integer=True, members=())
+    return replace(variable, lower=float(lower), upper=float(upper), integer=True, members=Table())

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from pyomo.core import expr as E
 from pyomo.core.base import Binary
 from pyomo.core.base.var import ScalarVar
-from pyomo.core.expr.numvalue import is_fixed, value
+from pyomo.core.expr.numvalue import value
 
 from ..errors import ModelError
+from ..operands import is_known
 
 INF = math.inf
 
@@ -38,13 +39,18 @@ def new_switch(name: str, case: int) -> Any:
 
 def constraint_rows(item: Any, name: str) -> list[Row]:
     expression: Any = getattr(item, "_expr", None)
-    if isinstance(expression, E.RangedExpression) and not all(map(is_fixed, expression.args[::2])):
+    if isinstance(expression, E.RangedExpression) and not all(map(is_known, expression.args[::2])):
         lower, body, upper = expression.args
         return [Row(name, body - lower, 0, INF), Row(name, upper - body, 0, INF)]
     if expression is None:  # the row of a matrix, or a kernel constraint
         lower, body, upper = item.lower, item.body, item.upper
     else:
         lower, body, upper = item.to_bounded_expression()
+    if not (is_known(lower) and is_known(upper)):
+        if lower is upper:
+            return [Row(name, body - lower, 0, 0)]
+        sides = [(body, lower), (upper, body)]
+        return [Row(name, a - b, 0, INF) for a, b in sides if a is not None and b is not None]
     lower, upper = _limit(lower, -INF, name), _limit(upper, INF, name)
     return [Row(name, body, lower, upper, (), item)] if lower > -INF or upper < INF else []
 
@@ -101,7 +107,7 @@ def _choice(name: str, cases: int) -> tuple[list[Any], Row]:
 
 def _sides(parts: tuple[Any, ...], name: str) -> Row:
     lower, body, upper = parts if len(parts) == 3 else (parts[0], parts[1], parts[0])
-    if not all(end is None or is_fixed(end) for end in (lower, upper)):
+    if not (is_known(lower) and is_known(upper)):
         raise ModelError(f"The limits of '{name}' are variables, which is not supported.")
     return Row(name, body, _limit(lower, -INF, name), _limit(upper, INF, name))
 

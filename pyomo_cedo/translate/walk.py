@@ -5,6 +5,8 @@ from typing import Any, Generic, TypeVar
 
 from pyomo.common.numeric_types import native_types
 
+from ..operands import Operands
+
 T = TypeVar("T")
 
 
@@ -12,6 +14,7 @@ class Walker(Generic[T]):
     def __init__(self, leaf: Callable[[Any], T], combine: Callable[[Any, Sequence[T]], T]) -> None:
         self._leaf = leaf
         self._combine = combine
+        self._operands = Operands()
         self._done: dict[int, T] = {}
         # Finished nodes stay alive, so that no other object can take their ids.
         self._alive: list[Any] = []
@@ -37,7 +40,7 @@ class Walker(Generic[T]):
                             raise CircularExpression(arg.name)
                         entered.add(key)
                     above.append((node, args, results))
-                    node, args, results = arg, iter(arg.args), []
+                    node, args, results = arg, iter(self._operands(arg)), []
                     break
             else:
                 if not above:

@@ -9,14 +9,15 @@ from typing import Any
 from pyomo.core import expr as E
 from pyomo.core.base import Block, BooleanVar
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr.numvalue import is_fixed
 from pyomo.gdp import Disjunct
 from pyomo.mpec.complementarity import ComplementarityData
 
+from ..containers import Filled
 from ..errors import ModelError
 from ..garbage import without_collection
+from ..operands import is_known
 from ..problem.tolerance import cancels, rounding_of_terms
-from .domains import distance_from_domain
+from .domains import bounds_of, distance_from_domain
 from .in_force import in_force
 from .numbers import Call, Numbers, undefined, without_cancellation
 from .readings import Check, Reading
@@ -28,7 +29,7 @@ _INTEGRALITY = 1e-5
 
 
 def _call_directly(expression: Any, args: Sequence[Any]) -> float:
-    return expression._apply_operation(list(args))
+    return expression._apply_operation([a.opened() if isinstance(a, Filled) else a for a in args])
 
 
 @without_collection()
@@ -110,7 +111,7 @@ class _Judge:
         if hasattr(item, "_complementarity") and _is_marked_pair(item.parent_block()):
             return
         expression: Any = getattr(item, "_expr", None)
-        if type(expression) is E.RangedExpression and not all(map(is_fixed, expression.args[::2])):
+        if type(expression) is E.RangedExpression and not all(map(is_known, expression.args[::2])):
             lower, body, upper = expression.args
             sides = [(0, body - lower, None), (0, upper - body, None)]
         elif expression is None:  # the row of a matrix, or a kernel constraint
@@ -180,11 +181,13 @@ class _Judge:
         """Adds what is outside its bounds or domain, and gives the variables of the second kind."""
         relaxed = []
         for var, number in self._numeric_variables():
-            lower, upper = var.bounds
+            lower, upper = bounds_of(var, number)
             if (lower is not None and number < lower) or (upper is not None and number > upper):
                 self._readings.append(self.compared(var, number, lower, upper))
             distance = distance_from_domain(var, number)
-            if distance > _INTEGRALITY * (1 if var.is_integer() else max(1, abs(number))):
+            if distance and distance > _INTEGRALITY * (
+                1 if var.is_integer() else max(1, abs(number))
+            ):
                 self._add(var, distance, 0, 0)
                 relaxed.append(var)
         return relaxed

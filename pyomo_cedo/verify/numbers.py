@@ -10,6 +10,9 @@ from pyomo.core import expr as E
 from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
+from ..containers import Container, Filled
+from ..operands import Operands
+
 # (the expression, its arguments' values) -> the black box's value
 Call = Callable[[Any, Sequence[Any]], float]
 
@@ -21,6 +24,7 @@ class Numbers(StreamBasedExpressionVisitor):
         super().__init__()
         self._given, self._call = given, call
         self._known: dict[int, Any] = {}
+        self.operands = Operands()
         # Known nodes stay alive, so that no other object can take their ids.
         self._alive: list[Any] = []
         # The free variables and all Booleans that were read
@@ -45,6 +49,9 @@ class Numbers(StreamBasedExpressionVisitor):
         self._known[id(node)] = number = self._leaf(node)
         self._alive.append(node)
         return False, number
+
+    def enterNode(self, node: Any) -> tuple[Sequence[Any], list[Any]]:
+        return self.operands(node), []
 
     def exitNode(self, node: Any, args: Sequence[Any]) -> Any:
         try:
@@ -78,6 +85,8 @@ class Numbers(StreamBasedExpressionVisitor):
             return math.nan if undefined(args[0]) else args[1 if args[0] else 2]
         if any(map(undefined, args)):
             return math.nan
+        if isinstance(node, Container):
+            return Filled(node.template, args)
         if isinstance(node, E.ExternalFunctionExpression):
             return self._call(node, args)
         if isinstance(node, E.PowExpression):
@@ -110,7 +119,7 @@ def without_cancellation(body: Any, numbers: Numbers) -> tuple[Fraction, float]:
 def _parts(node: Any, numbers: Numbers) -> list[tuple[Any, Fraction]] | None:
     if type(node) in native_types or not node.is_expression_type():
         return None
-    args = list(node.args)
+    args = list(numbers.operands(node))
     if isinstance(node, E.SumExpression) or node.is_named_expression_type():
         return [(arg, Fraction(1)) for arg in args]
     if isinstance(node, E.NegationExpression):

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from helpers import box, command, condition, solve, solved
 
-from pyomo_cedo.linear import hosts
+from pyomo_cedo.workers import hosts
 
 pytestmark = pytest.mark.quick
 # A HiGHS that never comes back from a mixed-integer program
@@ -76,6 +76,6 @@ def test_a_solve_inside_the_users_own_callback():
 
 
 def test_where_no_process_can_be_started(monkeypatch):
-    hosts._close_idle()
+    hosts.end_idle_hosts()
     monkeypatch.setattr(sys, "executable", "")
     assert condition(solve(mixed(), "cedo")) == "optimal"

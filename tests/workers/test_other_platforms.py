@@ -9,10 +9,10 @@ from helpers import command
 SPAWNED = """
 import os, time
 import pyomo.environ as pyo
-import pyomo_cedo.workers.pool
+import pyomo_cedo.workers.process
 from pyomo_cedo import Simulation, models
 
-pyomo_cedo.workers.pool.FORKS = False
+pyomo_cedo.workers.process.FORKS = False
 
 
 def run(x, y):

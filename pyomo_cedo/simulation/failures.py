@@ -1,0 +1,44 @@
+"""The calls of users' functions that failed, counted so that the user hears of them."""
+
+import math
+from typing import Any
+
+from ..text import exception_text, printable, shortened
+from .invoke import Outcome, Step, opened
+
+
+class Failures:
+    """A call has failed if it raised, timed out, or gave an output that is no finite number."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        # Each completes the sentence "The first ...".
+        self._first = self._first_exception = ""
+
+    def add(self, step: Step, outcome: Outcome) -> None:
+        for at, values in enumerate(outcome.values):
+            if all(map(math.isfinite, values)):
+                continue
+            self.count += 1
+            if outcome.error is not None and at == outcome.culprit and not self._first_exception:
+                call = _spelt_out(step.box, step.arguments[at])
+                self._first_exception = f"exception, in {call}, was {exception_text(outcome.error)}"
+            self._first = self._first or f"was {_spelt_out(step.box, step.arguments[at])}, with NaN"
+
+    def add_replayed(self, name: str, arguments: tuple[Any, ...]) -> None:
+        self.count += 1
+        self._first = self._first or f"was {_spelt_out(name, arguments)}, in the checkpoint"
+
+    @property
+    def warning(self) -> str:
+        """Empty if there were none."""
+        if not self.count:
+            return ""
+        calls = "1 black-box call" if self.count == 1 else f"{self.count:,} black-box calls"
+        first = self._first_exception or self._first
+        return f"{calls} failed, and the search avoided those points. The first {first}."
+
+
+def _spelt_out(name: str, arguments: tuple[Any, ...]) -> str:
+    listed = " ".join(", ".join(map(repr, opened(arguments))).split())
+    return printable(f"{name}({shortened(listed)})")
