@@ -123,10 +123,11 @@ def _members(item: Any) -> Iterable[Any]:
 def _peeked(iterator: Iterator[Any]) -> list[Any]:
     """Its next member, without using that up. Pyomo's `values()` is a map over its keys."""
     if isinstance(iterator, map):
-        kind, (function, *sources) = iterator.__reduce__()[:2]
+        recipe: Any = iterator.__reduce__()
+        function, *sources = recipe[1]
         if isinstance(getattr(function, "__self__", None), IndexedComponent):
             return list(_members(function.__self__))
-        return [next(kind(function, *map(copy.copy, sources)))]
+        return [next(map(function, *map(copy.copy, sources)))]
     return [next(copy.copy(iterator))] if iterator.__class__.__module__ == "builtins" else []
 
 

@@ -40,8 +40,9 @@ def _extreme(pick: Callable[..., Any], expression: type, terms: tuple[Any, ...])
 
 def _at_present_values(argument: Any) -> Filled | None:
     """Pyomo's `value()` passes a container with its variables still in it."""
-    container = Container.around(argument)
-    return container and Filled(container.template, [value(member) for member in container.args])
+    if (container := Container.around(argument)) is None:
+        return None
+    return Filled(container.template, [value(member) for member in container.args])
 
 
 class _Vectorized:

@@ -1,9 +1,11 @@
 """Users' text: decoded as it was saved, and kept plain text wherever it is written."""
 
 import codecs
+from collections.abc import Sequence
 from typing import Any
 
 _LONGEST_QUOTE = 300  # characters
+_MOST_NAMES = 5
 
 
 def printable(text: str) -> str:
@@ -17,6 +19,12 @@ def exception_text(error: BaseException) -> str:
     """An exception's type and message, on one line of moderate length."""
     message = shortened(" ".join(str(error).split())).rstrip(".")
     return printable(f"{type(error).__name__}: {message}" if message else type(error).__name__)
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few in quotes, and how many more there are."""
+    shown = ", ".join(f"'{name}'" for name in names[:_MOST_NAMES])
+    return shown + (f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else "")
 
 
 def shortened(text: str) -> str:

@@ -12,6 +12,7 @@ from .native import hot_helper, kernel
 _OPEN = 1e19  # a bound beyond this is no bound
 _SLACK = 1e-7
 _PASSES = 12
+_ROUNDING, _EXACT_ENOUGH = 1e-15, 1e7
 
 
 class LinearRows(NamedTuple):
@@ -27,9 +28,11 @@ class LinearRows(NamedTuple):
     # The rows that each variable is in
     column_start: Indices
     rows: Indices
+    # By how much a row may be missed
+    tolerance: float
 
 
-def linear_rows(problem: Problem, sweeps: Sweeps) -> LinearRows:
+def linear_rows(problem: Problem, sweeps: Sweeps, tolerance: float) -> LinearRows:
     """`sweeps` are those of the problem's outputs."""
     offsets, entries = differentiate(sweeps, np.zeros(len(problem.inputs)))
     row_of = np.repeat(np.arange(len(offsets)), np.diff(sweeps.row_start))
@@ -52,6 +55,7 @@ def linear_rows(problem: Problem, sweeps: Sweeps) -> LinearRows:
         problem.integer,
         np.r_[0, np.cumsum(np.bincount(columns, minlength=len(problem.inputs)))],
         np.repeat(np.arange(len(outputs)), lengths)[np.argsort(columns, kind="stable")],
+        float(tolerance),
     )
 
 
@@ -59,6 +63,12 @@ def linear_rows(problem: Problem, sweeps: Sweeps) -> LinearRows:
 def _wake(rows: LinearRows, j: int, pending: Flags) -> None:
     for entry in range(rows.column_start[j], rows.column_start[j + 1]):
         pending[rows.rows[entry]] = True
+
+
+@hot_helper
+def _rounding(size: float) -> float:
+    """The error of a sum whose terms have this size. A small one is 0, so that x <= 0 fixes x."""
+    return _ROUNDING * size if size > _EXACT_ENOUGH else 0.0
 
 
 @hot_helper
@@ -71,16 +81,25 @@ def _push(
     upper: Floats,
     pending: Flags,
 ) -> bool:
-    """Applies `sign * row <= limit`. False if it cannot hold."""
-    least, open_ends = 0.0, 0
+    """Applies `sign * row <= limit`. False if it cannot hold.
+
+    The largest term of the least activity is kept apart, or a bound of 1e15 would cancel the rest.
+    """
+    rest, rest_size, largest, largest_at, open_ends = 0.0, 0.0, 0.0, -1, 0
     for entry in range(rows.start[row], rows.start[row + 1]):
         weight = sign * rows.weights[entry]
         bound = lower[rows.columns[entry]] if weight > 0 else upper[rows.columns[entry]]
         if abs(bound) < _OPEN:
-            least += weight * bound
+            term = weight * bound
+            if abs(term) > abs(largest):
+                term, largest, largest_at = largest, term, entry
+            rest += term
+            rest_size += abs(term)
         else:
             open_ends += 1
-    if open_ends == 0 and least > limit + _SLACK * (1 + abs(limit)):
+    error = _rounding(rest_size + abs(largest))
+    slack = max(_SLACK * (1 + abs(limit)), rows.tolerance)
+    if open_ends == 0 and rest + largest - error > limit + slack:
         return False
     for entry in range(rows.start[row], rows.start[row + 1]):
         j, weight = rows.columns[entry], sign * rows.weights[entry]
@@ -88,10 +107,15 @@ def _push(
         is_open = abs(near) >= _OPEN
         if open_ends != is_open:
             continue
-        room = (limit - least) / abs(weight)
-        room = np.floor(room + 1e-6) if rows.integer[j] else room
+        # The least that the other terms can be
+        if entry == largest_at:
+            others = rest - _rounding(rest_size)
+        else:
+            others = (rest if is_open else rest - weight * near) + largest - error
         direction = 1.0 if weight > 0 else -1.0
-        bound = direction * room if is_open else near + direction * max(room, 0.0)
+        reach = (limit - others) / abs(weight)
+        reach = np.floor(reach + 1e-6) if rows.integer[j] else reach
+        bound = direction * (reach if is_open else max(reach, direction * near))
         gain = direction * (far - bound)
         if gain > 0:
             if gain > 1e-3 * abs(bound - near) or abs(far) >= _OPEN:

@@ -118,7 +118,7 @@ class Landscape:
 
     @cached_property
     def linear(self) -> LinearRows:
-        return linear_rows(self.problem, self.sweeps)
+        return linear_rows(self.problem, self.sweeps, self.tolerance)
 
     @cached_property
     def gradient_cost(self) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from ..options import Settings
 from ..problem.model import Floats, Problem
 from .landscape import Candidate, Landscape
 from .optima import Optima
-
-_GAP = 3e-6
 
 
 @dataclass(frozen=True)
@@ -37,12 +35,6 @@ class Progress:
     def point(self) -> dict[str, Any]:
         """Each variable's value, by name."""
         return self._values()
-
-
-class Bound(NamedTuple):
-    value: float = -math.inf
-    # Differences of the objective that are too small for its source to see
-    resolution: float = 0.0
 
 
 @dataclass
@@ -74,17 +66,12 @@ class Monitor:
         self._stage = self._finder = "search"
         # Some will turn out alike, or fail the check.
         self.optima = Optima(3 * self._wanted)
-        # Proven of the objective that is minimised
-        self.bound = Bound()
         self.generation = 0
         self.history: list[dict[str, Any]] = []
         # The latest best points, newest last, in case the final check rejects the newest
         self.records: deque[tuple[Candidate, Landscape]] = deque(maxlen=30)
         # In the variables of the landscape that is being watched
         self.best: Candidate | None = None
-        # The last point that was tested for unboundedness, and the variables that run away there
-        self.examined: Candidate | None = None
-        self.runaway: list[str] = []
 
     def watch(self, landscape: Landscape) -> None:
         """A later landscape has some of the variables of the one before."""
@@ -112,24 +99,11 @@ class Monitor:
         if self._any_will_do and len(self.optima) >= self._wanted:
             raise Stopped(Reason.FEASIBLE)
 
-    def raise_bound(self, bound: Bound) -> None:
-        """Ends the search once the gap has closed, unless more than the optimum is asked for."""
-        self.bound = max(self.bound, bound)
-        if self._wanted == 1 and self.target == -math.inf and self.has_closed_gap:
-            raise Stopped(Reason.PROVEN)
-
-    @property
-    def has_closed_gap(self) -> bool:
-        best, bound = self.best, self.bound
-        if best is None or not best.feasible:
-            return False
-        return abs(best.objective - bound.value) <= _GAP * abs(best.objective) + bound.resolution
-
     def forget(self) -> list[tuple[Candidate, Landscape]]:
         """For a search that judges points anew. Gives the records, to `recall` if it fails."""
         records, self.best = list(self.records), None
         self.records.clear()
-        self.optima, self.bound = Optima(3 * self._wanted), Bound()
+        self.optima = Optima(3 * self._wanted)
         return records
 
     def recall(self, records: list[tuple[Candidate, Landscape]]) -> None:

@@ -11,7 +11,8 @@ from ..presolve.conditions import with_stand_ins
 from ..presolve.tighten import box_of, enclose
 from ..problem.model import Floats, Problem
 from ..problem.tolerance import allowance
-from .highs import Highs, LinearProgram
+from .highs import Highs
+from .program import LinearProgram
 
 _TIME_SHARE = 0.1
 

@@ -3,14 +3,18 @@
 HiGHS can spend many seconds on cuts before it tries that.
 """
 
+from itertools import permutations
+
 import numpy as np
 
 from ..landscape.budget import Budget
-from ..problem.model import Flags, Floats
-from .highs import Highs, LinearProgram
+from ..problem.model import Flags, Floats, Indices
+from .highs import Highs, Vertex
+from .program import LinearProgram
 
 WORTHWHILE_SIZE = 3000
 _MOST_PROGRAMS = 100
+_LONG_CHOICE = 200  # binaries
 
 
 def dive(
@@ -22,6 +26,11 @@ def dive(
     favour, before = 1.0, np.inf
     latest = budget.seconds + time_share * budget.time_limit
     vertex, share = highs.linear(program, time_share, fresh=True), 0.4
+    for members in _long_choices(program, integer) if vertex is not None else ():
+        while len(members) > 1 and budget.seconds < latest:
+            if (better := _better_half(highs, program, members, time_share)) is None:
+                break
+            program, vertex, members = better
     for _ in range(_MOST_PROGRAMS):
         if vertex is None or budget.seconds > latest:
             return None
@@ -56,6 +65,33 @@ def dive(
         else:
             vertex, share = (None if len(chosen) == 1 else vertex), share / 4
     return None
+
+
+def _long_choices(program: LinearProgram, integer: Flags) -> list[Indices]:
+    """The columns of each row that picks one of very many binaries, as for an ordered set."""
+    matrix, is_binary = program.matrix, integer & (program.lower == 0) & (program.upper == 1)
+    is_long = np.diff(matrix.indptr) > _LONG_CHOICE
+    choices = []
+    for row in np.flatnonzero(is_long & (program.row_lower == 1) & (program.row_upper == 1)):
+        span = slice(*matrix.indptr[row : row + 2])
+        columns = matrix.indices[span][program.upper[matrix.indices[span]] > 0]
+        if (matrix.data[span] == 1).all() and is_binary[columns].all():
+            choices.append(np.sort(columns))
+    return choices
+
+
+def _better_half(
+    highs: Highs, program: LinearProgram, members: Indices, time_share: float
+) -> tuple[LinearProgram, Vertex, Indices] | None:
+    """Beale and Tomlin's branching on a choice, where rounding would rule out one at a time."""
+    branches = []
+    for kept, dropped in permutations(np.array_split(members, 2)):
+        upper = program.upper.copy()
+        upper[dropped] = 0.0
+        branch = program._replace(upper=upper)
+        if (vertex := highs.linear(branch, time_share, fresh=True)) is not None:
+            branches.append((branch, vertex, kept))
+    return min(branches, key=lambda branch: program.cost @ branch[1].point, default=None)
 
 
 def _locks(program: LinearProgram) -> tuple[Floats, Floats]:

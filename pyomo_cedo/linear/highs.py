@@ -10,13 +10,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..landscape import costs
 from ..landscape.budget import Budget
 from ..problem.model import Flags, Floats
+from .conditioning import Conditioned, Ranges
 from .highs_job import Job, Runner
 from .placement import LATE, run_in_process, run_in_thread
+from .program import LinearProgram, dual_bound
 
 _HUGE = 1e14  # HiGHS refuses matrix entries from 1e15
 _QUICK_SIZE = 1500  # a linear program up to this size cannot run for long
@@ -33,26 +34,6 @@ _QUICK_OPTIONS = {
 }
 
 
-class LinearProgram(NamedTuple):
-    cost: Floats
-    matrix: csr_array
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-    # The objective's constant, without which a relative gap means nothing
-    offset: float = 0.0
-
-    @property
-    def unit(self) -> float:
-        """HiGHS would take costs below its tolerance for 0, so it gets them divided by this."""
-        return min(float(np.abs(self.cost).max(initial=0.0)) or 1.0, 1.0)
-
-    @property
-    def size(self) -> float:
-        return sum(self.matrix.shape) + self.matrix.nnz / 5
-
-
 class Vertex(NamedTuple):
     point: Floats
     duals: Floats
@@ -66,6 +47,9 @@ class Branched(NamedTuple):
     bound: float
     # Whether it ended by its gap, which may be loose, and not by a limit
     finished: bool
+    # The size of objective that was 1 to HiGHS, and the sizes of the numbers that it got
+    cost_unit: float
+    ranges: Ranges
 
 
 class Highs:
@@ -86,6 +70,12 @@ class Highs:
         result = self._run(program, None, options, time_share, lambda _: None)
         return Vertex(result["point"], result["duals"]) if self.status == "kOptimal" else None
 
+    def continuous(self, program: LinearProgram, time_share: float) -> Floats | None:
+        """The optimum with all columns taken as continuous, whatever the scale of the numbers."""
+        conditioned = Conditioned(program, np.zeros(len(program.cost), dtype=bool))
+        vertex = self.linear(conditioned.program, time_share, fresh=True)
+        return None if vertex is None else conditioned.unscaled(vertex.point)
+
     def mixed(
         self,
         program: LinearProgram,
@@ -97,11 +87,13 @@ class Highs:
         searching: bool = False,
         watch: Callable[[Floats], None] | None = None,
         start: Floats | None = None,
+        **overrides: Any,
     ) -> Branched:
         """`searching` asks for more work on a first solution. With `watch`, which sees each better
         solution at once, the program is the whole problem and HiGHS keeps its own settings.
         """
-        unit, met = program.unit, list[Floats]()
+        conditioned, met = Conditioned(program, integer), list[Floats]()
+        scaled, unit = conditioned.program, conditioned.cost_unit
         options = {
             **({} if watch else _QUICK_OPTIONS),
             "mip_heuristic_run_feasibility_jump": searching or watch is not None,
@@ -110,21 +102,25 @@ class Highs:
             "mip_rel_gap": gap,
             "mip_abs_gap": 0.0,
             "objective_bound": cutoff / unit,
+            **overrides,
         }
-        scaled = program._replace(cost=program.cost / unit, offset=program.offset / unit)
-        if not integer.any():
-            vertex = self.linear(scaled, time_share, fresh=True)
-            met = [] if vertex is None else [vertex.point]
-            result = {"bound": scaled.cost @ met[0] + scaled.offset} if met else {}
-        else:
-            result = self._run(scaled, integer, options, time_share, watch or met.append, start)
-        found = ([result["point"]] if "point" in result else []) + met[::-1]
-        found = [x for x in found if program.cost @ x + program.offset <= cutoff]
+
+        def improved(solution: Floats) -> None:
+            (watch or met.append)(conditioned.unscaled(solution))
+
+        result: Job = {}
+        if integer.any():
+            start = None if start is None else conditioned.scaled(start)
+            result = self._run(scaled, integer, options, time_share, improved, start)
+        elif (vertex := self.linear(scaled, time_share, fresh=True)) is not None:
+            result = {"point": vertex.point, "bound": dual_bound(scaled, vertex.duals)}
+        found = [conditioned.unscaled(result["point"])] if "point" in result else []
+        found = [x for x in found + met[::-1] if program.cost @ x + program.offset <= cutoff]
         if self.status in ("kInfeasible", "kObjectiveBound") and not found:
-            return Branched([], cutoff, True)
+            return Branched([], cutoff, True, unit, conditioned.ranges)
         sound = self.status in ("kOptimal", "kSolutionLimit", "kTimeLimit") and "bound" in result
         bound = min(unit * float(result["bound"]), cutoff) if sound else -math.inf
-        return Branched(found, bound, self.status == "kOptimal")
+        return Branched(found, bound, self.status == "kOptimal", unit, conditioned.ranges)
 
     @cached_property
     def _runner(self) -> Runner:

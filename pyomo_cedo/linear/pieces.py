@@ -119,6 +119,14 @@ class Pieces:
         return np.diff(self.sweeps.row_start)[: len(self.listed)]
 
     @cached_property
+    def largest_weight(self) -> float:
+        """Of any piece, in the objective or a constraint."""
+        first = len(self.problem.inputs)
+        costs = [weight for column, weight in self.objective.weights.items() if column >= first]
+        parts = [m.data[m.indices >= first] for m in (self.rows.matrix, self.conditional.matrix)]
+        return float(np.abs(np.concatenate([costs, *parts])).max(initial=0.0))
+
+    @cached_property
     def is_conditional(self) -> Flags:
         """Whether each piece is in a constraint that can be off."""
         return np.isin([piece.column for piece in self.listed], self.conditional.matrix.indices)

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, diags_array, vstack
 
 from ..limits import paced
 from ..presolve.intervals import Interval
@@ -17,12 +17,13 @@ from ..presolve.tighten import enclose, narrow_from_rows
 from ..problem.model import Flags, Floats
 from ..problem.operators import compute
 from .big_m import big_m_rows
-from .highs import LinearProgram
 from .pieces import Form, Piece, Pieces, Rows
+from .program import LinearProgram
 from .tangents import LARGEST_COEFFICIENT, Cut, tangent
 
 _LARGE = 1e9  # keeps the program bounded
 _MOST_BITS = 6
+_HUGE_WEIGHT = 1e3  # against the size of its row
 _QUICK_TO_NARROW = 1500  # nodes
 
 
@@ -59,10 +60,9 @@ class Relaxation:
         self._weights: list[float] = []
         self.is_clipped = True
         ends = np.array(self._bounds, dtype=float).reshape(-1, 2).T
+        self._reference = np.r_[reference, at_reference]
         # Whether no feasible point of the box is cut off, as far as curvature was judged rightly
-        self._switched, self.valid = big_m_rows(
-            pieces, ends[0], ends[1], np.r_[reference, at_reference]
-        )
+        self._switched, self.valid = big_m_rows(pieces, ends[0], ends[1], self._reference)
         for at in paced(moving):
             unheld = self._bound(pieces.listed[at])
             # A tangent on the wrong side would tie a unit to its values at the reference, where it
@@ -79,21 +79,6 @@ class Relaxation:
     @property
     def integer(self) -> Flags:
         return np.array(self._integer, dtype=bool)
-
-    @property
-    def is_moderate(self) -> bool:
-        """Whether HiGHS's verdict can be trusted: it drops tiny entries and tiny costs."""
-        rows = self._pieces.rows, self._switched
-        sizes = np.abs(np.concatenate([part.matrix.data for part in rows]))
-        costs = np.abs(list(self._cost.values()))
-        spans = np.array(
-            [self._bounds[column][1] - self._bounds[column][0] for column in self._cost]
-        )
-        unit = min(costs.max(initial=0.0), 1.0)
-        faint = (costs < 1e-6 * unit) & (costs > 0)
-        if costs[faint] @ spans[faint] > 1e-7 * unit:
-            return False
-        return bool(((sizes == 0) | ((sizes > 1e-8) & (sizes < 1e10))).all())
 
     def add(self, cuts: Iterable[Cut]) -> None:
         for columns, weights, limit in cuts:
@@ -127,7 +112,28 @@ class Relaxation:
             lower,
             upper,
             self._pieces.objective.offset,
+            self._units(cost),
         )
+
+    def _units(self, cost: Floats) -> Floats:
+        """Small ones for pieces that count only by a huge weight, as 1 / q does in 1e10 / q."""
+        pieces, sizes, units = self._pieces, np.abs(self._reference), np.ones(len(cost))
+        own = slice(len(pieces.problem.inputs), len(sizes))
+        if pieces.largest_weight > _HUGE_WEIGHT:
+            weights = abs(
+                vstack(
+                    [
+                        csr_array(cost[None, : len(sizes)]),
+                        pieces.rows.matrix,
+                        pieces.conditional.matrix,
+                    ],
+                    "csr",
+                )
+            )
+            shares = diags_array(1 / np.maximum(weights @ sizes, 1.0)) @ weights
+            largest = shares.max(axis=0).toarray().ravel()[own]
+            units[own] = 1 / np.where(largest > _HUGE_WEIGHT, largest, 1.0)
+        return units
 
     def _ranges(self, lower: Floats, upper: Floats, moving: list[int]) -> dict[int, Interval]:
         problem, known = self._pieces.problem, dict(self._pieces.ranges)

@@ -14,6 +14,7 @@ from ..options import Settings
 from ..problem.model import Floats
 from . import direct, interior, sqp
 from .interior import Effort, Stationary
+from .near_misses import NearMiss
 from .repair import Repair
 from .restoration import can_restore, restore
 from .screening import rows_exclude
@@ -162,10 +163,27 @@ class LocalSolver:
             if converged and not thorough:
                 break
             point = found.point if found.feasible else point
+        if found.violation > 1e-4 * self.landscape.tolerance:
+            found = self._finish_near_miss(sub, found)
         if converged and found.feasible and self.smooth and not self.is_small(sub):
             self._settled = found
         if thorough and found.feasible and len(sub.free) <= _MOST_DIRECT_VARIABLES:
             self._finish(sub, found, converged)
+        return sub.best or found
+
+    def _finish_near_miss(self, sub: Subproblem, found: Candidate) -> Candidate:
+        miss = NearMiss(sub, found.point, self.scale_at(found.point))
+        if not (miss.is_inconsistent if found.feasible else miss.is_near):
+            return found
+        miss.mend(found.point)
+        if not self.landscape.calls_users_functions and sub.best is not None:
+            wider, point = miss.widened(sub.best.point), sub.best.point
+            if self.is_small(wider):
+                point, _ = sqp.solve(wider, point, miss.scale, self._iterations(60), 1e-9)
+            else:
+                point, _ = self._solve(wider, point, 1e-9)
+            sub.assess(point)
+            miss.mend(point)
         return sub.best or found
 
     def _finish(self, sub: Subproblem, found: Candidate, converged: bool) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ..landscape.landscape import Landscape
-from ..linear.highs import Highs, LinearProgram
+from ..linear.highs import Highs
+from ..linear.program import LinearProgram
 from ..problem.model import Floats
 
 _PRECISION = 1e-5  # of a local optimum's place, relative to each variable's size
@@ -105,7 +106,10 @@ class _Conditions:
         flat = settled & (abs(transposed) @ self._active == 0)
         drift = self._drift(duals) * np.where(flat, 1e4, 1.0)
         balanced = np.abs(costs) <= _PRECISION * terms + drift
-        if not (stopped | balanced).all():
+        # Away from a bound, an undefined slope is a kink, where the balance is unknown.
+        is_inside = (problem.lower < point) & (point < problem.upper) & ~problem.integer
+        at_kink = self._steep & is_inside & (abs(transposed) @ self._active > 0)
+        if at_kink.any() or not (stopped | balanced).all():
             return None
         return np.where(self._steep, np.nan, np.where(stopped, costs, 0.0))
 

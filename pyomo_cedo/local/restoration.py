@@ -67,8 +67,8 @@ class _Linearised:
     """The rows near a point, with variables in steps of `scale` and gradients of length 1."""
 
     def __init__(self, sub: Subproblem, point: Floats, scale: Floats, lengths: Floats) -> None:
-        self._sub, self._scale, problem = sub, scale, sub.landscape.problem
-        self._limits = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
+        self._sub, self._scale = sub, scale
+        self._limits = sub.row_lower, sub.row_upper
         values, entries = sub.linearise(point)
         in_rows = sub.entry_rows > 0
         self._rows, self._columns = sub.entry_rows[in_rows] - 1, sub.entry_columns[in_rows]

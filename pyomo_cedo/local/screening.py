@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..linear.highs import Highs, LinearProgram
+from ..linear.highs import Highs
+from ..linear.program import LinearProgram
 from ..problem.model import Floats
 from .subproblem import Subproblem
 
@@ -19,5 +20,5 @@ def rows_exclude(sub: Subproblem, point: Floats) -> bool:
     program = LinearProgram(
         np.zeros(len(point)), matrix, rows.lower, rows.upper, sub.lower, sub.upper
     )
-    highs.linear(program, 0.05, fresh=True)
+    highs.continuous(program, 0.05)
     return highs.status == "kInfeasible"

@@ -21,8 +21,7 @@ class _Scaled:
         self.origin = point[sub.free]
         self._key = self._gradient_key = b""
         self.evaluations = 0
-        problem = sub.landscape.problem
-        lower, upper = problem.row_lower[sub.rows], problem.row_upper[sub.rows]
+        lower, upper = sub.row_lower, sub.row_upper
         self.jacobian = self._jacobian_at(np.zeros(len(self.scale)))
         norms = np.abs(self.jacobian).max(axis=1)
         norms[0] = sub.steepness(point, self.scale, self.jacobian[0])
@@ -91,12 +90,12 @@ class _Ended(Exception):
     """Carries the last sound iterate, and whether it is a local optimum."""
 
 
-def independent(jacobian: Floats, rows: Indices) -> Indices:
+def independent(jacobian: Floats, rows: Indices, least_pivot: float = 1e-9) -> Indices:
     """SLSQP fails on equalities that repeat each other."""
     if len(rows) == 0:
         return rows
     triangle, order = qr(jacobian[rows].T, mode="r", pivoting=True, check_finite=False)
-    return rows[np.sort(order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-9)])]
+    return rows[np.sort(order[: np.count_nonzero(np.abs(np.diag(triangle)) > least_pivot)])]
 
 
 def solve(

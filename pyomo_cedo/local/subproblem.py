@@ -9,6 +9,8 @@ from ..landscape import costs
 from ..landscape.landscape import Candidate, Landscape
 from ..problem.model import Floats, Indices
 
+_BESIDE = 1e-8
+
 
 class Subproblem:
     """The variables that the bounds leave free, and the constraints that they can break."""
@@ -73,16 +75,26 @@ class Subproblem:
         """For a point that may be outside the bounds."""
         return self.landscape.values(point[None])[0][self.outputs]
 
-    def linearise(self, point: Floats) -> tuple[Floats, Floats]:
+    def linearise_exactly(self, point: Floats) -> tuple[Floats, Floats]:
+        """The values and the Jacobian's entries, which are NaN where they are undefined."""
         values, entries = self.landscape.linearise(point)
-        entries = entries[self._entries]
+        return values[self.outputs], entries[self._entries]
+
+    def linearise(self, point: Floats) -> tuple[Floats, Floats]:
+        """For steering only: an undefined derivative, as of sqrt(0), is taken from just beside."""
+        values, entries = self.linearise_exactly(point)
         if not np.isfinite(entries).all():
-            # As at sqrt(0): the slopes just inside the bounds serve.
             inward = np.clip((self.lower + self.upper) / 2 - point, -1.0, 1.0)
-            nearby = self.landscape.linearise(point + 1e-8 * inward)[1][self._entries]
-            entries = np.where(np.isfinite(entries), entries, nearby)
+            # Unequal steps, or a difference of two variables would stay at 0.
+            uneven = np.linspace(1.0, 0.5, len(point))
+            step = (
+                _BESIDE * np.where((inward == 0) & (self.lower < self.upper), 1.0, inward) * uneven
+            )
+            entries = np.where(
+                np.isfinite(entries), entries, self.linearise_exactly(point + step)[1]
+            )
             entries[~np.isfinite(entries)] = 0.0
-        return values[self.outputs], entries
+        return values, entries
 
     @property
     def hessian_pattern(self) -> tuple[Indices, Indices]:

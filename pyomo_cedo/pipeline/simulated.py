@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from ..landscape.landscape import Candidate
-from ..local.horizon import along_a_ray, at_the_edge
 from ..presolve.pipeline import encode
 from ..problem.model import Floats
+from ..proofs.unbounded import UnboundednessTest
 from ..search.job import Search
 from ..search.opening import end_at_contradiction, prepare, settles_at_once
-from ..search.restarts import Restarts, restart_until_confirmed, stop_if_unbounded
+from ..search.restarts import Restarts, restart_until_confirmed
 from ..simulation.calls import BlackBoxes
 from ..simulation.estimates import Estimator
 from ..simulation.first_point import first_tries
@@ -29,7 +29,6 @@ from ..surrogate.search import ModelSearch
 _MOST_MODELLED = 100
 # Calls with no more different arguments are soon all known, and then evolution is free.
 _FEW_CHOICES = 30
-_SIGNS = (at_the_edge, along_a_ray)
 
 
 def search_simulation(search: Search, boxes: BlackBoxes) -> None:
@@ -55,7 +54,7 @@ def search_simulation(search: Search, boxes: BlackBoxes) -> None:
     is_dear = _is_dear(archive) and not (is_cedo and settings.population)
     if is_dear and is_cedo and first is not None:
         agreed = ModelSearch(archive, monitor, settings).run(first)
-        stop_if_unbounded(workshop, monitor, _SIGNS)
+        UnboundednessTest(landscape).stop_if_unbounded(monitor.best)
         if agreed and settings.target is None:
             return
         # What is left is a second opinion. Only differences would break the algebra.
@@ -63,7 +62,7 @@ def search_simulation(search: Search, boxes: BlackBoxes) -> None:
     workshop.local = _ModelledLocalSolver(archive, local) if is_dear else local
     start = None if first is None else archive.candidates[first].point
     # Further digits of an objective near 0 are not worth more runs of a black box.
-    rule = Restarts(partial(_evolve_and_polish, landscape, start), 2, 3, math.inf, 1e-5, _SIGNS)
+    rule = Restarts(partial(_evolve_and_polish, landscape, start), 2, 3, math.inf, 1e-5)
     restart_until_confirmed(workshop, monitor, rule, record)
 
 

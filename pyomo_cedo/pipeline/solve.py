@@ -10,6 +10,7 @@ from ..landscape.monitor import Monitor, Progress
 from ..limits import Reason, Stopped, deadline
 from ..options import Settings
 from ..problem.model import Floats, Problem
+from ..proofs.referee import Referee
 from ..search.algebra import search_algebra
 from ..search.job import Search
 from ..search.numerics import quiet_numerics
@@ -40,7 +41,7 @@ def solve(
         runner = runner_for(problem.boxes, settings, budget)
         boxes = stack.enter_context(closing(BlackBoxes(runner, budget.check_time, journal)))
         monitor = Monitor(problem, settings, settings.callback, observer, named)
-        search = Search(problem, solver, settings, budget, monitor)
+        search = Search(problem, solver, settings, budget, monitor, Referee(monitor, settings))
         run: Callable[[Search], None] = search_algebra
         if simulated:
             from .simulated import search_simulation  # a solve on algebra starts sooner without

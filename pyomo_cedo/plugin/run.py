@@ -18,7 +18,7 @@ from ..verify.check import check
 from ..verify.readings import Check
 from .alternatives import alternatives
 from .answer import Answer, Verdict
-from .conclusion import conclusion, proven_bound, warning_of
+from .conclusion import certificate_of, conclusion, warning_of
 from .duals import Duals
 from .log import Log
 from .rehearsal import compiling_ahead
@@ -59,9 +59,8 @@ def solve_model(
         judge, in_time = _judge(translation, boxes, settings), lambda: spare() > reading
         point, checked = _verified(ended, judge, in_time)
         others = alternatives(translation, ended, point, judge, in_time) if checked.feasible else []
-    verdict, message = conclusion(translation, ended, checked, settings)
-    if ended.detail:
-        message += f" {ended.detail}."
+    proven, bound = certificate_of(ended, checked)
+    verdict, message = conclusion(translation, ended, checked, proven)
     for warning in filter(None, (warning_of(ended), boxes.failures.warning)):
         logging.getLogger("pyomo_cedo").warning("%s", warning)
         message += f" {warning}"
@@ -90,7 +89,8 @@ def solve_model(
         values=[] if verdict is Verdict.UNBOUNDED else translation.solution(point),
         readings=checked.readings,
         accepted=checked.feasible or (settings.is_paper and ended.found_feasible),
-        bound=proven_bound(ended, checked),
+        bound=None if bound is None else problem.sign * bound,
+        proven=proven,
         alternatives=[] if verdict is Verdict.UNBOUNDED else others,
         failed_calls=boxes.failures.count,
         standard_error=None if estimate is None else estimate.standard_error,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..limits import check_deadline
 
@@ -51,16 +51,25 @@ def matrix_of(products: Sequence[Product]) -> tuple[csr_array, list[int]]:
     return matrix, list(column)
 
 
-def _has_cholesky(matrix: csr_array) -> bool:
+def factorise_if_quick(matrix: csr_array) -> SuperLU | None:
+    """A symmetric matrix's factors, without pivoting; None if it is singular or too large."""
+    if matrix.shape[0] > _DENSE_SIZE and _band_work(matrix) > _LARGEST_BAND_WORK:
+        return None
     try:
-        if matrix.shape[0] <= _DENSE_SIZE:
-            np.linalg.cholesky(matrix.toarray())
-            return True
-        if _band_work(matrix) > _LARGEST_BAND_WORK:
-            return False
         options = {"SymmetricMode": True}
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
-    except (np.linalg.LinAlgError, RuntimeError):
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+    except RuntimeError:
+        return None
+
+
+def _has_cholesky(matrix: csr_array) -> bool:
+    if matrix.shape[0] <= _DENSE_SIZE:
+        try:
+            np.linalg.cholesky(matrix.toarray())
+        except np.linalg.LinAlgError:
+            return False
+        return True
+    if (factors := factorise_if_quick(matrix)) is None:
         return False
     return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
 

@@ -16,6 +16,7 @@ from ..local.continuous import LocalSolver
 from ..presolve.pipeline import Presolved, encode
 from ..problem.model import Floats, Problem
 from ..strategies.episode import Workshop
+from .alternatives import polish_alternatives
 from .job import Search
 from .local_first import solve_locally
 from .opening import end_at_contradiction, prepare, settles_at_once
@@ -44,7 +45,7 @@ def _search(search: Search, problem: Problem) -> None:
     if not (is_mixed or settings.is_paper):
         interior.start_ahead(size, len(encoded.problem.constraints))
     try:
-        is_linear, impossible = is_cedo and size > 0 and may_be_linear(encoded.problem), False
+        is_linear, impossible = is_cedo and size > 0 and may_be_linear(encoded.problem), None
         # On a small linear program HiGHS is as quick, and ends exactly on a vertex.
         least = _MOST_PRESOLVED if is_linear and not is_mixed else 0 if is_cedo else _MOST_EVOLVED
         if not settings.is_paper and size > least:
@@ -57,18 +58,19 @@ def _search(search: Search, problem: Problem) -> None:
             with monitor.stage("presolve"):
                 presolved, contradiction = prepare(search, encoded)
                 workshop = workshop if presolved is encoded else _workshop(search, presolved)
-                if contradiction is not None or impossible:
-                    ease = partial(_ease, workshop)
-                    end_at_contradiction(search, workshop, contradiction or Contradiction([]), ease)
+                ease = partial(_ease, workshop)
+                if contradiction is not None:
+                    end_at_contradiction(search, workshop, contradiction, ease)
+                elif impossible is not None:
+                    end_at_contradiction(search, workshop, Contradiction([]), ease, impossible)
         if settles_at_once(workshop, monitor):
             return
         if is_cedo:
-            run_portfolio(workshop, monitor, settings.executor)
+            run_portfolio(search, workshop)
         else:
             restart_until_confirmed(workshop, monitor, ON_ALGEBRA)
-        _polish_alternatives(workshop, monitor)
-        if monitor.has_closed_gap:
-            raise Stopped(Reason.PROVEN)
+        polish_alternatives(workshop.local, monitor)
+        search.referee.stop_if_proven(workshop.local)
     except Stopped as stop:
         with suppress(Stopped):
             if stop.reason is Reason.FEASIBLE:
@@ -89,15 +91,6 @@ def _workshop(search: Search, presolved: Presolved) -> Workshop:
 def _ease(workshop: Workshop, point: Floats) -> None:
     local, landscape = workshop.local, workshop.landscape
     local.improve(local.relax(point, landscape.lower, landscape.upper, 10))
-
-
-def _polish_alternatives(workshop: Workshop, monitor: Monitor) -> None:
-    """Two that were only near one optimum then become one."""
-    for found, landscape in list(monitor.optima):
-        if landscape is workshop.landscape:
-            polished = workshop.local.improve(found.point, thorough=True)
-            monitor.optima.remove(found)
-            monitor.note([polished if polished.feasible else found])
 
 
 def _sharpen(workshop: Workshop, monitor: Monitor) -> None:

@@ -9,6 +9,7 @@ from ..landscape.monitor import Monitor
 from ..limits import Reason
 from ..options import Settings
 from ..problem.model import Floats, Problem
+from ..proofs.referee import Referee
 
 
 class Estimate(NamedTuple):
@@ -27,8 +28,9 @@ class Search:
     settings: Settings
     budget: Budget
     monitor: Monitor
+    referee: Referee
     reason: Reason = Reason.CONVERGED
-    # More on that reason, as a sentence without its full stop
+    # More on that reason, for the closing message
     detail: str = ""
     # Constraints that were proven not to hold together
     conflict: list[str] = field(default_factory=list)

@@ -1,18 +1,22 @@
 """The solve that Ipopt would make, before all else, so that a search can only improve on it."""
 
+import math
+
 import numpy as np
 
-from ..landscape.monitor import Bound
-from ..limits import Reason, Stopped
 from ..local.continuous import LocalSolver
 from ..local.interior import Stationary
-from ..local.optimality import objective_size, remaining_gain
 from ..local.subproblem import Subproblem
 from ..presolve.convexity import is_convex
+from ..proofs.duality import Lagrangian, objective_size
+from ..proofs.referee import Argument, Claim
 from .job import Search
 
+# The duality gap, as a share of the objective's size, at which a local solve has finished
 _GAP = 1e-6
 _REFINEMENTS = 3
+# Restarts from a better point far away
+_MOST_LEAPS = 4
 
 
 def solve_locally(search: Search, local: LocalSolver) -> None:
@@ -28,34 +32,50 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
     if len(sub.free) == 0:
         return
     report = (lambda: search.monitor.passed(1)) if search.monitor.stepwise else None
-    reached = local.solve_as_ipopt(sub, start, report)
-    if not (reached.converged and sub.best is not None and sub.best.feasible):
-        return
-    reached, gain = _refined(local, sub, reached)
-    search.multipliers = reached.duals(sub)
-    if gain < np.inf and search.monitor.target == -np.inf and is_convex(problem):
-        floor = sub.unoffered_values(reached.point)[0] - gain
-        if local.is_small(sub):  # an active-set method ends on bounds exactly
-            local.improve(reached.point, thorough=True)
-        if sub.best.objective <= floor + 3 * _GAP * max(abs(floor), gain / _GAP):
-            search.monitor.bound = Bound(min(floor, sub.best.objective))
-            raise Stopped(Reason.CONVEX)
+    for _ in range(_MOST_LEAPS + 1):
+        reached = local.solve_as_ipopt(sub, start, report)
+        if not (reached.converged and sub.best is not None and sub.best.feasible):
+            return
+        reached, gap, negligible = _refine(local, sub, reached)
+        search.multipliers = reached.duals(sub)
+        if gap > negligible or search.settings.target is not None or not is_convex(problem):
+            return
+        far = Lagrangian(sub, reached.point, search.multipliers).descent_far_away()
+        if far.gain <= negligible:
+            _claim_optimality(search, local, sub, reached, max(gap, far.gain))
+        if not negligible < far.gain < math.inf:
+            return
+        start = sub.assess(far.point).point
 
 
-def _refined(local: LocalSolver, sub: Subproblem, reached: Stationary) -> tuple[Stationary, float]:
-    """Ipopt's tolerance is absolute, and so says little of a small or a flat objective.
+def _refine(
+    local: LocalSolver, sub: Subproblem, reached: Stationary
+) -> tuple[Stationary, float, float]:
+    """Solves again with a scaled objective until the duality gap is negligible.
 
-    Gives the point and what may still be gained, which is infinite unless it is negligible.
+    Ipopt's absolute tolerance is too loose for a small or flat objective. Gives the point, its gap,
+    and what is negligible there.
     """
     for attempt in range(_REFINEMENTS + 1):
-        gain = remaining_gain(sub, reached.point, reached.duals(sub))
+        gap = Lagrangian(sub, reached.point, reached.duals(sub)).gain_nearby()
         size = objective_size(sub, reached.point, local.scale_at(reached.point))
-        if gain <= max(_GAP, local.settings.tol or 0.0) * size:
-            return reached, gain
-        if attempt == _REFINEMENTS or not np.isfinite(gain):
+        negligible = max(_GAP, local.settings.tol or 0.0) * size
+        if gap <= negligible or attempt == _REFINEMENTS or gap == math.inf:
             break
-        closer = local.refine(sub, reached, 0.1 * _GAP * (size or gain) / gain)
+        closer = local.refine(sub, reached, _GAP / 10 * (size or gap) / gap)
         if not closer.converged:
             break
         reached = closer
-    return reached, np.inf
+    return reached, gap, negligible
+
+
+def _claim_optimality(
+    search: Search, local: LocalSolver, sub: Subproblem, reached: Stationary, gap: float
+) -> None:
+    bound = float(sub.unoffered_values(reached.point)[0]) - gap
+    if local.is_small(sub):  # an active-set method ends on bounds exactly
+        local.improve(reached.point, thorough=True)
+    size = objective_size(sub, reached.point, local.scale_at(reached.point))
+    search.referee.weigh([Claim(bound, Argument.DUALITY, max(3 * gap, _GAP * size))], local)
+    # A convex model has no other local optima to look for.
+    search.referee.stop_if_proven(local)

@@ -1,20 +1,22 @@
 """What comes before any search: presolve, and the cases that need no search."""
 
+import math
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
 from ..landscape.monitor import Monitor
 from ..landscape.sampling import with_start
-from ..limits import Reason, Stopped
 from ..linear.contradiction import Contradiction, linear_contradiction
 from ..presolve.conflict import conflicting_rows
 from ..presolve.pipeline import Presolved, presolve
 from ..problem.model import Floats
+from ..proofs.referee import Argument, Claim
 from ..strategies.episode import Workshop
 from .job import Search
 from .restarts import run_as_published
+
+_BY_ARITHMETIC = Claim(math.inf, Argument.ARITHMETIC)
 
 
 def prepare(search: Search, encoded: Presolved) -> tuple[Presolved, Contradiction | None]:
@@ -39,18 +41,20 @@ def end_at_contradiction(
     workshop: Workshop,
     contradiction: Contradiction,
     ease: Callable[[Floats], object],
+    claim: Claim = _BY_ARITHMETIC,
 ) -> None:
     """`ease` looks briefly for a point that violates less."""
     landscape, point = workshop.landscape, contradiction.point
     if point is None:
         point = with_start(landscape.problem, np.zeros(len(landscape.lower)))
-    with suppress(Stopped):
+
+    def look_for_feasible() -> None:
         landscape.assess(point)
         if len(point):
             ease(point)
-    if not search.found_feasible:
-        search.conflict = contradiction.constraints
-        raise Stopped(Reason.CONTRADICTION)
+
+    search.conflict = contradiction.constraints
+    search.referee.stop_if_infeasible(claim, look_for_feasible)
 
 
 def settles_at_once(workshop: Workshop, monitor: Monitor) -> bool:

@@ -1,17 +1,17 @@
 """The `cedo` solver: strategies chosen by the model's structure share the work by their success."""
 
 import math
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from ..landscape.landscape import Candidate, Landscape
-from ..landscape.monitor import Monitor
 from ..limits import Reason
+from ..proofs.unbounded import UnboundednessTest
 from ..strategies.catalog import STRATEGIES
 from ..strategies.episode import Exhaustion, Outcome, Strategy, Task, Workshop
 from ..strategies.knowledge import Knowledge
+from .job import Search
 from .remote import Remote
-from .restarts import ALL_SIGNS, same_result, stop_if_unbounded
+from .restarts import same_result
 
 _WIDEST = 4  # episodes that start from the same knowledge, whatever the number of workers
 _MANY = 100  # variables
@@ -133,16 +133,18 @@ class _Portfolio:
         return found.beats(record, 1e-6 if found.feasible else 0.1)
 
 
-def run_portfolio(workshop: Workshop, monitor: Monitor, executor: Executor | None) -> None:
-    remote = Remote.open(workshop, monitor, executor)
+def run_portfolio(search: Search, workshop: Workshop) -> None:
+    remote = Remote.open(workshop, search.monitor, search.settings.executor)
     try:
-        _run_rounds(workshop, monitor, remote)
+        _run_rounds(search, workshop, remote)
     finally:
         if remote is not None:
             remote.close()
 
 
-def _run_rounds(workshop: Workshop, monitor: Monitor, remote: Remote | None) -> None:
+def _run_rounds(search: Search, workshop: Workshop, remote: Remote | None) -> None:
+    monitor, referee = search.monitor, search.referee
+    unboundedness = UnboundednessTest(workshop.landscape)
     landscape, settings = workshop.landscape, workshop.settings
     portfolio = _Portfolio(workshop)
     # Each further solution is worth more of a wait.
@@ -151,7 +153,7 @@ def _run_rounds(workshop: Workshop, monitor: Monitor, remote: Remote | None) -> 
         patience = math.inf
     # So is a proof, once there is a bound.
     while not portfolio.evidence.suffices(
-        landscape, monitor.best, patience * (2 if monitor.bound.value > -math.inf else 1)
+        landscape, monitor.best, patience * (2 if referee.has_bound else 1)
     ):
         arms, tasks = portfolio.next_round(monitor.best)
         outcomes = map(workshop.perform, tasks) if remote is None else remote.perform(tasks)
@@ -159,7 +161,7 @@ def _run_rounds(workshop: Workshop, monitor: Monitor, remote: Remote | None) -> 
             with monitor.stage(arm.strategy.name):
                 outcome = next(outcomes)
             monitor.note([*outcome.learned.optima.values(), *outcome.samples])
-            monitor.raise_bound(outcome.bound)
+            referee.weigh(outcome.claims, workshop.local)
             if (stop := outcome.stopped) is not None:
                 spent_its_share = stop.reason is Reason.EVALUATIONS and len(tasks) > 1
                 if not spent_its_share:
@@ -167,7 +169,7 @@ def _run_rounds(workshop: Workshop, monitor: Monitor, remote: Remote | None) -> 
             if not outcome.generations:  # so that watchers hear of every strategy
                 monitor.passed(1)
             portfolio.absorb(arm, outcome)
-        stop_if_unbounded(workshop, monitor, ALL_SIGNS)
+        unboundedness.stop_if_unbounded(monitor.best)
 
 
 def _choose(arms: list[_Arm], count: int, work: float, best: Candidate | None) -> list[_Arm]:

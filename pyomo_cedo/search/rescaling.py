@@ -23,10 +23,12 @@ def at_every_scale(search: Search, run: Callable[[Search, Problem], None]) -> No
         for at, found in faint.items():
             factors[at] = max(found.here, 10 * factors[at]) if at in factors else found.stated
         start, reason, records = next(search.attempts()), search.reason, monitor.forget()
+        search.referee.forget()
         _run(search, magnified(problem, factors, start), run)
         search.multipliers = None
         if not search.found_feasible:
             monitor.recall(records)
+            search.referee.forget()
             if search.reason is not Reason.INTERRUPTED:
                 search.reason = reason
             break

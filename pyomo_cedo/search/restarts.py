@@ -1,6 +1,6 @@
 """The pipeline of the papers' solvers: evolve, polish, and start again with more effort."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,7 @@ from ..errors import ModelError
 from ..landscape.landscape import Candidate, Landscape
 from ..landscape.monitor import Monitor
 from ..landscape.sampling import stated_box
-from ..limits import Reason, Stopped
-from ..local.horizon import Sign, along_a_ray, at_poles, at_the_edge, runaway
+from ..proofs.unbounded import UnboundednessTest
 from ..strategies.episode import Episode, Task, Workshop
 from ..strategies.evolution import evolve_and_polish
 from ..strategies.mutation import relink
@@ -29,7 +28,6 @@ class Restarts(NamedTuple):
     work: float
     # Differences below this share of the objective's usual size do not count
     negligible: float
-    signs: Sequence[Sign]
 
 
 def _evolve_and_relink(episode: Episode) -> None:
@@ -37,8 +35,7 @@ def _evolve_and_relink(episode: Episode) -> None:
     relink(episode)
 
 
-ALL_SIGNS = (at_the_edge, along_a_ray, at_poles)
-ON_ALGEBRA = Restarts(_evolve_and_relink, 4, 20, 0.1, 0.0, ALL_SIGNS)
+ON_ALGEBRA = Restarts(_evolve_and_relink, 4, 20, 0.1, 0.0)
 
 
 def same_result(
@@ -58,6 +55,7 @@ def restart_until_confirmed(
 ) -> None:
     """Stops when enough runs have agreed on the best point, or enough have failed to beat it."""
     agreed = idle = turn = 0
+    unboundedness = UnboundednessTest(workshop.landscape)
     needed = rule.agreeing * workshop.settings.solutions
     while monitor.target > -np.inf or (agreed < needed + idle // 3 and idle < rule.patience):
         work = rule.work * 1.3 ** min(turn, 8)
@@ -66,7 +64,7 @@ def restart_until_confirmed(
         monitor.note(outcome.samples)
         if outcome.stopped is not None:
             raise outcome.stopped
-        stop_if_unbounded(workshop, monitor, rule.signs)
+        unboundedness.stop_if_unbounded(monitor.best)
         turn += 1
         found = outcome.best
         negligible = rule.negligible * outcome.learned.typical_objective
@@ -80,15 +78,6 @@ def restart_until_confirmed(
             record, agreed, idle = found, 1, 0
         else:
             idle += 1
-
-
-def stop_if_unbounded(workshop: Workshop, monitor: Monitor, signs: Sequence[Sign]) -> None:
-    best = monitor.best
-    if best is not None and best.feasible and best is not monitor.examined:
-        monitor.examined = best
-        monitor.runaway = runaway(workshop.landscape, best, signs)
-        if monitor.runaway:
-            raise Stopped(Reason.UNBOUNDED)
 
 
 def run_as_published(workshop: Workshop) -> None:

@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from ..landscape.landscape import Candidate, Landscape
-from ..landscape.monitor import Bound
 from ..landscape.sampling import Box, search_box
 from ..limits import Stopped
 from ..linear.pieces import Pieces
@@ -23,6 +22,7 @@ from ..local.integer_moves import climb
 from ..local.walk import Walk, walk_of
 from ..options import Settings
 from ..problem.model import Problem
+from ..proofs.referee import Claim
 from .knowledge import Knowledge
 from .run import Plan, Run
 
@@ -73,8 +73,8 @@ class Outcome:
     # The best points of its independent starts
     samples: list[Candidate]
     exhaustion: Exhaustion
-    # Proven of the objective
-    bound: Bound
+    # Bounds on the objective
+    claims: list[Claim]
 
 
 @dataclass
@@ -127,7 +127,7 @@ class Workshop:
             episode.learned,
             episode.samples,
             episode.exhaustion,
-            episode.bound,
+            episode.claims,
         )
 
 
@@ -139,7 +139,7 @@ class Episode:
         self.random = np.random.default_rng([workshop.settings.seed, task.number])
         self.learned = Knowledge()
         self.exhaustion = Exhaustion.NONE
-        self.bound = Bound()
+        self.claims: list[Claim] = []
         self.generations = 0
         self.samples: list[Candidate] = []
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..landscape import costs
 from ..landscape.landscape import Candidate
-from ..landscape.monitor import Bound
 from ..linear.highs import Highs
 from ..linear.relaxation import Relaxation
 from ..linear.tangents import cuts_at, exclusion
 from ..problem.model import Floats, Problem
 from ..problem.operators import Op
+from ..proofs.referee import Argument, Claim
 from .dive import descend
 from .episode import Episode, Workshop
 
@@ -31,7 +31,7 @@ class Choice(NamedTuple):
     # It proved that the linear model holds no rival
     exhausted: bool
     # Of the linear model
-    bound: Bound
+    claim: Claim
     # HiGHS's own
     work: float
     # What an inexact linear model promised turned out worse than the point to beat
@@ -141,7 +141,7 @@ def choose(
         len(rivals),
         found.finished,
         not rivals and found.bound >= cutoff,
-        Bound(found.bound, 2e-9 * program.unit),
+        Claim(found.bound, Argument.HIGHS, 2e-9 * found.cost_unit, found.ranges),
         work,
         bool(episode.workshop.pieces.remedies and lost) and all(lost),
     )

@@ -42,16 +42,12 @@ def _tighten(episode: Episode, model: Relaxation, rounds: int) -> None:
     until = budget.work + 0.05 * min(budget.time_limit, 20.0)
     for _ in range(rounds):
         program = model.program()
-        if (
-            vertex := highs.linear(
-                program._replace(cost=program.cost / program.unit), 0.1, fresh=True
-            )
-        ) is None:
+        if (vertex := highs.continuous(program, 0.1)) is None:
             break
-        cuts = cuts_at(pieces, vertex.point[:n], None, vertex.point)
+        cuts = cuts_at(pieces, vertex[:n], None, vertex)
         model.add(cuts.values())
         episode.learned.cuts |= cuts
-        before, value = value, float(program.cost @ vertex.point) + program.offset
+        before, value = value, float(program.cost @ vertex) + program.offset
         if not cuts or budget.work > until or 0 < value - before < 1e-4 * abs(value):
             break
 
@@ -85,8 +81,8 @@ def outer_approximation(episode: Episode) -> None:
         nodes, gap = 200 * 2 ** min(turn, 10), 1e-6 if turn else 0.05
         share = 0.2 if episode.best and episode.best.feasible else 0.3
         choice = choose(episode, model, rival, nodes, gap, share)
-        if model.valid and not model.is_clipped and model.is_moderate:
-            episode.bound = max(episode.bound, choice.bound)
+        if model.valid and not model.is_clipped:
+            episode.claims.append(choice.claim)
         if choice.exhausted:
             episode.exhaustion = Exhaustion.PROBLEM if model.valid else Exhaustion.OWN
         if not choice.tried or episode.work_left <= 0:

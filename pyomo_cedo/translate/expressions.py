@@ -183,7 +183,7 @@ class ExpressionTranslator:
                 "wrap it in a Python function"
             )
         signature: list[Any] = []
-        nodes = []
+        nodes: list[int] = []
         box = self._box(external)
         first = len(self._containers) - args.count(_CONTAINER)
         containers, self._containers = self._containers[first:], self._containers[:first]

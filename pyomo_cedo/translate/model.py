@@ -1,6 +1,7 @@
 """A whole Pyomo model as a `Problem`, and the way back to its variables."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -72,6 +73,19 @@ def translate(
     With a `tolerance`, comparisons inside logic become cases that hold within it.
     """
     require_concrete(model)
+    try:
+        return _translate(model, tolerance, goal, extra_rows)
+    except RecursionError:
+        raise ModelError(
+            "The model is nested too deeply. Pyomo can name a component within about "
+            f"{sys.getrecursionlimit() // 2 - 10} Blocks or Disjuncts: flatten the model, or raise "
+            "that with sys.setrecursionlimit."
+        ) from None
+
+
+def _translate(
+    model: Any, tolerance: float | None, goal: Any, extra_rows: Sequence[Row]
+) -> Translation:
     found = Components(model, tolerance)
     objective = _only(found.objectives) if goal is None else goal
     graph = Graph()

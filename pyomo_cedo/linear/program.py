@@ -1,0 +1,45 @@
+"""A linear program, as HiGHS gets it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..problem.model import Floats
+
+# A reduced cost that is this share of its terms, or of the largest dual, counts as 0.
+_ROUNDING = 1e-12
+
+
+class LinearProgram(NamedTuple):
+    cost: Floats
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    # The objective's constant, without which a relative gap means nothing
+    offset: float = 0.0
+    # For each column, the unit in which it is best measured; 1 where nothing is known
+    units: Floats | None = None
+
+    @property
+    def unit(self) -> float:
+        """HiGHS would take costs below its tolerance for 0, so it gets them divided by this."""
+        return min(float(np.abs(self.cost).max(initial=0.0)) or 1.0, 1.0)
+
+    @property
+    def size(self) -> float:
+        return sum(self.matrix.shape) + self.matrix.nnz / 5
+
+
+def dual_bound(program: LinearProgram, duals: Floats) -> float:
+    """The lower bound that these duals prove, on our own numbers and not by HiGHS's tolerances."""
+    limits = np.where(duals > 0, program.row_lower, program.row_upper)
+    duals = np.where(np.isfinite(limits), duals, 0.0)
+    reduced_costs = program.cost - program.matrix.T @ duals
+    terms = np.abs(program.cost) + abs(program.matrix.T) @ np.abs(duals)
+    counts = np.abs(reduced_costs) > _ROUNDING * np.maximum(terms, np.abs(duals).max(initial=0.0))
+    ends = np.where(reduced_costs > 0, program.lower, program.upper)
+    rows, columns = duals @ np.where(duals != 0, limits, 0.0), reduced_costs[counts] @ ends[counts]
+    return float(program.offset + rows + columns)

@@ -1,0 +1,1 @@
+"""What may be claimed of a model: bounds, optimality, infeasibility and unboundedness."""

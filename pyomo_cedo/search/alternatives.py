@@ -1,0 +1,58 @@
+"""The last stage of a solve that is asked for several solutions: makes them exact and distinct."""
+
+import numpy as np
+
+from ..landscape.landscape import Candidate
+from ..landscape.monitor import Monitor
+from ..local.continuous import LocalSolver
+
+# A walk along a valley takes steps of this share of the way, and at most this many.
+_STRIDE, _MOST_STEPS = 0.1, 40
+# Objectives this close, as a share of their size or of 1, are one level.
+_LEVEL = 1e-8
+# How many better optima of its level each one is compared with
+_MOST_WALKS = 2
+
+
+def polish_alternatives(local: LocalSolver, monitor: Monitor) -> None:
+    """Two that were only near one optimum, or on the floor of one curved valley, become one."""
+    landscape, problem = local.landscape, local.landscape.problem
+    for found in [found for found, own in monitor.optima if own is landscape]:
+        polished = local.improve(found.point, thorough=True)
+        monitor.optima.remove(found)
+        monitor.note([polished if polished.feasible else found])
+    if problem.graph.is_constant(problem.objective) or monitor.best is None:
+        return
+    kept = [monitor.best]
+    for found in [found for found, own in monitor.optima if own is landscape]:
+        rivals = [
+            other
+            for other in kept
+            if _is_level(found, other) and (found.point == other.point)[problem.integer].all()
+        ]
+        if any(_is_connected(local, found, other) for other in rivals[:_MOST_WALKS]):
+            monitor.optima.remove(found)
+        else:
+            kept.append(found)
+
+
+def _is_level(one: Candidate, other: Candidate) -> bool:
+    return abs(one.objective - other.objective) <= _LEVEL * max(abs(other.objective), 1.0)
+
+
+def _is_connected(local: LocalSolver, start: Candidate, goal: Candidate) -> bool:
+    """Whether short steps, each followed by a local solve, lead from one to the other.
+
+    From an isolated optimum, the first solve only leads back.
+    """
+    stride, here = _STRIDE * np.linalg.norm(goal.point - start.point), start
+    for _ in range(_MOST_STEPS):
+        way = goal.point - here.point
+        if (distance := np.linalg.norm(way)) <= stride:
+            return True
+        there = local.improve(here.point + way * stride / distance, thorough=True)
+        moved = np.linalg.norm(there.point - here.point)
+        if not (there.feasible and _is_level(there, goal) and stride / 100 < moved < 2 * stride):
+            return False
+        here = there
+    return False
