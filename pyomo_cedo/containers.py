@@ -55,7 +55,7 @@ class Container:
     def around(cls, argument: Any) -> "Container | None":
         """None for any other argument, which passes through as it is."""
         given = argument.value if isinstance(argument, NonNumericValue) else argument
-        if _is_scalar(given) or _free_member(given, _DEEPEST) is None:
+        if type(given) in _PLAIN or _is_scalar(given) or _free_member(given, _DEEPEST) is None:
             return None
         container = cls(given)
         if (var := _free_member(container.template, _DEEPEST)) is not None:

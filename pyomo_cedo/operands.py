@@ -33,7 +33,7 @@ class Operands:
             if _BLOCK < node.nargs() < len(terms):
                 return self._shortened(terms, node.nargs())
         elif isinstance(node, ExternalFunctionExpression):
-            return [a if type(a) in native_types else Container.around(a) or a for a in node.args]
+            return [Container.around(argument) or argument for argument in node.args]
         return node.args
 
     def _shortened(self, terms: list[Any], count: int) -> list[Any]:

@@ -16,6 +16,7 @@ from pyomo.opt.results.solution import Solution, SolutionSet
 from pyomo.opt.results.solution import SolutionStatus as LegacyStatus
 
 from ..errors import CedoError
+from ..garbage import without_collection
 from .answer import Answer, Verdict
 
 _CONDITIONS = {
@@ -126,6 +127,7 @@ def new_results(model: Any, answer: Answer) -> Results:
     return results
 
 
+@without_collection()
 def legacy_results(model: Any, solver: str, answer: Answer, with_duals: bool) -> SolverResults:
     results = SolverResults()
     solved = answer.verdict is Verdict.SOLVED

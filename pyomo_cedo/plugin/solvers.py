@@ -226,6 +226,7 @@ class LegacySolver:
         return None
 
 
+@without_collection()
 def _load(model: Any, answer: Answer, results: SolverResults) -> None:
     if isinstance(getattr(model, "solutions", None), ModelSolutions):
         model.solutions.load_from(results)  # logs a warning unless the status is ok

@@ -40,6 +40,7 @@ class Translation:
     goal: Any
     extra_rows: Sequence[Row]
 
+    @without_collection()
     def solution(self, point: Floats) -> list[tuple[Any, Any]]:
         """What to write into the model: its own variables, as members of their domains."""
         triples = zip(self.variables, self.problem.variables, point.tolist(), strict=True)

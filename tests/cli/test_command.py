@@ -133,3 +133,32 @@ def test_models_study_compare_and_pareto(cedo, tmp_path):
     assert code == 0 and "0.0958250" in out and "not installed" in out
     assert cedo("pareto", "four_bar_truss", "--points", "3", "--plot", "front.png")[0] == 0
     assert (tmp_path / "front.png").stat().st_size > 1000
+
+
+INTERRUPTS = f"""{OPENING}
+calls = []
+def cost(x):
+    calls.append(x)
+    if len(calls) == 35:
+        raise KeyboardInterrupt
+    return (x - 1) ** 2
+model.x = pyo.Var(bounds=(0, 4))
+model.cost = pyo.ExternalFunction(cost)
+model.goal = pyo.Objective(expr=model.cost(model.x))
+model.size = pyo.Objective(expr=model.x)
+model.size.deactivate()
+"""
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["solve"],
+        ["study", "--max-evaluations", "10"],
+        ["compare", "--max-evaluations", "30", "--solvers", "mde,cedo"],
+        ["pareto", "--max-evaluations", "10"],
+    ],
+)
+def test_an_interrupted_command_says_so(cedo, words):
+    code, out, errors = cedo(words[0], "model.py", *words[1:], model_py=INTERRUPTS)
+    assert code == 130 and "cedo: interrupted" in errors and out

@@ -88,3 +88,9 @@ def test_cedo_compile_refuses_a_folder_that_it_cannot_write(tmp_path):
     command = start(tmp_path / "file" / "cache", COMPILE)
     _, errors = command.communicate(timeout=200)
     assert command.returncode != 0 and "Cannot keep the kernels in" in errors
+
+
+def test_settings_that_change_the_code_have_kernels_of_their_own(tmp_path):
+    assert compilations(start(tmp_path, NUMBA_OPT="0", NUMBA_DEBUGINFO="1")) == 1
+    assert compilations(start(tmp_path)) == 1
+    assert compilations(start(tmp_path, NUMBA_NUM_THREADS="1")) == 0

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from helpers import BOTH, bowl, boxed, point, recording, solve, solved
 
@@ -98,3 +99,29 @@ def test_a_timeout_ends_the_programs_that_the_call_started(tmp_path):
 def test_a_function_that_never_returns_is_named(function, cause):
     with pytest.raises(ModelError, match=f"'simulate'.*{cause}"):
         solve(boxed(function), "cedo", workers=2, call_timeout=0.5, max_evaluations=2)
+
+
+@pytest.mark.parametrize("wrap", [lambda f: f, vectorized], ids=["plain", "vectorized"])
+def test_failed_calls_are_counted_and_the_first_exception_is_named(wrap, caplog, capsys):
+    failed = set()
+
+    def cost(x, y):
+        if np.any(np.asarray(x) > 2):
+            failed.update(
+                pair for pair in zip(np.ravel(x), np.ravel(y), strict=True) if pair[0] > 2
+            )
+            raise KeyError("high\x1b[31m")
+        return (x - 3) ** 2 + y
+
+    m = boxed(wrap(cost))
+    results = pyo.SolverFactory("cedo").solve(m, tee=True, options={"max_evaluations": 200})
+    assert results.extra_info.failed_calls == len(failed) > 0
+    for text in (results.solver.message, caplog.text, capsys.readouterr().out):
+        assert f"{len(failed)} black-box calls failed" in text and "KeyError" in text
+        assert any(f"simulate({float(x)!r}, {float(y)!r})" in text for x, y in failed)
+        assert "\x1b" not in text
+
+
+def test_without_failures_nothing_is_said():
+    results = solve(boxed(lambda x, y: x + y), "cedo", max_evaluations=30)
+    assert results.extra_info.failed_calls == 0 and "failed" not in results.solver.message
