@@ -25,6 +25,8 @@ from .rehearsal import compiling_ahead
 
 # How far past the time limit a further check, or the duals, may run
 _OVERTIME = 0.2
+# The time kept back for checking and loading the point, in multiples of the time to translate
+_CLOSING, _WITH_DUALS = 1.3, 4.0
 
 
 def solve_model(
@@ -42,9 +44,8 @@ def solve_model(
     translation = model
     if not isinstance(model, Translation):
         translation = translate(model, settings.feasibility_tolerance)
-    # Checking and loading the point take about as long as translating did, and the duals longer.
     reading = budget.seconds - before
-    budget.time_limit -= min(reading * (4 if want_duals else 1), max(reading, limit / 2))
+    budget.time_limit -= min(reading * (_WITH_DUALS if want_duals else _CLOSING), max(reading, limit / 2))
     problem, log = translation.problem, Log(streams)
     log.open(solver, problem)
 
