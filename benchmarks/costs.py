@@ -1,4 +1,4 @@
-"""Each step's real time against its price in `pyomo_cedo/landscape/costs.py`.
+"""Each step's real time against its price in `pyomo_cedo/core/costs.py`.
 
     python -m benchmarks.costs FOLDER
 
@@ -15,8 +15,8 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import pyomo_cedo
-from pyomo_cedo.landscape import costs
-from pyomo_cedo.landscape.budget import Budget
+from pyomo_cedo.core import costs
+from pyomo_cedo.core.budget import Budget
 
 from .minlplib import load_kernels
 

@@ -1,23 +1,45 @@
-"""Switches stages of the solver off, to measure what they contribute."""
+"""Switches stages and mechanisms of the solver off, to measure what they contribute."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
-from unittest.mock import patch
 
-from pyomo_cedo.strategies.catalog import STRATEGIES
+from pyomo_cedo.heuristics.annealing import AnnealingParameters
+from pyomo_cedo.heuristics.evolution import EvolutionParameters
+from pyomo_cedo.heuristics.lns import LnsParameters
+from pyomo_cedo.heuristics.multistart import MultistartParameters
+from pyomo_cedo.heuristics.outer_approximation import OuterApproximationParameters
+from pyomo_cedo.heuristics.sub_mip import SubMipParameters
+from pyomo_cedo.linear.cuts import CutParameters
+from pyomo_cedo.linear.relaxation import RelaxationParameters
+from pyomo_cedo.local.integer_moves import IntegerMoveParameters
+from pyomo_cedo.local.parameters import LocalParameters
+from pyomo_cedo.local.repair import RepairParameters
+from pyomo_cedo.local.restoration import RestorationParameters
+from pyomo_cedo.parameters import overriding
+from pyomo_cedo.presolve.pipeline import PresolveParameters
+from pyomo_cedo.search.shares import ShareParameters
 
-# By stage: what to replace, and with what
-_PATCHES: dict[str, tuple[str, Any]] = {
-    "tightening": ("presolve.pipeline.tighten", lambda problem, *_: problem),
-    "elimination": ("presolve.pipeline.eliminate", lambda problem, _: (problem, {})),
-    "repair": ("local.repair.Repair.__call__", lambda *_: None),
-    "restoration": ("local.continuous.can_restore", lambda _: False),
-    "polish": ("local.continuous.LocalSolver._solve", lambda _, sub, point, *a: (point, True)),
-    "integer_moves": ("strategies.episode.climb", lambda local, start, *_: start),
+# By stage: its parameter set, and the values that switch it off
+_OFF: dict[str, tuple[type, dict[str, Any]]] = {
+    "tightening": (PresolveParameters, {"tightens_bounds": False}),
+    "elimination": (PresolveParameters, {"elimination_passes": 0}),
+    "repair": (RepairParameters, {"enabled": False}),
+    "restoration": (RestorationParameters, {"enabled": False}),
+    "polish": (LocalParameters, {"optimises": False}),
+    "integer_moves": (IntegerMoveParameters, {"enabled": False}),
+    "annealing": (AnnealingParameters, {"weight": 0.0}),
+    "multistart": (MultistartParameters, {"weight": 0.0}),
+    "evolution": (EvolutionParameters, {"weight": 0.0}),
+    "outer_approximation": (OuterApproximationParameters, {"weight": 0.0}),
+    "mutation": (LnsParameters, {"weight": 0.0}),
+    "adaptive_shares": (ShareParameters, {"largest_reward": 0.0}),
+    "adaptive_size": (LnsParameters, {"growth": 1.0, "shrinkage": 1.0}),
+    "perspective_cuts": (CutParameters, {"perspective": False}),
+    "no_good_cuts": (SubMipParameters, {"no_good_chance": 0.0}),
+    "secants": (RelaxationParameters, {"secants": False}),
+    "kelley_rounds": (OuterApproximationParameters, {"kelley_rounds": 0}),
 }
-_STRATEGIES = {strategy.name.replace(" ", "_"): strategy for strategy in STRATEGIES}
-STAGES = [*_PATCHES, *_STRATEGIES]
+STAGES = list(_OFF)
 
 
 def stages(text: str) -> str:
@@ -27,12 +49,10 @@ def stages(text: str) -> str:
     return text
 
 
-@contextmanager
-def without(text: str | None) -> Iterator[None]:
-    off = text.split("+") if text else []
-    kept = [strategy for name, strategy in _STRATEGIES.items() if name not in off]
-    patches = [_PATCHES[name] for name in off if name in _PATCHES]
-    with ExitStack() as stack:
-        for target, replacement in [*patches, ("search.portfolio.STRATEGIES", kept)]:
-            stack.enter_context(patch(f"pyomo_cedo.{target}", replacement))
-        yield
+def without(text: str | None) -> AbstractContextManager[None]:
+    """Solves in the block run without those stages."""
+    changes: dict[type, dict[str, Any]] = {}
+    for name in text.split("+") if text else []:
+        kind, values = _OFF[name]
+        changes.setdefault(kind, {}).update(values)
+    return overriding(*(kind(**values) for kind, values in changes.items()))

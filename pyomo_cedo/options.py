@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 from .errors import OptionError
@@ -37,17 +36,6 @@ class Option:
         except (ValueError, TypeError, KeyError, OverflowError):
             pass
         raise OptionError(f"Option '{self.name}' must be {self.kind.expected}, not {given!r}.")
-
-
-class Settings(SimpleNamespace):
-    """The validated value of every option of one solve."""
-
-    @property
-    def is_paper(self) -> bool:
-        return getattr(self, "paper", False)
-
-    def changed(self, **values: Any) -> "Settings":
-        return Settings(**{**vars(self), **values})
 
 
 def _real(given: Any) -> float:

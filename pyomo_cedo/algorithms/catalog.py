@@ -18,6 +18,15 @@ from ..options import (
     one_of,
     whole,
 )
+from ..settings import (
+    ComdeSettings,
+    DiversityDeSettings,
+    EsSettings,
+    GaSettings,
+    MdeSettings,
+    Settings,
+    VesSettings,
+)
 
 # Ranking compares all pairs, so one generation of a larger population could outlast a time limit.
 LARGEST_POPULATION = 10_000
@@ -31,7 +40,7 @@ RECOMBINATIONS = (
 )
 
 COMMON = (
-    Option("seed", 0, whole(0), "Without a time limit, the same seed gives the same bits."),
+    Option("seed", 0, whole(0), "Without a time limit, the same seed gives the same result."),
     Option("time_limit", None, NON_NEGATIVE, "Cap in seconds; kernel compilation is not counted."),
     Option(
         "max_evaluations",
@@ -63,7 +72,7 @@ COMMON = (
         FUNCTION,
         "Called with the progress after each generation; a true result stops the run.",
     ),
-    Option("workers", 1, whole(1, 1024), "Processes for black-box calls and `cedo`'s episodes."),
+    Option("workers", 1, whole(1, 1024), "Processes for black-box calls and `cedo`'s heuristics."),
     Option("executor", None, EXECUTOR, "Runs that work in place of our own processes."),
     Option(
         "call_timeout",
@@ -98,6 +107,7 @@ def _equality_tolerance(default: float) -> Option:
 @dataclass(frozen=True)
 class SolverEntry:
     summary: str
+    settings: type[Settings]
     own_options: tuple[Option, ...]
 
     @property
@@ -108,6 +118,7 @@ class SolverEntry:
 SOLVERS = {
     "cedo": SolverEntry(
         "Chooses and combines searches by the model's structure",
+        Settings,
         (
             _population("Size of the first evolutionary run; by default from the model's size."),
             Option(
@@ -120,8 +131,8 @@ SOLVERS = {
                 "batch",
                 None,
                 whole(1, 10_000),
-                "Episodes or simulated points that are out at once; by default up to 4 episodes, "
-                "or 2 points.",
+                "Heuristic calls or simulated points that run in parallel; by default up to 4 "
+                "calls, or 2 points.",
             ),
             Option(
                 "noisy",
@@ -133,6 +144,7 @@ SOLVERS = {
     ),
     "mde": SolverEntry(
         "Modified differential evolution with global competitive ranking",
+        MdeSettings,
         (
             _PAPER,
             _population("NP; by default min(100, 10 n)."),
@@ -160,6 +172,7 @@ SOLVERS = {
     ),
     "diversity_de": SolverEntry(
         "Differential evolution with several offspring and promising infeasibility",
+        DiversityDeSettings,
         (
             _PAPER,
             _population("NP; by default 90."),
@@ -176,6 +189,7 @@ SOLVERS = {
     ),
     "comde": SolverEntry(
         "Differential evolution with directed mutation and a shrinking equality tolerance",
+        ComdeSettings,
         (
             _PAPER,
             _population("NP; by default 20 n below 5 variables, 10 n up to 10, and then 5 n."),
@@ -198,6 +212,7 @@ SOLVERS = {
     ),
     "ves": SolverEntry(
         "V(mu+1) evolution strategy with the 1/5 rule",
+        VesSettings,
         (
             _PAPER,
             _population("mu: mutants that make one child. It has no effect on the child.", 1),
@@ -209,6 +224,7 @@ SOLVERS = {
     ),
     "es": SolverEntry(
         "(mu+lambda) and (mu,lambda) evolution strategies",
+        EsSettings,
         (
             _PAPER,
             _population("mu; by default 100.", 1),
@@ -228,6 +244,7 @@ SOLVERS = {
     ),
     "ga": SolverEntry(
         "Real-coded genetic algorithm, the baseline of the evolution strategies",
+        GaSettings,
         (
             _PAPER,
             _population("By default 200.", 2),

@@ -12,8 +12,8 @@ from ..errors import OptionError
 from ..evaluate.native import helper, hot_helper
 from ..evaluate.prefetch import prefetch
 from ..evaluate.tape import LANES
-from ..options import Settings
 from ..problem.model import Flags, Floats, Indices
+from ..settings import ComdeSettings
 from .batch import (
     GENERATION,
     Batch,
@@ -64,7 +64,7 @@ def population_rule(variables: int) -> int:
     return variables * (20 if variables < 5 else 10 if variables <= 10 else 5)
 
 
-def setup(options: Settings, context: Context) -> Evolution:
+def setup(options: ComdeSettings, context: Context) -> Evolution:
     problem = context.problem
     rule = population_rule(context.size)
     size = context.population(options.population, rule if context.paper else min(rule, 200))

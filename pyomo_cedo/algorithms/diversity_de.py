@@ -5,7 +5,7 @@ incorporated to differential evolution for constrained optimization", Figure 1.
 from typing import NamedTuple
 
 from ..evaluate.native import helper
-from ..options import Settings
+from ..settings import DiversityDeSettings
 from .batch import (
     GENERATION,
     Batch,
@@ -31,7 +31,7 @@ class State(NamedTuple):
     scale_max: float
 
 
-def setup(options: Settings, context: Context) -> Evolution:
+def setup(options: DiversityDeSettings, context: Context) -> Evolution:
     size = context.population(options.population, 90)
     state = State(
         new_population(size, context.size),

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import OptionError
 from ..evaluate.native import helper
-from ..options import Settings
 from ..problem.model import Floats, Indices
+from ..settings import EsSettings
 from .batch import (
     COUNT,
     GENERATION,
@@ -53,7 +53,7 @@ class State(NamedTuple):
     panmictic: bool
 
 
-def setup(options: Settings, context: Context) -> Evolution:
+def setup(options: EsSettings, context: Context) -> Evolution:
     n = context.size
     mu = context.population(options.population, 100)
     offspring = options.offspring or 3 * mu

@@ -5,8 +5,8 @@ usefulness of evolution strategies to solve constrained optimization problems", 
 from typing import NamedTuple
 
 from ..evaluate.native import helper
-from ..options import Settings
 from ..problem.model import Floats
+from ..settings import GaSettings
 from .batch import (
     Batch,
     Context,
@@ -29,7 +29,7 @@ class State(NamedTuple):
     mutation_index: float
 
 
-def setup(options: Settings, context: Context) -> Evolution:
+def setup(options: GaSettings, context: Context) -> Evolution:
     size = context.population(options.population, 200)
     state = State(
         new_population(size, context.size),

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..evaluate.native import helper
-from ..options import Settings
 from ..problem.model import Floats, Indices
+from ..settings import MdeSettings
 from .batch import (
     FINISHED,
     GENERATION,
@@ -55,7 +55,7 @@ class State(NamedTuple):
     spread_tolerance: float
 
 
-def setup(options: Settings, context: Context) -> Evolution:
+def setup(options: MdeSettings, context: Context) -> Evolution:
     size = context.population(options.population, min(100, 10 * context.size))
     own_rule = context.paper and options.target is None
     donors = np.zeros((size + 1, context.size))

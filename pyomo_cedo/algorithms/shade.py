@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..evaluate.native import helper
-from ..options import Settings
 from ..problem.model import Floats
+from ..settings import Settings
 from .batch import (
     GENERATION,
     Batch,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..evaluate.native import helper, hot_helper
-from ..options import Settings
 from ..problem.model import Floats, Indices
+from ..settings import VesSettings
 from .batch import (
     GENERATION,
     Batch,
@@ -35,7 +35,7 @@ class State(NamedTuple):
     step_factor: float
 
 
-def setup(options: Settings, context: Context) -> Evolution:
+def setup(options: VesSettings, context: Context) -> Evolution:
     state = State(
         new_population(1, context.size),
         sigma=np.array([options.step_size]),

@@ -5,7 +5,7 @@ from argparse import Namespace
 from ..errors import CedoError
 from ..evaluate.kernel_cache import folder, is_writable
 from ..evaluate.native import KERNELS
-from ..plugin.rehearsal import rehearse_all
+from ..plugin.warm_up import warm_up_all
 from ..text import printable
 from .exit_codes import ExitCode
 
@@ -15,7 +15,7 @@ def run(arguments: Namespace) -> int:
     print(f"Preparing the kernels in '{printable(str(folder()))}'.", flush=True)
     if not (folder().is_dir() or is_writable()):
         raise CedoError(refusal)
-    rehearse_all()
+    warm_up_all()
     if not all(each.cache.is_kept for each in KERNELS):
         raise CedoError(refusal)
     print(f"All {len(KERNELS)} are ready: no solve will compile.")

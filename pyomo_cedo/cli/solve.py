@@ -4,14 +4,14 @@ import math
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from rich.live import Live
 from rich.text import Text
 
-from ..landscape.monitor import Progress
+from ..core.events import Event, GenerationsEnded, Listener, NewIncumbent
 from ..plugin.answer import Answer, Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import settings_for
@@ -32,8 +32,8 @@ def run(arguments: Namespace) -> int:
         solver_options(arguments),
     )
     model = load_model(arguments.model, arguments.data).model
-    with _live_progress() as observer, redirect_stdout(sys.stderr):
-        answer = solve_model(model, arguments.solver, settings, observer=observer)
+    with _live_progress() as listeners, redirect_stdout(sys.stderr):
+        answer = solve_model(model, arguments.solver, settings, listeners=listeners)
     tolerance = settings.feasibility_tolerance
     states = [
         (r, state) for r in answer.readings if answer.has_point and (state := _state(r, tolerance))
@@ -52,16 +52,17 @@ def run(arguments: Namespace) -> int:
 
 
 @contextmanager
-def _live_progress() -> Iterator[Callable[[Progress], None] | None]:
+def _live_progress() -> Iterator[list[Listener]]:
     terminal = console(stderr=True)
     if not terminal.is_terminal:
-        yield None
+        yield []
         return
     due = 0.0
 
-    def observe(progress: Progress) -> None:
+    def observe(event: Event) -> None:
         nonlocal due
-        if time.monotonic() >= due:
+        if isinstance(event, NewIncumbent | GenerationsEnded) and time.monotonic() >= due:
+            progress = event.progress
             due = time.monotonic() + 0.1
             text = (
                 f"{progress.seconds:.1f} s   {progress.evaluations:,} evaluations   "
@@ -71,7 +72,7 @@ def _live_progress() -> Iterator[Callable[[Progress], None] | None]:
 
     with Live(Text("starting"), console=terminal, transient=True, auto_refresh=False) as live:
         live.refresh()
-        yield observe
+        yield [observe]
 
 
 def _state(reading: Reading, tolerance: float) -> str | None:

@@ -1,1 +1,1 @@
-"""Linear models of a problem, and HiGHS, which solves them."""
+"""LP and MILP relaxations of a problem, their cuts, and HiGHS, which solves them."""

@@ -10,12 +10,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..problem.model import Flags, Floats, Indices
+from ..problem.tolerance import TINY
 from .program import LinearProgram
 
 # A range, or all the entries of a column or a row, this far from 1 call for another unit.
 _OUT_OF_SCALE = 1e3
 # Smaller entries are taken out of their rows, whose limits are widened to make up for it.
 _SMALLEST_KEPT = 1e-8
+# A row that needs a smaller entry is scaled up until that has this size.
+_RAISED_ENTRY = 1e-7
 # What an entry must be able to change in its row, for that to be scaled up or its column shifted
 _MATERIAL = 1e-8
 # No row is scaled up so far that an entry, or the rounding of a limit, passes these.
@@ -88,7 +91,7 @@ def _extremes(groups: Indices, sizes: Floats, count: int) -> tuple[Floats, Float
 
 
 def _power_of_two(factors: Floats) -> Floats:
-    """The nearest, by which scaling is exact."""
+    """The nearest powers of two, by which scaling is exact."""
     return np.exp2(np.rint(np.log2(factors)))
 
 
@@ -121,21 +124,21 @@ def _row_scaling(program: LinearProgram, rows: Indices, sizes: Floats, reach: Fl
     """Factors of at least 1, for rows that are small throughout or need a tiny entry."""
     count = len(program.row_lower)
     _, largest = _extremes(rows, sizes, count)
-    smallest, _ = _extremes(
-        rows, np.where(sizes * np.minimum(reach, 1e30) > _MATERIAL, sizes, 0), count
-    )
+    is_material = sizes > _MATERIAL / np.maximum(reach, TINY)
+    smallest, _ = _extremes(rows, np.where(is_material, sizes, 0), count)
     largest = np.where(largest > 0, largest, 1.0)
     factors = np.where(largest < 1 / _OUT_OF_SCALE, 1 / largest, 1.0)
     factors = np.maximum(
-        factors, np.minimum(10 * _SMALLEST_KEPT / smallest, _LARGEST_RAISED_ENTRY / largest)
+        factors, np.minimum(_RAISED_ENTRY / smallest, _LARGEST_RAISED_ENTRY / largest)
     )
     limits = np.abs([program.row_lower, program.row_upper])
     limit = np.where(np.isfinite(limits), limits, 0.0).max(axis=0)
-    most = _LARGEST_RAISED_LIMIT / np.maximum(limit, 1e-200)
+    most = _LARGEST_RAISED_LIMIT / np.maximum(limit, TINY)
     return _power_of_two(np.maximum(np.minimum(factors, most), 1.0))
 
 
 def _without_tiny_entries(program: LinearProgram, rows: Indices) -> LinearProgram:
+    """Drops them, and widens each row's limits by the most that they can add."""
     matrix, count = program.matrix, len(program.row_lower)
     tiny = (np.abs(matrix.data) < _SMALLEST_KEPT) & (matrix.data != 0)
     if not tiny.any():

@@ -1,4 +1,4 @@
-"""Which terms bend which way, alone or together. It is judged on samples, and so is no proof."""
+"""Detects which terms are convex or concave, alone or together. It samples, and so is no proof."""
 
 from functools import partial
 
@@ -10,8 +10,13 @@ from ..problem.graph import Graph
 from ..problem.model import Floats, Problem
 from ..problem.operators import Op
 
-BELOW, ABOVE = 1, -1  # the side from which a piece has to be estimated
+BELOW, ABOVE = 1, -1  # the side from which a term has to be estimated
 _MOST_DECOMPOSED = 150  # variables of one quadratic form
+# Shares that are rounding: of the largest eigenvalue, and of the values at a chord's ends
+_ZERO_EIGENVALUE, _NOISE = 1e-13, 1e-10
+# Every other chord is cut to this share, so that it sees a bend which long ones average out.
+_SHORT_CHORD = 0.1
+_FEWEST_CHORDS = 8
 
 
 def clusters(problem: Problem, weights: dict[int, float], binary: set[int]) -> dict[int, set[int]]:
@@ -54,23 +59,22 @@ def as_squares(graph: Graph, terms: dict[int, float]) -> dict[int, float] | None
     sizes, axes = np.linalg.eigh(matrix.toarray() / 2)
     squares = {}
     for size, axis in zip(sizes.tolist(), axes.T.tolist(), strict=True):
-        if abs(size) > 1e-13 * np.abs(sizes).max():
+        if abs(size) > _ZERO_EIGENVALUE * np.abs(sizes).max():
             along = graph.linear(zip(axis, nodes, strict=True))
             squares[graph.apply(Op.MUL, along, along)] = size
     return squares
 
 
 def curvatures(problem: Problem, nodes: list[int], samples: Floats) -> dict[int, int]:
-    """Compares each node at the middle of many chords with the mean of their ends."""
+    """Each node's curvature, from its value at the middle of many chords and at their ends."""
     half = len(samples) // 2
     one, other = samples[:half], samples[half : 2 * half]
-    # Short chords too, which see a bend that long ones average out
-    other = one + (other - one) * np.where(np.arange(half) % 2, 1.0, 0.1)[:, None]
+    other = one + (other - one) * np.where(np.arange(half) % 2, 1.0, _SHORT_CHORD)[:, None]
     function = partial(evaluate_points, nodes_of(problem.graph, problem.inputs, nodes))
     ends, middle = (function(one), function(other)), function((one + other) / 2)
     sag = (ends[0] + ends[1]) / 2 - middle
-    noise = 1e-10 * (np.abs(ends[0]) + np.abs(ends[1]))
+    noise = _NOISE * (np.abs(ends[0]) + np.abs(ends[1]))
     convex, concave = ~(sag < -noise).any(axis=0), ~(sag > noise).any(axis=0)
-    known = np.isfinite(sag).sum(axis=0) >= 8
+    known = np.isfinite(sag).sum(axis=0) >= _FEWEST_CHORDS
     verdicts = np.where(known & convex, BELOW, np.where(known & concave, ABOVE, 0))
     return dict(zip(nodes, verdicts.tolist(), strict=True))

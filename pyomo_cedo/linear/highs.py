@@ -1,4 +1,4 @@
-"""Linear and mixed-integer linear programs, solved by HiGHS within the budget.
+"""Linear programs (LP) and mixed-integer linear programs (MILP), solved by HiGHS within the budget.
 
 SciPy's `milp` wraps the same solver, but can neither keep a basis nor return earlier solutions.
 """
@@ -11,18 +11,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..landscape import costs
-from ..landscape.budget import Budget
+from ..core import costs
+from ..core.budget import Budget
 from ..problem.model import Flags, Floats
 from .conditioning import Conditioned, Ranges
 from .highs_job import Job, Runner
 from .placement import LATE, run_in_process, run_in_thread
 from .program import LinearProgram, dual_bound
 
+SEEDS = 2**31  # HiGHS's options are 32-bit integers
 _HUGE = 1e14  # HiGHS refuses matrix entries from 1e15
-_QUICK_SIZE = 1500  # a linear program up to this size cannot run for long
-# For the many small programs of a search
-_QUICK_OPTIONS = {
+_QUICK_SIZE = 1500  # an LP up to this size cannot run for long
+# An LP's limit on simplex iterations: for each row and column, and beside those
+_ITERATIONS_EACH, _FEWEST_ITERATIONS = 20, 1000
+_LEAST_SECONDS = 1e-3
+# Presolve soon removes fixed columns. These shares of the work stay, and go with them.
+_FIXED_WORK, _FREE_WORK = 0.2, 0.8
+# For the many small sub-MIPs of a search
+_SUB_MIP_OPTIONS = {
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
     "mip_find_analytic_centre": False,
@@ -34,16 +40,22 @@ _QUICK_OPTIONS = {
 }
 
 
+class MilpLimits(NamedTuple):
+    nodes: int
+    gap: float  # relative
+    time_share: float  # of the time limit
+
+
 class Vertex(NamedTuple):
     point: Floats
     duals: Floats
 
 
-class Branched(NamedTuple):
+class MilpResult(NamedTuple):
     """What branch and bound found below its cutoff."""
 
     solutions: list[Floats]  # best first
-    # No solution is below this
+    # The dual bound: no solution is below this
     bound: float
     # Whether it ended by its gap, which may be loose, and not by a limit
     finished: bool
@@ -54,56 +66,75 @@ class Branched(NamedTuple):
 
 class Highs:
     def __init__(self, budget: Budget, seed: int = 0) -> None:
-        self._budget, self._seed = budget, seed
+        self._budget, self._seed = budget, seed % SEEDS
+        # Marks the LPs that share a basis
         self._series = uuid.uuid4().int
+        # Of the last run, by HiGHS's name for it
         self.status = ""
 
-    def linear(
+    def solve_lp(
         self, program: LinearProgram, time_share: float = 1.0, fresh: bool = False, **options: Any
     ) -> Vertex | None:
-        """Unless `fresh` it starts from the last basis, so the shape must stay the same."""
+        """The optimum. Unless `fresh` it starts from the last basis, which needs the same shape."""
         if fresh:
             self._series = uuid.uuid4().int
-        limit = 20 * sum(program.matrix.shape) + 1000
+        limit = _ITERATIONS_EACH * sum(program.matrix.shape) + _FEWEST_ITERATIONS
         presolve = "on" if fresh else "off"
         options = {"presolve": presolve, "simplex_iteration_limit": limit, **options}
         result = self._run(program, None, options, time_share, lambda _: None)
         return Vertex(result["point"], result["duals"]) if self.status == "kOptimal" else None
 
-    def continuous(self, program: LinearProgram, time_share: float) -> Floats | None:
+    def solve_lp_relaxation(self, program: LinearProgram, time_share: float) -> Floats | None:
         """The optimum with all columns taken as continuous, whatever the scale of the numbers."""
         conditioned = Conditioned(program, np.zeros(len(program.cost), dtype=bool))
-        vertex = self.linear(conditioned.program, time_share, fresh=True)
+        vertex = self.solve_lp(conditioned.program, time_share, fresh=True)
         return None if vertex is None else conditioned.unscaled(vertex.point)
 
-    def mixed(
+    def solve_sub_mip(
         self,
         program: LinearProgram,
         integer: Flags,
-        nodes: int,
-        gap: float,
+        limits: MilpLimits,
         cutoff: float,
-        time_share: float,
-        searching: bool = False,
+        seeks_feasibility: bool,
+    ) -> MilpResult:
+        """A quick branch and bound. `seeks_feasibility` adds HiGHS's start heuristics."""
+        options = _SUB_MIP_OPTIONS | {
+            "mip_heuristic_run_feasibility_jump": seeks_feasibility,
+            "mip_heuristic_run_rens": seeks_feasibility,
+        }
+        return self._branch_and_bound(program, integer, limits, options, cutoff)
+
+    def solve_milp(
+        self,
+        program: LinearProgram,
+        integer: Flags,
+        limits: MilpLimits,
+        watch: Callable[[Floats], None],
+        start: Floats | None = None,
+    ) -> MilpResult:
+        """Branch and bound with HiGHS's own settings. `watch` sees each better solution at once."""
+        return self._branch_and_bound(program, integer, limits, {}, math.inf, watch, start)
+
+    def _branch_and_bound(
+        self,
+        program: LinearProgram,
+        integer: Flags,
+        limits: MilpLimits,
+        options: dict[str, Any],
+        cutoff: float,
         watch: Callable[[Floats], None] | None = None,
         start: Floats | None = None,
-        **overrides: Any,
-    ) -> Branched:
-        """`searching` asks for more work on a first solution. With `watch`, which sees each better
-        solution at once, the program is the whole problem and HiGHS keeps its own settings.
-        """
-        conditioned, met = Conditioned(program, integer), list[Floats]()
+    ) -> MilpResult:
+        conditioned = Conditioned(program, integer)
         scaled, unit = conditioned.program, conditioned.cost_unit
-        options = {
-            **({} if watch else _QUICK_OPTIONS),
-            "mip_heuristic_run_feasibility_jump": searching or watch is not None,
-            "mip_heuristic_run_rens": searching or watch is not None,
-            "mip_max_nodes": nodes,
-            "mip_rel_gap": gap,
+        options = options | {
+            "mip_max_nodes": limits.nodes,
+            "mip_rel_gap": limits.gap,
             "mip_abs_gap": 0.0,
             "objective_bound": cutoff / unit,
-            **overrides,
         }
+        met: list[Floats] = []
 
         def improved(solution: Floats) -> None:
             (watch or met.append)(conditioned.unscaled(solution))
@@ -111,16 +142,16 @@ class Highs:
         result: Job = {}
         if integer.any():
             start = None if start is None else conditioned.scaled(start)
-            result = self._run(scaled, integer, options, time_share, improved, start)
-        elif (vertex := self.linear(scaled, time_share, fresh=True)) is not None:
+            result = self._run(scaled, integer, options, limits.time_share, improved, start)
+        elif (vertex := self.solve_lp(scaled, limits.time_share, fresh=True)) is not None:
             result = {"point": vertex.point, "bound": dual_bound(scaled, vertex.duals)}
         found = [conditioned.unscaled(result["point"])] if "point" in result else []
         found = [x for x in found + met[::-1] if program.cost @ x + program.offset <= cutoff]
         if self.status in ("kInfeasible", "kObjectiveBound") and not found:
-            return Branched([], cutoff, True, unit, conditioned.ranges)
+            return MilpResult([], cutoff, True, unit, conditioned.ranges)
         sound = self.status in ("kOptimal", "kSolutionLimit", "kTimeLimit") and "bound" in result
         bound = min(unit * float(result["bound"]), cutoff) if sound else -math.inf
-        return Branched(found, bound, self.status == "kOptimal", unit, conditioned.ranges)
+        return MilpResult(found, bound, self.status == "kOptimal", unit, conditioned.ranges)
 
     @cached_property
     def _runner(self) -> Runner:
@@ -135,36 +166,50 @@ class Highs:
         improved: Callable[[Floats], None],
         start: Floats | None = None,
     ) -> Job:
-        budget, matrix, self.status = self._budget, program.matrix, "kError"
+        """Runs HiGHS where it can be ended if need be, and charges for the work."""
+        budget = self._budget
+        self.status = "kError"
         budget.check_time()
-        limits = (program.lower, program.upper, program.row_lower, program.row_upper)
-        moderate = all((np.abs(numbers) < _HUGE).all() for numbers in (matrix.data, program.cost))
-        if not moderate or any(np.isnan(numbers).any() for numbers in (*limits, program.offset)):
+        if not _is_acceptable(program):
             return {}
-        by_rows, minimise, columns = 2, 1, len(program.cost)
-        whole = np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32)
+        allotted = time_share * budget.time_limit
         job: Job = {
-            "model": (
-                *(columns, matrix.shape[0], matrix.nnz, by_rows, minimise, program.offset),
-                *(program.cost, *limits, matrix.indptr, matrix.indices, matrix.data, whole),
-            ),
+            "model": _model_arguments(program, integer),
             "options": {"random_seed": self._seed, **options},
-            "seconds": max(min(budget.seconds_left, time_share * budget.time_limit), 1e-3),
+            "seconds": max(min(budget.seconds_left, allotted), _LEAST_SECONDS),
             "start": start,
             "mixed": integer is not None,
             "series": self._series if integer is None else None,
         }
-        # Its presolve soon removes the columns that are fixed.
-        size = program.size * (0.2 + 0.8 * (program.lower < program.upper).sum() / max(columns, 1))
-        quick = integer is None and size <= _QUICK_SIZE
-        result = (
-            run_in_thread(self._runner, job, improved) if quick else run_in_process(job, improved)
-        )
+        free = (program.lower < program.upper).sum()
+        size = program.size * (_FIXED_WORK + _FREE_WORK * free / max(len(program.cost), 1))
+        if integer is None and size <= _QUICK_SIZE:
+            result = run_in_thread(self._runner, job, improved)
+            if result["status"] == LATE:
+                del self._runner  # it is still at work
+        else:
+            result = run_in_process(job, improved)
         self.status = result["status"]
-        if quick and self.status == LATE:
-            del self._runner  # it is still at work
-        price = costs.linear_program if integer is None else costs.mixed_program
-        work = price(size, result.get("iterations", 0))
-        share = time_share * budget.time_limit
-        budget.charge(min(job["seconds"] if self.status == LATE else work, share))
+        price = costs.lp if integer is None else costs.milp
+        work = job["seconds"] if self.status == LATE else price(size, result.get("iterations", 0))
+        budget.charge(min(work, allotted))
         return result
+
+
+def _is_acceptable(program: LinearProgram) -> bool:
+    """Whether HiGHS takes these numbers."""
+    limits = program.lower, program.upper, program.row_lower, program.row_upper, program.offset
+    is_moderate = all((np.abs(part) < _HUGE).all() for part in (program.matrix.data, program.cost))
+    return is_moderate and not any(np.isnan(part).any() for part in limits)
+
+
+def _model_arguments(program: LinearProgram, integer: Flags | None) -> tuple[Any, ...]:
+    """The arguments of HiGHS's `passModel`."""
+    matrix, (rows, columns) = program.matrix, program.matrix.shape
+    by_rows, minimise = 2, 1
+    integrality = np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32)
+    return (
+        *(columns, rows, matrix.nnz, by_rows, minimise, program.offset, program.cost),
+        *(program.lower, program.upper, program.row_lower, program.row_upper),
+        *(matrix.indptr, matrix.indices, matrix.data, integrality),
+    )

@@ -9,6 +9,7 @@ from ..problem.model import Floats
 
 # A reduced cost that is this share of its terms, or of the largest dual, counts as 0.
 _ROUNDING = 1e-12
+_ENTRIES_LIKE_A_ROW = 5
 
 
 class LinearProgram(NamedTuple):
@@ -25,12 +26,13 @@ class LinearProgram(NamedTuple):
 
     @property
     def unit(self) -> float:
-        """HiGHS would take costs below its tolerance for 0, so it gets them divided by this."""
+        """What the costs are divided by, since HiGHS would take small ones for 0."""
         return min(float(np.abs(self.cost).max(initial=0.0)) or 1.0, 1.0)
 
     @property
     def size(self) -> float:
-        return sum(self.matrix.shape) + self.matrix.nnz / 5
+        """The measure of its size that prices rest on."""
+        return sum(self.matrix.shape) + self.matrix.nnz / _ENTRIES_LIKE_A_ROW
 
 
 def dual_bound(program: LinearProgram, duals: Floats) -> float:

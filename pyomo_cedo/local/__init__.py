@@ -1,1 +1,1 @@
-"""From a point to a nearby feasible or locally best one."""
+"""Local NLP solves and local search: from a point to a nearby feasible or locally optimal one."""

@@ -1,24 +1,59 @@
-"""Local search over the integers: steps and swaps, with the continuous part solved again."""
+"""1-opt and 2-opt local search over the integers, with the continuous part solved again."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..landscape import costs
-from ..landscape.landscape import Candidate
+from ..core import costs
+from ..core.candidate import Candidate
 from ..problem.model import Floats
-from .continuous import LocalSolver
+from .solver import LocalSolver
 
-_MOST_MOVES = 3000
+
+@dataclass(frozen=True)
+class IntegerMoveParameters:
+    enabled: bool = True
+    # Of one neighbourhood: the most points, and the most numbers in them
+    most_neighbours: int = 3000
+    most_numbers: int = 2_000_000
+    least_gain: float = 1e-9
+    # The whole search may take this many times the work that is allowed between gains.
+    total_work: float = 10
+
+
+def improve_integers(
+    local: LocalSolver, start: Candidate, random: np.random.Generator, work: float
+) -> Candidate:
+    """Moves to better neighbours until there is none, or `work` has been spent without a gain."""
+    evaluator, budget = local.evaluator, local.evaluator.budget
+    parameters = evaluator.parameters(IntegerMoveParameters)
+    if not (parameters.enabled and evaluator.problem.integer.any()):
+        return start
+    current = start
+    solved = {start.point[evaluator.problem.integer].tobytes()}
+    last_work = budget.work + parameters.total_work * work
+    while budget.work < last_work:
+        until = budget.work + work
+        for points in _neighbours(local, current.point, random):
+            budget.charge(costs.neighbours(len(points), len(evaluator.allowance)))
+            if (found := _better_neighbour(local, current, points, solved, until)) is not None:
+                current = found
+                break
+        else:
+            break
+    return current
 
 
 def _neighbours(local: LocalSolver, point: Floats, random: np.random.Generator) -> Iterator[Floats]:
     """First the points one step away, and then those that take two steps at once."""
-    problem = local.landscape.problem
+    problem = local.evaluator.problem
+    parameters = local.evaluator.parameters(IntegerMoveParameters)
     up = np.flatnonzero(problem.integer & (point < problem.upper))
     down = np.flatnonzero(problem.integer & (point > problem.lower))
     columns, signs = np.r_[up, down], np.r_[np.ones(len(up)), -np.ones(len(down))]
-    steps, most = len(columns), min(_MOST_MOVES, 2_000_000 // len(point))
+    steps = len(columns)
+    most = min(parameters.most_neighbours, parameters.most_numbers // len(point))
     if steps * (steps - 1) <= 2 * most:
         first, second = np.triu_indices(steps, 1)
     else:
@@ -32,48 +67,29 @@ def _neighbours(local: LocalSolver, point: Floats, random: np.random.Generator) 
             yield points
 
 
-def _improvement(
-    local: LocalSolver, current: Candidate, points: Floats, tried: set[bytes], until: float
+def _better_neighbour(
+    local: LocalSolver, current: Candidate, points: Floats, solved: set[bytes], until: float
 ) -> Candidate | None:
-    landscape, problem = local.landscape, local.landscape.problem
-    most = min(
-        local.neighbours_each * len(current.point), max(landscape.budget.evaluations_left, 1)
-    )
-    points = points[: int(min(len(points), most))]
-    values = landscape.batch(points)
-    violation = np.maximum(problem.excess(values[:, 1:]) - landscape.allowance, 0.0).sum(axis=1)
-    order = np.lexsort((values[:, 0], violation))
-    best = landscape.offer(points[order[0]], values[order[0]])
+    """Evaluates all of the points, and solves the NLPs of the most promising until `until`."""
+    evaluator, problem = local.evaluator, local.evaluator.problem
+    least_gain = evaluator.parameters(IntegerMoveParameters).least_gain
+    affordable = max(evaluator.budget.evaluations_left, 1)
+    points = points[: int(min(len(points), local.neighbours_each * len(current.point), affordable))]
+    values = evaluator.batch(points)
+    violation = np.maximum(problem.excess(values[:, 1:]) - evaluator.allowance, 0.0).sum(axis=1)
+    first = np.lexsort((values[:, 0], violation))[0]
+    best = local.pool.offer(evaluator.judge(points[first], values[first]))
     if problem.integer.all():
         return best if best.beats(current) else None
-    if best.beats(current, 1e-9):
+    if best.beats(current, least_gain):
         return local.improve(best.point)
     # Moves that look best while the continuous part stays are tried first.
     for at in np.lexsort((violation, ~(values[:, 0] < current.objective))):
-        key = points[at, problem.integer].tobytes()
-        if landscape.budget.work > until and len(tried) > local.fewest_neighbours:
+        if evaluator.budget.work > until and len(solved) > local.fewest_neighbours:
             break
-        if key not in tried and local.bounds_given(points[at]) is not None:
-            tried.add(key)
-            if (found := local.improve(points[at])).beats(current, 1e-9):
+        assignment = points[at, problem.integer].tobytes()
+        if assignment not in solved and local.bounds_given(points[at]) is not None:
+            solved.add(assignment)
+            if (found := local.improve(points[at])).beats(current, least_gain):
                 return found
     return None
-
-
-def climb(
-    local: LocalSolver, start: Candidate, random: np.random.Generator, work: float
-) -> Candidate:
-    """Moves to better neighbours until there is none, or `work` has been spent without a gain."""
-    landscape, current = local.landscape, start
-    tried = {start.point[landscape.problem.integer].tobytes()}
-    latest = landscape.budget.work + 10 * work
-    while landscape.budget.work < latest:
-        until = landscape.budget.work + work
-        for points in _neighbours(local, current.point, random):
-            landscape.budget.charge(costs.neighbours(len(points), len(landscape.allowance)))
-            if (found := _improvement(local, current, points, tried, until)) is not None:
-                current = found
-                break
-        else:
-            break
-    return current

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..landscape import costs
+from ..core import costs
 from ..problem.model import Floats
 from ..workers import hosts
 from ..workers.signals import DeferredSignals
 from . import pounce_job
+from .parameters import LEAST_VIOLATION, Effort
 from .pounce_job import Job
 from .subproblem import Subproblem
 
@@ -33,27 +34,17 @@ _SURPLUS_SLACK = 1e-3
 _STEEPEST_SCALED, _LEAST_FACTOR = 100.0, 1e-8
 
 
-class Effort(NamedTuple):
-    iterations: int
-    # After this many without halving a violation that is far from small, it gives up
-    patience: int
-    # Of the time limit, after which it gives up
-    time_share: float
-    # Whether it goes on past that share once it is nearly feasible
-    finishes: bool = False
+class KktPoint(NamedTuple):
+    """The last iterate of a solve, which meets the KKT conditions if that has converged."""
 
-
-class Stationary(NamedTuple):
     point: Floats
     converged: bool
     # In POUNCE's signs: for the subproblem's rows, and for its variables' lower and upper bounds
     multipliers: tuple[Floats, Floats, Floats] | None = None
-    # Whether it used up its share of the time limit
-    is_late: bool = False
 
     def duals(self, sub: Subproblem) -> Floats:
         """The objective's rate of change with each of the problem's constraints."""
-        duals = np.zeros(len(sub.landscape.allowance))
+        duals = np.zeros(len(sub.evaluator.allowance))
         duals[sub.rows] = 0.0 if self.multipliers is None else -self.multipliers[0]
         return duals
 
@@ -63,9 +54,9 @@ def solve(
     point: Floats,
     effort: Effort,
     options: dict[str, Any],
-    warm: Stationary | None = None,
+    warm: KktPoint | None = None,
     report: Callable[[], None] | None = None,
-) -> Stationary:
+) -> KktPoint:
     """Solves the subproblem from `point`. `report` is called after each iteration.
 
     `options` are Ipopt's. A large subproblem goes to a host process, so that a long factorisation
@@ -76,11 +67,11 @@ def solve(
     callbacks.raise_error()
     if result is None:
         return callbacks.latest
-    sub.landscape.budget.charge(costs.interior_solve(callbacks.size, result["flops"]))
+    sub.evaluator.budget.charge(costs.interior_solve(callbacks.size, result["flops"]))
     if not np.isfinite(result["point"]).all():
         return callbacks.latest
     reached = sub.place(point, result["point"])
-    return Stationary(reached, result["converged"], result["multipliers"], callbacks.latest.is_late)
+    return KktPoint(reached, result["converged"], result["multipliers"])
 
 
 def start_ahead(variables: int, rows: int) -> None:
@@ -106,7 +97,7 @@ class Callbacks:
         self, sub: Subproblem, point: Floats, effort: Effort, report: Callable[[], None] | None
     ) -> None:
         self._sub, self._start, self._effort, self._report = sub, point, effort, report
-        self._budget = budget = sub.landscape.budget
+        self._budget = budget = sub.evaluator.budget
         self._due = budget.seconds + effort.time_share * budget.time_limit
         self._limits = _row_limits(sub)
         self._values, self._entries = sub.linearise(point)
@@ -115,16 +106,16 @@ class Callbacks:
         # The violation to halve, and the iterations that it has stood
         self._mark, self._stalled = math.inf, 0
         self._error: BaseException | None = None
-        self.latest = Stationary(point, False)
+        self.latest = KktPoint(point, False)
         self.needs_host = len(sub.free) + len(sub.rows) > _LARGEST_IN_PROCESS
         self.size = len(sub.free) + len(sub.rows) + len(sub.entry_rows)
         self._pattern = None
-        if sub.landscape.hessian is not None:
+        if sub.evaluator.hessian is not None:
             self._pattern = sub.hessian_pattern
             self.size += len(self._pattern[0])
 
-    def job(self, options: dict[str, Any], warm: Stationary | None) -> Job:
-        sub, is_scaled = self._sub, self._sub.landscape.problem.is_scaled
+    def job(self, options: dict[str, Any], warm: KktPoint | None) -> Job:
+        sub, is_scaled = self._sub, self._sub.evaluator.problem.is_scaled
         iterations = min(self._effort.iterations, _MOST_ITERATIONS)
         options = {"print_level": 0, "sb": "yes", "max_iter": iterations, **options}
         if self._budget.time_limit < math.inf and not self.needs_host:
@@ -196,9 +187,9 @@ class Callbacks:
         is_finishing = effort.finishes and violation < _NEARLY_FEASIBLE
         is_late = self._budget.seconds > self._due and not is_finishing
         point = sub.place(self._start, self._iterate[sub.free])
-        self.latest = Stationary(point, False, is_late=is_late)
+        self.latest = KktPoint(point, False)
         is_due = violation < _WORTH_OFFERING or self._iterations % _OFFER_PERIOD == 0
-        if not sub.relaxed and (is_due or self._report):
+        if not sub.is_relaxation and (is_due or self._report):
             sub.values(point)
         if self._report is not None:
             self._report()
@@ -213,8 +204,8 @@ class Callbacks:
         return point
 
     def _scaling(self) -> tuple[float, Floats, Floats]:
-        """The user's factors; and where there is none, Ipopt's own rule."""
-        sub, problem = self._sub, self._sub.landscape.problem
+        """The scaling factors: the user's, and where there is none, by Ipopt's own rule."""
+        sub, problem = self._sub, self._sub.evaluator.problem
         columns = np.nan_to_num(problem.variable_scales[sub.free], nan=1.0)
         steepest = np.zeros(len(sub.outputs))
         np.maximum.at(steepest, sub.entry_rows, np.abs(self._entries) / columns[sub.entry_columns])
@@ -225,10 +216,10 @@ class Callbacks:
 
 
 def _row_limits(sub: Subproblem) -> tuple[Floats, Floats]:
-    """POUNCE refuses more equalities than variables, even if they repeat each other."""
+    """The rows' limits, with narrow ranges where POUNCE would refuse too many equalities."""
     lower, upper = sub.row_lower, sub.row_upper
     equal = lower == upper
     if equal.sum() <= len(sub.free):
         return lower, upper
-    slack = equal * max(_SURPLUS_SLACK * sub.landscape.tolerance, 1e-12)
+    slack = equal * max(_SURPLUS_SLACK * sub.evaluator.tolerance, LEAST_VIOLATION)
     return lower - slack, upper + slack

@@ -8,22 +8,25 @@ from scipy.sparse import csc_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from ..landscape import costs
-from ..landscape.budget import Budget
+from ..core import costs
+from ..core.budget import Budget
 from ..problem.model import Floats, Indices
 
 DampedSystem = Callable[[Floats], Floats]
 _QUICK_SIZE = 1000  # even dense factors take only a moment
+_DENSE_PRODUCTS = 1 / 3  # of a factorisation, in the cube of its size
 
 
 class Matrix(NamedTuple):
+    """A sparse matrix in coordinate form."""
+
     rows: Indices
     columns: Indices
     entries: Floats
     width: int
 
     def augmented(self, weight: float) -> tuple[csc_array, Indices]:
-        """Itself beside its transpose, since one long row fills their product; and its rows."""
+        """The augmented system and its rows. One long row would fill the normal equations."""
         used, rows = np.unique(self.rows, return_inverse=True)
         diagonal, rows = np.arange(self.width + len(used)), rows + self.width
         damping = np.where(diagonal < self.width, weight, -weight)
@@ -47,7 +50,7 @@ def damped_system(matrix: Matrix, weight: float, budget: Budget) -> DampedSystem
 
 
 def worst_seconds(matrix: Matrix) -> float:
-    """Modelled, of one `damped_system`. No limit or Ctrl-C can end SuperLU, so this comes first.
+    """The most that one `damped_system` can cost. No limit or Ctrl-C can end SuperLU.
 
     It prices factors that fill a band, with the longest rows and columns set aside until last.
     """
@@ -57,7 +60,7 @@ def worst_seconds(matrix: Matrix) -> float:
     lengths = np.diff(system.indptr).astype(float)
     short = lengths <= np.sqrt(len(lengths)) / 2
     rest, aside = system[:, short].tocsr()[short], float((~short).sum())
-    products = aside**3 / 3
+    products = aside * aside * aside * _DENSE_PRODUCTS
     if short.any():
         place = np.argsort(reverse_cuthill_mckee(rest, symmetric_mode=True))
         reach = place - np.minimum.reduceat(place[rest.indices], rest.indptr[:-1]) + aside

@@ -40,7 +40,7 @@ class NearMiss:
         misses = np.abs(self._shortfalls(values))
         self._is_dense = len(sub.free) * len(sub.rows) <= _MOST_DENSE_ENTRIES
         self.is_near = (
-            misses <= _NEAR * changes(self.scale) + sub.landscape.tolerance / _NEAR
+            misses <= _NEAR * changes(self.scale) + sub.evaluator.tolerance / _NEAR
         ).all()
         # Whether an equality is missed by more than the solvers' precision explains
         is_equality = sub.row_lower == sub.row_upper
@@ -48,7 +48,7 @@ class NearMiss:
 
     def widened(self, point: Floats) -> Subproblem:
         """The subproblem with room in its rows, so that rows which nearly agree do not clash."""
-        sub, band = self._sub, _BAND * self._sub.landscape.tolerance
+        sub, band = self._sub, _BAND * self._sub.evaluator.tolerance
         room = np.full(len(sub.rows), band)
         if self._is_dense:
             equalities = np.flatnonzero(sub.row_lower == sub.row_upper)
@@ -76,13 +76,13 @@ class NearMiss:
                 return
             matrix = (jacobian * movable)[active]
             # A direction that changes the rows by less than the tolerance is not worth a step.
-            cutoff = _BAND * sub.landscape.tolerance / (np.linalg.norm(matrix) or 1.0)
+            cutoff = _BAND * sub.evaluator.tolerance / (np.linalg.norm(matrix) or 1.0)
             step = lstsq(matrix, shortfalls[active], min(cutoff, 0.5), check_finite=False)[0]
             wanted = point[sub.free] + step * scale
             point = sub.place(point, wanted)
             movable &= point[sub.free] == wanted
             values = sub.unoffered_values(point)
-            if sub.keep(sub.landscape.revisit(point)).violation < _NEAR * sub.landscape.tolerance:
+            if sub.offer(sub.evaluator.revisit(point)).violation < _NEAR * sub.evaluator.tolerance:
                 return
 
     def _shortfalls(self, values: Floats) -> Floats:

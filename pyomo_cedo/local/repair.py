@@ -1,25 +1,42 @@
-"""Newton-type projection of a point onto the constraints, with exact sparse derivatives.
+"""Repair: Newton-type projection of a point onto the constraints, with exact sparse derivatives.
 
 This is Takahama and Sakai's gradient-based mutation, with conjugate gradients in place of the
 pseudo-inverse, so that the work grows with the Jacobian's entries alone.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core import costs
+from ..core.evaluator import Evaluator
 from ..evaluate.derivatives import Sweeps, sweep_row
 from ..evaluate.native import compact_helper, helper, hot_helper, kernel
 from ..evaluate.nodes import evaluate_point
-from ..landscape import costs
-from ..landscape.landscape import Landscape
 from ..problem.model import Floats
 
-_MOST_CG_STEPS = 150
+# Conjugate gradients end after so many steps, or at this share of the first squared gradient.
+_MOST_CG_STEPS, _CG_TOLERANCE = 150, 1e-12
+_STEEPEST = 1e150  # a larger derivative counts as 0, since its square would overflow
+# The line search divides its step by this, down to that share.
+_BACKTRACKING, _SHORTEST_STEP = 4, 0.02
+_MOST_EVALUATIONS = 1e9
+
+
+@dataclass(frozen=True)
+class RepairParameters:
+    enabled: bool = True
+    # It ends at this share of the feasibility tolerance.
+    precision: float = 1e-4
+    # Modelled seconds by which it may pass the time limit
+    overrun: float = 0.1
 
 
 class Projection(NamedTuple):
+    """The kernel's data and work arrays."""
+
     sweeps: Sweeps
     # By output, so the first, which is the objective's, is open
     row_lower: Floats
@@ -41,7 +58,7 @@ class Projection(NamedTuple):
 
 @hot_helper
 def _square(number: float) -> float:
-    """A power would compile a loop."""
+    """The square by a product, since a power would compile a loop."""
     return number * number
 
 
@@ -63,8 +80,8 @@ def _linearise(p: Projection) -> bool:
             sweep_row(sweeps, row, p.entries)
             length = 0.0
             for entry in range(sweeps.row_start[row], sweeps.row_start[row + 1]):
-                slope = p.entries[entry] * p.scale[sweeps.columns[entry]]
-                p.entries[entry] = slope if abs(slope) < 1e150 else 0.0
+                derivative = p.entries[entry] * p.scale[sweeps.columns[entry]]
+                p.entries[entry] = derivative if abs(derivative) < _STEEPEST else 0.0
                 length += _square(p.entries[entry])
             p.weight[row] = 1 / math.sqrt(length) if length > 0 else 0.0
         p.residual[row] = shortfall * p.weight[row]
@@ -92,7 +109,7 @@ def _least_squares(p: Projection) -> None:
         for j in range(n):
             size += _square(gradient[j])
         first = first if count else size
-        if not size > 1e-12 * first:
+        if not size > _CG_TOLERANCE * first:
             return
         for j in range(n):
             direction[j] = gradient[j] + (size / previous if count else 0.0) * direction[j]
@@ -122,6 +139,7 @@ def _distance(p: Projection) -> float:
 
 @compact_helper
 def _project(p: Projection, point: Floats, lower: Floats, upper: Floats, most: int) -> int:
+    """Gauss-Newton steps with backtracking, in place. Gives the evaluations used."""
     used, length, before = 0, 1.0, math.inf
     for row in range(len(p.weight)):
         p.weight[row] = 0.0
@@ -137,10 +155,10 @@ def _project(p: Projection, point: Floats, lower: Floats, upper: Floats, most: i
                 break
             before, length = _distance(p), 1.0
             _least_squares(p)
-        elif used == 1 or length < 0.02:
+        elif used == 1 or length < _SHORTEST_STEP:
             break
         else:
-            length /= 4
+            length /= _BACKTRACKING
         # A variable that a bound stops is held there, and the others take over its share.
         blocked = False
         for j in range(len(point)):
@@ -169,15 +187,18 @@ def project_each(
 
 
 class Repair:
-    def __init__(self, landscape: Landscape) -> None:
-        self._landscape = landscape
-        problem, sweeps = landscape.problem, landscape.sweeps
+    """Calls the kernel within the budget."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self._parameters = evaluator.parameters(RepairParameters)
+        problem, sweeps = evaluator.problem, evaluator.sweeps
         outputs, n = len(problem.outputs), len(problem.variables)
         self._projection = Projection(
             sweeps,
             np.r_[-np.inf, problem.row_lower],
             np.r_[np.inf, problem.row_upper],
-            1e-4 * landscape.tolerance,
+            self._parameters.precision * evaluator.tolerance,
             np.zeros(outputs),
             np.zeros(len(sweeps.columns)),
             weight=np.zeros(outputs),
@@ -195,18 +216,19 @@ class Repair:
         self, points: Floats, lower: Floats, upper: Floats, scale: Floats, most: int
     ) -> None:
         """Projects the points in place. Variables whose `scale` is 0 stay as they are."""
-        budget, projection = self._landscape.budget, self._projection
+        budget, projection = self._evaluator.budget, self._projection
         budget.check_time()
         size = len(projection.entries) + len(projection.values) + len(scale)
         # The kernel cannot look at the clock.
-        dearest = costs.repair(1, self._landscape.gradient_cost, 2 * _MOST_CG_STEPS, size)
-        affordable = min(budget.evaluations_left - 1, (budget.seconds_left + 0.1) / dearest, 1e9)
+        dearest = costs.repair(1, self._evaluator.gradient_cost, 2 * _MOST_CG_STEPS, size)
+        in_time = (budget.seconds_left + self._parameters.overrun) / dearest
+        affordable = min(budget.evaluations_left - 1, in_time, _MOST_EVALUATIONS)
         most = int(min(most, affordable // len(points)))
-        if most < 2:
+        if most < 2 or not self._parameters.enabled:
             return
         projection.products[0] = 0
         used = project_each(projection, points, lower, upper, scale, most)
         budget.evaluations += used
         budget.charge(
-            costs.repair(used, self._landscape.gradient_cost, projection.products[0], size)
+            costs.repair(used, self._evaluator.gradient_cost, projection.products[0], size)
         )

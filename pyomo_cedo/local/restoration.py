@@ -1,4 +1,4 @@
-"""A feasible point of a large subproblem, by Levenberg and Marquardt's method within the bounds.
+"""Feasibility restoration on a large subproblem, by Levenberg-Marquardt steps within the bounds.
 
 An interior-point method that starts far from the constraints often never reaches them. These steps
 ignore the objective, cost a fraction of its iterations, and get there more often.
@@ -6,6 +6,7 @@ ignore the objective, cost a fraction of its iterations, and get there more ofte
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,42 @@ from ..problem.model import Floats
 from .least_squares import DampedSystem, Matrix, damped_system, worst_seconds
 from .subproblem import Subproblem
 
-_MOST_STEPS = 60
-# It gives up when so many steps leave this share of the distance.
-_WINDOW, _SLOW = 8, 0.7
-# Modelled seconds: for one factorisation at worst, and by which that may pass the time limit
-_DEAREST, _OVERRUN = 3.0, 0.3
-_DAMPINGS, _ACTIVE_SETS, _CORRECTIONS = 6, 3, 2
+
+@dataclass(frozen=True)
+class RestorationParameters:
+    enabled: bool = True
+    steps: int = 60
+    # It ends at this share of the feasibility tolerance,
+    precision: float = 1e-3
+    # and gives up when so many steps leave this share of the distance.
+    window: int = 8
+    slow: float = 0.7
+    # Modelled seconds: for one factorisation at worst, and by which that may pass the time limit
+    dearest_factorisation: float = 3.0
+    overrun: float = 0.3
+    # A variable's typical step may grow by this factor. Without a limit it would run away.
+    scale_growth: float = 5
+    # A row whose scaled gradient is shorter is not normalised.
+    flat_row: float = 1e-10
+
+    # The damping is multiplied by the distance up to this cap, and its root is at least that.
+    first_damping: float = 0.1
+    farthest_damped: float = 1e3
+    least_weight: float = 1e-7
+    # Its factors: after a whole step, after a short one, and after a failure
+    after_whole: float = 1 / 4
+    after_short: float = 2
+    after_failure: float = 10
+    # A step must gain this share of the distance. If it does not, this share of it is tried.
+    least_gain: float = 5e-5
+    short_step: float = 0.4
+
+    # Tries within one step: of the damping, of the active set, and of second-order corrections
+    dampings: int = 6
+    active_sets: int = 3
+    corrections: int = 2
+    # A row joins the active set if the step would break it by more.
+    broken_row: float = 1e-12
 
 
 class _Trial(NamedTuple):
@@ -33,28 +64,37 @@ class _Trial(NamedTuple):
 
 
 def can_restore(sub: Subproblem) -> bool:
+    """Whether there are rows to restore, and time for one factorisation at its worst."""
+    parameters = sub.evaluator.parameters(RestorationParameters)
     in_rows = sub.entry_rows > 0
     rows, columns = sub.entry_rows[in_rows] - 1, sub.entry_columns[in_rows]
     seconds = worst_seconds(Matrix(rows, columns, np.ones(len(rows)), len(sub.free)))
-    return len(rows) > 0 and seconds < min(_DEAREST, sub.landscape.budget.seconds_left + _OVERRUN)
+    time_left = sub.evaluator.budget.seconds_left + parameters.overrun
+    is_affordable = seconds < min(parameters.dearest_factorisation, time_left)
+    return parameters.enabled and len(rows) > 0 and is_affordable
 
 
 def restore(
     sub: Subproblem, point: Floats, scale_at: Callable[[Floats], Floats], time_share: float
 ) -> Floats:
-    """The point that it reached, which may still break the constraints."""
-    budget, precision = sub.landscape.budget, 1e-3 * sub.landscape.tolerance
+    """Steps towards the constraints. The point that it gives may still break them."""
+    parameters, budget = sub.evaluator.parameters(RestorationParameters), sub.evaluator.budget
+    precision = parameters.precision * sub.evaluator.tolerance
     latest = budget.seconds + time_share * budget.time_limit
-    damping, lengths, distances = 0.1, np.zeros(len(sub.rows)), list[float]()
-    # A variable whose steps grew with it without limit would take them all, and run away.
-    widest = 5 * scale_at(point)
-    for _ in range(_MOST_STEPS):
+    damping = parameters.first_damping
+    lengths = np.zeros(len(sub.rows))
+    distances: list[float] = []
+    widest = parameters.scale_growth * scale_at(point)
+    for _ in range(parameters.steps):
         model = _Linearised(sub, point, np.minimum(scale_at(point), widest)[sub.free], lengths)
         lengths, here = model.lengths, model.here
         violation = np.abs(here.shortfalls * lengths).max(initial=0.0)
         distances.append(here.distance)
-        is_slow = len(distances) > _WINDOW and distances[-1] > _SLOW * distances[-_WINDOW]
-        if not precision < violation < math.inf or is_slow or budget.seconds > latest:
+        window = parameters.window
+        has_stalled = (
+            len(distances) > window and distances[-1] > parameters.slow * distances[-window]
+        )
+        if not precision < violation < math.inf or has_stalled or budget.seconds > latest:
             break
         reached, damping = model.advance(damping)
         if reached is None:
@@ -68,6 +108,7 @@ class _Linearised:
 
     def __init__(self, sub: Subproblem, point: Floats, scale: Floats, lengths: Floats) -> None:
         self._sub, self._scale = sub, scale
+        self._parameters = sub.evaluator.parameters(RestorationParameters)
         self._limits = sub.row_lower, sub.row_upper
         values, entries = sub.linearise(point)
         in_rows = sub.entry_rows > 0
@@ -75,36 +116,38 @@ class _Linearised:
         entries = entries[in_rows] * scale[self._columns]
         own = np.sqrt(np.bincount(self._rows, entries**2, len(sub.rows)))
         # A row's weight may rise only slowly, or one that flattens out would take over.
-        self.lengths = np.maximum(np.where(own > 1e-10, own, 1.0), lengths / 2)
+        self.lengths = np.maximum(np.where(own > self._parameters.flat_row, own, 1.0), lengths / 2)
         self._entries, self._bodies = entries / self.lengths[self._rows], values[1:]
         self.here = _Trial(point, self._shortfalls(self._bodies))
         self._room = [(end - point)[sub.free] / scale for end in (sub.lower, sub.upper)]
 
     def advance(self, damping: float) -> tuple[Floats | None, float]:
         """A point that is nearer, if one is found, and the damping for the next step."""
-        nearer = (1 - 5e-5) * self.here.distance
-        for _ in range(_DAMPINGS):
-            step, system = self._step(math.sqrt(damping * min(self.here.distance, 1e3)) + 1e-7)
+        parameters = self._parameters
+        nearer = (1 - parameters.least_gain) * self.here.distance
+        for _ in range(parameters.dampings):
+            distance = min(self.here.distance, parameters.farthest_damped)
+            step, system = self._step(math.sqrt(damping * distance) + parameters.least_weight)
             if system is None:
                 break
             if (whole := self._corrected(self._moved(self.here, step), system)).distance < nearer:
-                return whole.point, damping / 4
-            if (short := self._moved(self.here, 0.4 * step)).distance < nearer:
-                return short.point, damping * 2
-            damping *= 10
+                return whole.point, damping * parameters.after_whole
+            if (short := self._moved(self.here, parameters.short_step * step)).distance < nearer:
+                return short.point, damping * parameters.after_short
+            damping *= parameters.after_failure
         return None, damping
 
     def _step(self, weight: float) -> tuple[Floats, DampedSystem | None]:
-        """Bounds and rows that a step would break join in, and it is found again."""
+        """The damped step, by an active-set method: bounds and rows that it breaks join in."""
         (below, above), shortfalls = self._room, self.here.shortfalls
         pull = np.bincount(self._columns, self._entries * shortfalls[self._rows], len(below))
         held = ((below >= 0) & (pull < 0)) | ((above <= 0) & (pull > 0))
         active = (self._limits[0] == self._limits[1]) | (shortfalls != 0)
         step, wanted = np.zeros(len(below)), shortfalls
-        for _ in range(_ACTIVE_SETS):
+        for _ in range(self._parameters.active_sets):
             kept = active[self._rows] & ~held[self._columns]
             matrix = Matrix(self._rows[kept], self._columns[kept], self._entries[kept], len(step))
-            system = damped_system(matrix, weight, self._sub.landscape.budget)
+            system = damped_system(matrix, weight, self._sub.evaluator.budget)
             if system is None:
                 break
             step = step * held
@@ -112,7 +155,8 @@ class _Linearised:
             step = np.clip(free, below, above)
             change = self._change(step)
             missed = self._shortfalls(self._bodies + change * self.lengths)
-            stopped, broken = step != free, ~active & (np.abs(missed) > 1e-12)
+            stopped = step != free
+            broken = ~active & (np.abs(missed) > self._parameters.broken_row)
             if not (stopped.any() or broken.any()):
                 break
             held, active = held | stopped, active | broken
@@ -120,8 +164,8 @@ class _Linearised:
         return step, system
 
     def _corrected(self, trial: _Trial, system: DampedSystem) -> _Trial:
-        """Further steps with the same factors follow the constraints' curvature."""
-        for _ in range(_CORRECTIONS):
+        """Second-order corrections: further steps with the same factors."""
+        for _ in range(self._parameters.corrections):
             if not trial.distance < math.inf:
                 break
             better = self._moved(trial, system(trial.shortfalls))

@@ -6,11 +6,18 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
-from ..landscape import costs
+from ..core import costs
 from ..problem.model import Floats, Indices
 from .subproblem import Subproblem
 
 _UNDEFINED = 1e10  # in scaled units: makes the line search step back
+_UNDEFINED_OBJECTIVE = _UNDEFINED**3
+# A row is not normalised if its gradient is below this share of its value, or of that.
+_FLAT, _SMALLEST_VALUE = 1e-12, 1e-100
+# SLSQP is lost if its line searches take more than so many evaluations in so many iterations.
+_LOST_EVALUATIONS, _LOST_ITERATIONS = 30, 6
+# A normalised equality with a smaller pivot depends on the others.
+_LEAST_PIVOT = 1e-9
 
 
 class _Scaled:
@@ -25,7 +32,8 @@ class _Scaled:
         self.jacobian = self._jacobian_at(np.zeros(len(self.scale)))
         norms = np.abs(self.jacobian).max(axis=1)
         norms[0] = sub.steepness(point, self.scale, self.jacobian[0])
-        self.norms = np.where(norms > 1e-12 * np.maximum(np.abs(self._values), 1e-100), norms, 1.0)
+        flat = _FLAT * np.maximum(np.abs(self._values), _SMALLEST_VALUE)
+        self.norms = np.where(norms > flat, norms, 1.0)
         equal = independent(
             self.jacobian[1:] / self.norms[1:, None], np.flatnonzero(lower == upper)
         )
@@ -46,10 +54,10 @@ class _Scaled:
             if not np.isfinite(z).all():
                 raise _Ended(self.point, False)
             step = np.abs(z - np.frombuffer(self._gradient_key)).max()
-            if step < self.sub.landscape.resolution:
+            if step < self.sub.evaluator.resolution:
                 raise _Ended(self.place(np.frombuffer(self._gradient_key)), True)
             self._key, self._values = key, self.sub.values(self.place(z))
-            self.sub.landscape.budget.charge(costs.slsqp_trial())
+            self.sub.evaluator.budget.charge(costs.SLSQP_TRIAL)
             self.evaluations += 1
         return self._values
 
@@ -59,12 +67,12 @@ class _Scaled:
             self._values, jacobian = self.sub.dense_jacobian(self.place(z))
             self._key = self._gradient_key = key
             self.jacobian = jacobian * self.scale
-            self.sub.landscape.budget.charge(costs.slsqp_iteration(*jacobian.shape[::-1]))
+            self.sub.evaluator.budget.charge(costs.slsqp_iteration(*jacobian.shape[::-1]))
         return self.jacobian
 
     def objective(self, z: Floats) -> float:
         values = self._at(z)
-        return values[0] / self.norms[0] if np.isfinite(values).all() else _UNDEFINED**3
+        return values[0] / self.norms[0] if np.isfinite(values).all() else _UNDEFINED_OBJECTIVE
 
     def gradient(self, z: Floats) -> Floats:
         return self._jacobian_at(z)[0] / self.norms[0]
@@ -90,8 +98,8 @@ class _Ended(Exception):
     """Carries the last sound iterate, and whether it is a local optimum."""
 
 
-def independent(jacobian: Floats, rows: Indices, least_pivot: float = 1e-9) -> Indices:
-    """SLSQP fails on equalities that repeat each other."""
+def independent(jacobian: Floats, rows: Indices, least_pivot: float = _LEAST_PIVOT) -> Indices:
+    """The linearly independent ones among these rows. SLSQP fails on dependent equalities."""
     if len(rows) == 0:
         return rows
     triangle, order = qr(jacobian[rows].T, mode="r", pivoting=True, check_finite=False)
@@ -104,13 +112,14 @@ def solve(
     """The last iterate, and whether SLSQP held it to be a local optimum."""
     scaled = _Scaled(sub, point, scale)
     bounds = Bounds(*sub.scaled_bounds(scaled.origin, scaled.scale))
-    sub.landscape.budget.charge(costs.slsqp_start())
+    sub.evaluator.budget.charge(costs.SLSQP_START)
     counts = [0]
 
     def give_up_if_lost(z: Floats) -> None:
-        """Line searches that keep shrinking mean that SLSQP's model is no good here."""
+        """Ends the solve if line searches keep shrinking: SLSQP's model is then no good."""
         counts.append(scaled.evaluations)
-        if len(counts) > 6 and counts[-1] - counts[-7] > 30:
+        recent = counts[-1 - _LOST_ITERATIONS :]
+        if len(recent) > _LOST_ITERATIONS and recent[-1] - recent[0] > _LOST_EVALUATIONS:
             raise _Ended(scaled.place(z) if np.isfinite(z).all() else point, False)
 
     try:
@@ -126,8 +135,6 @@ def solve(
         )
     except _Ended as ended:
         return ended.args[0], ended.args[1]
-    return (
-        (scaled.place(result.x), result.status == 0)
-        if np.isfinite(result.x).all()
-        else (point, False)
-    )
+    if not np.isfinite(result.x).all():
+        return point, False
+    return scaled.place(result.x), result.status == 0

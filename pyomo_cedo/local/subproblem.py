@@ -1,45 +1,64 @@
-"""What is left for a continuous solver once some variables are fixed."""
+"""The NLP subproblem: what is left for a continuous solver once some variables are fixed."""
 
 from functools import cached_property
 
 import numpy as np
 
+from ..core import costs
+from ..core.candidate import Candidate
+from ..core.evaluator import Evaluator
+from ..core.pool import SolutionPool
 from ..evaluate.propagation import slack_rows
-from ..landscape import costs
-from ..landscape.landscape import Candidate, Landscape
 from ..problem.model import Floats, Indices
 
+# A variable whose range is this share of its size is fixed.
+_FIXED = 1e-13
+# A bound this many typical steps away is none.
+_FAR_STEPS = 1e12
+# Towards a bound within this many typical steps a derivative counts less, down to the same share.
+_NEAR_BOUND = 1e-3
+# An undefined derivative is taken from this far beside the point.
 _BESIDE = 1e-8
+# Once there is a feasible point, an iterate may use only this share of the tolerance.
+_OFFERED_VIOLATION = 0.1
 
 
 class Subproblem:
     """The variables that the bounds leave free, and the constraints that they can break."""
 
-    def __init__(self, landscape: Landscape, lower: Floats, upper: Floats) -> None:
-        self.landscape, self.lower, self.upper = landscape, lower, upper
-        is_free = upper - lower > 1e-13 * np.maximum(np.abs(lower), np.abs(upper))
-        # Of the points met here; the landscape may know a better one.
-        self.best: Candidate | None = None
+    def __init__(
+        self, evaluator: Evaluator, pool: SolutionPool, lower: Floats, upper: Floats
+    ) -> None:
+        self.evaluator, self.pool = evaluator, pool
+        self.lower, self.upper = lower, upper
+        is_free = upper - lower > _FIXED * np.maximum(np.abs(lower), np.abs(upper))
+        self._best: Candidate | None = None
         # With integers free it is a relaxation, whose points are no solutions.
-        self.relaxed = bool(landscape.problem.integer[is_free].any())
+        self.is_relaxation = bool(evaluator.problem.integer[is_free].any())
 
-        entry_rows, columns = landscape.entry_rows, landscape.sweeps.columns
-        matters = np.zeros(len(landscape.allowance) + 1, dtype=bool)
+        entry_rows, columns = evaluator.entry_rows, evaluator.sweeps.columns
+        matters = np.zeros(len(evaluator.allowance) + 1, dtype=bool)
         matters[entry_rows[is_free[columns]]] = True
-        matters[1 + slack_rows(landscape.linear, lower, upper)] = False
-        matters[1 + landscape.idle_rows(lower, is_free)] = False
+        matters[1 + slack_rows(evaluator.linear, lower, upper)] = False
+        matters[1 + evaluator.idle_rows(lower, is_free)] = False
         matters[0] = True
         # A variable that nothing here depends on stays where it is.
         is_free &= np.bincount(columns[matters[entry_rows]], minlength=len(lower)) > 0
         self.free = np.flatnonzero(is_free)
         self.outputs = np.flatnonzero(matters)
         self.rows = self.outputs[1:] - 1
-        self.row_lower = landscape.problem.row_lower[self.rows]
-        self.row_upper = landscape.problem.row_upper[self.rows]
+        self.row_lower = evaluator.problem.row_lower[self.rows]
+        self.row_upper = evaluator.problem.row_upper[self.rows]
         self._entries = np.flatnonzero(matters[entry_rows] & is_free[columns])
         # Where each entry of the Jacobian lies among `outputs` and `free`
         self.entry_rows = (np.cumsum(matters) - 1)[entry_rows[self._entries]]
         self.entry_columns = (np.cumsum(is_free) - 1)[columns[self._entries]]
+
+    @property
+    def best(self) -> Candidate:
+        """The best point offered here; there must be one. The pool may have a better one."""
+        assert self._best is not None
+        return self._best
 
     def place(self, point: Floats, free_values: Floats) -> Floats:
         """A copy of `point` with new values for the free variables, inside the bounds."""
@@ -50,38 +69,44 @@ class Subproblem:
     def scaled_bounds(self, origin: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """The free variables' bounds in steps of `scale` from `origin`. Far ones are none."""
         lower, upper = ((end[self.free] - origin) / scale for end in (self.lower, self.upper))
-        return np.where(lower < -1e12, -np.inf, lower), np.where(upper > 1e12, np.inf, upper)
+        lower[lower < -_FAR_STEPS] = -np.inf
+        upper[upper > _FAR_STEPS] = np.inf
+        return lower, upper
 
-    def steepness(self, point: Floats, scale: Floats, slopes: Floats) -> float:
-        """A scaled gradient's size. A slope into a near bound, as of sqrt(x), counts little."""
+    def steepness(self, point: Floats, scale: Floats, gradient: Floats) -> float:
+        """A scaled gradient's size. A derivative into a near bound, as sqrt's, counts little."""
         below, above = self.scaled_bounds(point[self.free], scale)
-        room = np.where(slopes > 0, -below, above)
-        return float(np.max(np.abs(slopes) * np.clip(1e3 * room, 1e-3, 1.0)))
+        room = np.where(gradient > 0, -below, above)
+        return float(np.max(np.abs(gradient) * np.clip(1 / _NEAR_BOUND * room, _NEAR_BOUND, 1.0)))
 
-    def keep(self, candidate: Candidate) -> Candidate:
-        if candidate.beats(self.best):
-            self.best = candidate
-        return self.landscape.keep(candidate)
+    def offer(self, candidate: Candidate) -> Candidate:
+        if candidate.beats(self._best):
+            self._best = candidate
+        return self.pool.offer(candidate)
 
     def assess(self, point: Floats) -> Candidate:
-        return self.keep(self.landscape.assess(point))
+        return self.offer(self.evaluator.assess(point))
 
     def values(self, point: Floats) -> Floats:
-        values = self.landscape.values(point[None])[0]
-        self._offer(point, values)
+        """The objective and the rows at an iterate, which is offered too."""
+        values = self.evaluator.values(point[None])[0]
+        self._offer_iterate(point, values)
         return values[self.outputs]
 
     def unoffered_values(self, point: Floats) -> Floats:
-        """For a point that may be outside the bounds."""
-        return self.landscape.values(point[None])[0][self.outputs]
+        """Like `values`, for a point that may be outside the bounds."""
+        return self.evaluator.values(point[None])[0][self.outputs]
 
     def linearise_exactly(self, point: Floats) -> tuple[Floats, Floats]:
         """The values and the Jacobian's entries, which are NaN where they are undefined."""
-        values, entries = self.landscape.linearise(point)
+        values, entries = self.evaluator.linearise(point)
         return values[self.outputs], entries[self._entries]
 
     def linearise(self, point: Floats) -> tuple[Floats, Floats]:
-        """For steering only: an undefined derivative, as of sqrt(0), is taken from just beside."""
+        """The same, with an undefined derivative, as of sqrt(0), taken from just beside.
+
+        That can steer a solver, but is no evidence of stationarity.
+        """
         values, entries = self.linearise_exactly(point)
         if not np.isfinite(entries).all():
             inward = np.clip((self.lower + self.upper) / 2 - point, -1.0, 1.0)
@@ -103,16 +128,16 @@ class Subproblem:
 
     def hessian(self, point: Floats, weights: Floats) -> Floats:
         """The entries of the Lagrangian's Hessian, with one weight for each of `outputs`."""
-        hessian, all_weights = self.landscape.hessian, np.zeros(len(self.landscape.allowance) + 1)
+        hessian, all_weights = self.evaluator.hessian, np.zeros(len(self.evaluator.allowance) + 1)
         assert hessian is not None
         all_weights[self.outputs] = weights
         entries = hessian(point, all_weights)[self._hessian_entries[0]]
-        self.landscape.budget.charge(costs.hessian(hessian.multiplications))
+        self.evaluator.budget.charge(costs.hessian(hessian.multiplications))
         return np.where(np.isfinite(entries), entries, 0.0)
 
     @cached_property
     def _hessian_entries(self) -> tuple[Indices, Indices, Indices]:
-        hessian, place = self.landscape.hessian, np.full(len(self.lower), -1)
+        hessian, place = self.evaluator.hessian, np.full(len(self.lower), -1)
         assert hessian is not None
         place[self.free] = np.arange(len(self.free))
         rows, columns = place[hessian.rows], place[hessian.columns]
@@ -125,11 +150,11 @@ class Subproblem:
         jacobian[self.entry_rows, self.entry_columns] = entries
         return values, jacobian
 
-    def _offer(self, point: Floats, values: Floats) -> None:
-        """An iterate that gains only by using up the tolerance is passed over."""
-        landscape, best = self.landscape, self.best
-        settled = best is not None and best.feasible
-        if not self.relaxed and not (best and settled and values[0] >= best.merit):
-            found = landscape.judge(point, values)
-            if not settled or found.violation <= 0.1 * landscape.tolerance:
-                self.keep(found)
+    def _offer_iterate(self, point: Floats, values: Floats) -> None:
+        """Offers it, unless it gains only by using up the tolerance."""
+        best = self._best if self._best is not None and self._best.feasible else None
+        if self.is_relaxation or (best is not None and values[0] >= best.merit):
+            return
+        found = self.evaluator.judge(point, values)
+        if best is None or found.violation <= _OFFERED_VIOLATION * self.evaluator.tolerance:
+            self.offer(found)

@@ -1,118 +1,162 @@
-"""The search on a model with black boxes: by models where calls are dear, and else by evolution."""
+"""The search on a model with black boxes: by surrogates where calls are dear, else by evolution."""
 
 import math
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..landscape.landscape import Candidate
+from ..core.candidate import Candidate
+from ..heuristics.call import Call
+from ..heuristics.context import SearchContext
+from ..heuristics.evolution_run import Convergence, Plan, effort_of, evolve
 from ..presolve.pipeline import encode
 from ..problem.model import Floats
 from ..proofs.unbounded import UnboundednessTest
-from ..search.job import Search
-from ..search.opening import end_at_contradiction, prepare, settles_at_once
-from ..search.restarts import Restarts, restart_until_confirmed
+from ..search.presolving import evaluate_constant_problem, prepare, stop_at_contradiction
+from ..search.restarts import RestartParameters, restart_until_confirmed, run_as_published
+from ..search.state import Search
 from ..simulation.calls import BlackBoxes
 from ..simulation.estimates import Estimator
+from ..simulation.evaluator import SimulatedEvaluator
 from ..simulation.first_point import first_tries
-from ..simulation.landscape import SimulatedLandscape
 from ..simulation.local import SimulatedLocalSolver
 from ..simulation.run import SimulatedRun, as_genes, box_of_genes
-from ..strategies.episode import Episode, Workshop
-from ..strategies.run import Plan, evolve
 from ..surrogate.archive import Archive
 from ..surrogate.descent import Descent
 from ..surrogate.noise import NoisySearch
-from ..surrogate.search import ModelSearch
+from ..surrogate.search import SurrogateSearch
 
-# With more variables, quadratic models cost more of our own time than they save in calls.
-_MOST_MODELLED = 100
-# Calls with no more different arguments are soon all known, and then evolution is free.
-_FEW_CHOICES = 30
+# Further digits of an objective near 0 are not worth more runs of a black box.
+_RESTARTS = RestartParameters(agreeing_runs=2, failed_runs=3, first_work=math.inf, negligible=1e-5)
+
+
+@dataclass(frozen=True)
+class SimulationParameters:
+    # With more variables, quadratic surrogates cost more of our own time than they save in calls.
+    most_modelled: int = 100
+    # Calls with no more different arguments are soon all known, and then evolution is free.
+    few_choices: int = 30
+
+    restarts: RestartParameters = _RESTARTS
+    # The population, as a share of that on algebra: for `cedo`, and for the papers' solvers
+    own_effort: float = 0.5
+    papers_effort: float = 0.3
+    # A run's generations: at first, and more with each restart; and its share of the evaluations
+    generations: int = 20
+    generations_growth: int = 10
+    evaluation_share: float = 0.8
+    # It ends after so many generations without this relative gain, and one more with each restart.
+    patience: int = 4
+    precision: float = 1e-3
+    # The local search from its best point: a first trust region, or the least work on integers
+    radius: float = 0.05
+    least_move_work: float = 1e-3
 
 
 def search_simulation(search: Search, boxes: BlackBoxes) -> None:
-    settings, monitor = search.settings, search.monitor
+    settings = search.settings
     presolved, contradiction = prepare(search, encode(search.problem))
-    landscape = SimulatedLandscape(presolved, settings, search.budget, boxes)
-    monitor.watch(landscape)
-    local = SimulatedLocalSolver(landscape, settings)
-    workshop = Workshop(local, settings, search.algorithm, monitor.passed, True, SimulatedRun)
+    evaluator = SimulatedEvaluator(presolved, settings, search.budget, boxes, search.pool)
+    search.pool.attach(evaluator)
+    local = SimulatedLocalSolver(evaluator, search.pool, settings)
+    context = SearchContext(local, search.events, search.algorithm, SimulatedRun)
     if contradiction is not None:
-        end_at_contradiction(search, workshop, contradiction, lambda _: None)
-    is_noisy = getattr(settings, "noisy", False)
-    if not is_noisy and settles_at_once(workshop, monitor):
-        return
-    archive = Archive(landscape, settings, monitor.passed)
-    with monitor.stage("first point"):
+        stop_at_contradiction(search, local, contradiction, lambda _: None)
+    if not (evaluator.problem.variables or settings.noisy):
+        evaluate_constant_problem(local)
+    elif settings.paper:
+        run_as_published(context)
+    else:
+        _search(search, context, Archive(evaluator, settings, search.events))
+
+
+def _search(search: Search, context: SearchContext, archive: Archive) -> None:
+    settings, evaluator = search.settings, archive.evaluator
+    with search.events.stage("first point"):
         first = _first_point(archive, settings.seed)
-    if is_noisy and first is not None:
-        announce = partial(archive.announce, Estimator(search, landscape).choose)
-        NoisySearch(archive, monitor, settings, announce).run(first)
+    if settings.noisy and first is not None:
+        announce = partial(archive.announce, Estimator(search, evaluator).choose)
+        NoisySearch(archive, settings, announce).run(first)
         return
     is_cedo, record = search.solver == "cedo", None
-    is_dear = _is_dear(archive) and not (is_cedo and settings.population)
-    if is_dear and is_cedo and first is not None:
-        agreed = ModelSearch(archive, monitor, settings).run(first)
-        UnboundednessTest(landscape).stop_if_unbounded(monitor.best)
-        if agreed and settings.target is None:
+    uses_surrogates = _is_dear(archive) and not (is_cedo and settings.population)
+    if uses_surrogates and is_cedo and first is not None:
+        has_agreed = SurrogateSearch(archive, search.termination).run(first)
+        UnboundednessTest(evaluator).stop_if_unbounded(search.pool.incumbent)
+        if has_agreed and not search.termination.has_target:
             return
-        # What is left is a second opinion. Only differences would break the algebra.
-        record, is_dear = monitor.best, bool(landscape.screen.rows.any())
-    workshop.local = _ModelledLocalSolver(archive, local) if is_dear else local
+        # What is left is a second opinion, with finite differences unless they break the algebra.
+        record = search.pool.incumbent
+        uses_surrogates = bool(evaluator.screen.rows.any())
+    if uses_surrogates:
+        context.local = _SurrogateLocalSolver(archive, context)
     start = None if first is None else archive.candidates[first].point
-    # Further digits of an objective near 0 are not worth more runs of a black box.
-    rule = Restarts(partial(_evolve_and_polish, landscape, start), 2, 3, math.inf, 1e-5)
-    restart_until_confirmed(workshop, monitor, rule, record)
+    run = partial(_evolve_and_polish, evaluator, start)
+    restarts = settings.parameters(SimulationParameters).restarts
+    restart_until_confirmed(search, context, run, restarts, record)
 
 
 def _is_dear(archive: Archive) -> bool:
     """Whether calls are worth planning. A function that takes whole populations is cheap."""
-    problem, read = archive.problem, archive.algebra.read
-    choices = np.where(problem.integer, problem.upper - problem.lower + 1, np.inf)[read].prod()
-    is_vectorized = all(box.vectorized for box in problem.boxes.values())
-    return archive.size <= _MOST_MODELLED and choices > _FEW_CHOICES and not is_vectorized
+    problem, parameters = archive.problem, archive.parameters(SimulationParameters)
+    if all(box.vectorized for box in problem.boxes.values()):
+        return False
+    choices = np.where(problem.integer, problem.upper - problem.lower + 1, np.inf)
+    has_many_choices = choices[archive.algebra.read].prod() > parameters.few_choices
+    return archive.size <= parameters.most_modelled and has_many_choices
 
 
 def _first_point(archive: Archive, seed: int) -> int | None:
-    """One at which the model is defined."""
-    for points in first_tries(archive.landscape, archive.batch, seed):
+    """Looks for a point at which the model is defined."""
+    for points in first_tries(archive.evaluator, archive.batch, seed):
         numbers = archive.add(points)
         if working := [at for at in numbers if archive.worked[at]]:
             return working[0]
-    archive.landscape.boxes.raise_if_never_worked()
+    archive.evaluator.boxes.raise_if_never_worked()
     return None
 
 
-def _evolve_and_polish(
-    landscape: SimulatedLandscape, start: Floats | None, episode: Episode
-) -> None:
-    turn, workshop, budget = episode.task.turn, episode.workshop, landscape.budget
-    box = box_of_genes(landscape, episode.box(turn))
-    seeds = () if turn or start is None else (as_genes(landscape, start),)
-    effort = min(1.3 ** min(turn, 8), 8.0) * (0.5 if workshop.algorithm == "shade" else 0.3)
-    run = episode.start(Plan(workshop.algorithm, workshop.settings, box, effort, seeds=seeds))
-    most = min(0.8 * budget.evaluations_left, (20 + 10 * turn) * run.evolution.offspring)
-    episode.learned.typical_objective = evolve(run, 4 + turn, 1e-3, most, math.inf)
+def _evolve_and_polish(evaluator: SimulatedEvaluator, start: Floats | None, call: Call) -> None:
+    parameters, turn, context = (
+        call.parameters(SimulationParameters),
+        call.request.turn,
+        call.context,
+    )
+    box = box_of_genes(evaluator, call.box(turn))
+    seeds = () if turn or start is None else (as_genes(evaluator, start),)
+    share = parameters.own_effort if context.algorithm == "shade" else parameters.papers_effort
+    effort = effort_of(call.parameters, turn) * share
+    run = call.start_evolution(Plan(context.algorithm, context.settings, box, effort, seeds=seeds))
+    generations = parameters.generations + parameters.generations_growth * turn
+    affordable = parameters.evaluation_share * call.budget.evaluations_left
+    evaluations = min(affordable, generations * run.evolution.offspring)
+    convergence = Convergence(
+        parameters.patience + turn, parameters.precision, evaluations, math.inf
+    )
+    call.result.learned.typical_objective = evolve(run, convergence)
     if run.best is not None:
-        found = episode.local.improve(run.best.point)
-        if not isinstance(episode.local, _ModelledLocalSolver):
-            found = episode.climb(found, max(budget.work, 1e-3))
-        episode.samples.append(found)
+        found = call.local.improve(run.best.point)
+        if not isinstance(call.local, _SurrogateLocalSolver):
+            found = call.improve_integers(found, max(call.budget.work, parameters.least_move_work))
+        call.result.samples.append(found)
 
 
-class _ModelledLocalSolver(SimulatedLocalSolver):
-    """Its descents move the integers too."""
+class _SurrogateLocalSolver(SimulatedLocalSolver):
+    """A local solver whose descents run on surrogates, and move the integers too."""
 
-    def __init__(self, archive: Archive, plain: SimulatedLocalSolver) -> None:
-        super().__init__(plain.landscape, plain.settings)
-        self._archive, self._reached = archive, set[int]()
+    def __init__(self, archive: Archive, context: SearchContext) -> None:
+        super().__init__(archive.evaluator, context.pool, context.settings)
+        self._archive = archive
+        # Where descents have ended
+        self._reached: set[int] = set()
 
     def improve(self, point: Floats, thorough: bool = False) -> Candidate:
         archive = self._archive
         if not archive.screen.passes(point[None])[0]:
-            return self.landscape.assess(point)
+            return self.assess(point)
         (at,) = archive.add(point[None])
         if archive.worked[at] and at not in self._reached:
-            self._reached.add(at := Descent(archive, at, 0.05).finish())
-        return self.landscape.keep(archive.candidates[at])
+            at = Descent(archive, at, archive.parameters(SimulationParameters).radius).finish()
+            self._reached.add(at)
+        return self.pool.offer(archive.candidates[at])

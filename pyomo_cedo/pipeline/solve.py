@@ -3,17 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from typing import Any
 
-from ..landscape.budget import Budget
-from ..landscape.monitor import Monitor, Progress
+from ..core.budget import Budget
+from ..core.events import EventStream
 from ..limits import Reason, Stopped, deadline
-from ..options import Settings
-from ..problem.model import Floats, Problem
-from ..proofs.referee import Referee
+from ..problem.model import Problem
 from ..search.algebra import search_algebra
-from ..search.job import Search
 from ..search.numerics import quiet_numerics
+from ..search.state import Search
+from ..settings import Settings
 from ..simulation.calls import BlackBoxes
 from ..simulation.journal import Journal
 from ..simulation.runners import runner_for
@@ -28,10 +26,9 @@ def solve(
     solver: str,
     settings: Settings,
     budget: Budget,
-    observer: Callable[[Progress], None] | None,
-    named: Callable[[Floats], dict[str, Any]],
+    events: EventStream,
 ) -> Iterator[tuple[Search, BlackBoxes]]:
-    """Black boxes and the checkpoint stay open inside the block, for the final check."""
+    """Runs the search. Black boxes and the checkpoint stay open in the block, for the check."""
     with ExitStack() as stack:
         simulated = problem.has_black_box
         stack.enter_context(quiet_numerics(single_thread=not simulated))
@@ -40,8 +37,7 @@ def solve(
             journal = stack.enter_context(closing(Journal(settings.checkpoint, problem)))
         runner = runner_for(problem.boxes, settings, budget)
         boxes = stack.enter_context(closing(BlackBoxes(runner, budget.check_time, journal)))
-        monitor = Monitor(problem, settings, settings.callback, observer, named)
-        search = Search(problem, solver, settings, budget, monitor, Referee(monitor, settings))
+        search = Search(problem, solver, settings, budget, events)
         run: Callable[[Search], None] = search_algebra
         if simulated:
             from .simulated import search_simulation  # a solve on algebra starts sooner without

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..problem.model import Floats
-from ..search.job import Search
+from ..search.state import Search
 from ..translate.model import Translation
 from ..translate.rows import Switch
 from ..verify.readings import Check
@@ -21,7 +21,7 @@ def alternatives(
     judge: Callable[[Floats], Check],
     in_time: Callable[[], bool],
 ) -> list[Solution]:
-    if not ended.monitor.optima:
+    if ended.settings.solutions == 1:
         return []
     problem = translation.problem
     own = np.array([type(var) is not Switch for var in translation.variables], dtype=bool)
@@ -29,10 +29,10 @@ def alternatives(
     size = np.minimum(problem.upper - problem.lower, np.maximum(np.abs(best), 1.0))
     apart = np.where(discrete, 0.0, _APART * size)
     points, found = [best], list[Solution]()
-    for candidate, landscape in ended.monitor.optima:
+    for optimum in ended.pool.optima:
         if len(points) == ended.settings.solutions or not in_time():
             break
-        point = landscape.restore(candidate.point)
+        point = optimum.postsolved()
         is_new = all((np.abs(point - other) > apart)[own].any() for other in points)
         if is_new and (checked := judge(point)).feasible:
             points.append(point)

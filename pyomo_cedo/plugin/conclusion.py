@@ -3,9 +3,9 @@
 import math
 
 from ..limits import Reason
-from ..options import Settings
 from ..proofs.referee import Certificate
-from ..search.job import Search
+from ..search.state import Search
+from ..settings import Settings
 from ..text import listed
 from ..translate.model import Translation
 from ..verify.readings import Check
@@ -68,7 +68,7 @@ def _why_infeasible(ended: Search, checked: Check, settings: Settings) -> str:
         together = " together" if len(ended.conflict) > 1 else ""
         names = listed(ended.conflict)
         return f"The model is infeasible: within the bounds, {names} cannot hold{together}"
-    if settings.is_paper and ended.found_feasible:
+    if settings.paper and ended.pool.has_feasible:
         return "The point is feasible by the paper's tolerance, but not by feasibility_tolerance"
     before = f" before {ended.reason.value}" if ended.reason in _LIMITS else ""
     return f"No feasible point was found{before}"

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..landscape.budget import Budget
-from ..landscape.landscape import Landscape
+from ..core.budget import Budget
+from ..core.evaluator import Evaluator
 from ..limits import Reason, Stopped, deadline
 from ..local.multipliers import multipliers
 from ..presolve.pipeline import encode
 from ..problem.model import Floats
 from ..problem.operators import Table
-from ..search.job import Search
 from ..search.numerics import quiet_numerics
+from ..search.state import Search
 from ..translate.model import Translation
 from ..translate.rows import Switch
 
@@ -59,7 +59,7 @@ class Duals:
                 plain = encode(replace(self._problem, variables=held))
                 budget = Budget(max(seconds, 0.0), None)
                 found = multipliers(
-                    Landscape(plain, 0.0, budget), self._point, self._guess, self._settled
+                    Evaluator(plain, 0.0, budget), self._point, self._guess, self._settled
                 )
                 budget.check_time()
         except Stopped:

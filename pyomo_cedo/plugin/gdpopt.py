@@ -5,7 +5,7 @@ import traceback
 
 from pyomo.opt import SolverResults, TerminationCondition
 
-from ..options import Settings
+from ..settings import Settings
 from .answer import Answer, Verdict
 
 _UNKNOWN_TO_IT = (Verdict.EVALUATION_LIMIT, Verdict.INTERRUPTED, Verdict.WORKERS_FAILED)

@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TextIO
 
-from ..landscape.monitor import Account, Progress
+from ..core.events import Event, GenerationsEnded, NewIncumbent, Progress
 from ..problem.model import Problem
 from ..text import encodable, printable
 from ..version import VERSION
+from .listeners import StageTotals
 
 _QUIET_SECONDS = 5.0
 
@@ -41,9 +42,11 @@ class Log:
             f"{'objective':>18} {'violation':>10}  found by"
         )
 
-    def observe(self, progress: Progress) -> None:
-        """Lines thin out as the run goes on, yet a long run is never silent for long."""
-        shown = self._shown
+    def observe(self, event: Event) -> None:
+        """Writes a line of progress. Lines thin out, yet a long run is never silent for long."""
+        if not isinstance(event, NewIncumbent | GenerationsEnded):
+            return
+        shown, progress = self._shown, event.progress
         if shown is not None and progress.seconds < shown.seconds + _QUIET_SECONDS:
             changed = (progress.objective, progress.violation) != (shown.objective, shown.violation)
             due = (
@@ -59,8 +62,8 @@ class Log:
             f"{progress.objective:>18.10g} {progress.violation:>10.2e}  {progress.strategy}"
         )
 
-    def close(self, accounts: Mapping[str, Account], seconds: float) -> None:
-        """Where the time went."""
+    def close(self, accounts: Mapping[str, StageTotals], seconds: float) -> None:
+        """Writes where the time went."""
         self.write(f"{'stage':>24} {'seconds':>9} {'turns':>7} {'gains':>7}")
         for name, account in sorted(accounts.items(), key=lambda pair: -pair[1].seconds):
             self.write(f"{name:>24} {account.seconds:>9.3f} {account.turns:>7} {account.gains:>7}")

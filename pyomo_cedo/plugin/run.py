@@ -4,14 +4,15 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TextIO
 
-from ..landscape.budget import Budget
-from ..landscape.monitor import Progress
-from ..options import Settings
+from ..core.budget import Budget
+from ..core.events import EventStream, Listener
 from ..pipeline.solve import solve
 from ..problem.model import Floats
-from ..search.job import Search
+from ..search.state import Search
+from ..settings import Settings
 from ..simulation.calls import BlackBoxes
 from ..translate.model import Translation, translate
 from ..verify.check import check
@@ -20,8 +21,9 @@ from .alternatives import alternatives
 from .answer import Answer, Verdict
 from .conclusion import certificate_of, conclusion, warning_of
 from .duals import Duals
+from .listeners import Statistics, call_back, log_for_debugging, logger
 from .log import Log
-from .rehearsal import compiling_ahead
+from .warm_up import compiling_ahead
 
 # How far past the time limit a further check, or the duals, may run
 _OVERTIME = 0.2
@@ -34,7 +36,7 @@ def solve_model(
     solver: str,
     settings: Settings,
     streams: Sequence[TextIO] = (),
-    observer: Callable[[Progress], None] | None = None,
+    listeners: Sequence[Listener] = (),
     began: float | None = None,
     want_duals: bool = False,
 ) -> Answer:
@@ -45,7 +47,9 @@ def solve_model(
     if not isinstance(model, Translation):
         translation = translate(model, settings.feasibility_tolerance)
     reading = budget.seconds - before
-    budget.time_limit -= min(reading * (_WITH_DUALS if want_duals else _CLOSING), max(reading, limit / 2))
+    budget.time_limit -= min(
+        reading * (_WITH_DUALS if want_duals else _CLOSING), max(reading, limit / 2)
+    )
     problem, log = translation.problem, Log(streams)
     log.open(solver, problem)
 
@@ -55,7 +59,9 @@ def solve_model(
     def spare() -> float:
         return limit + _OVERTIME - reading / 2 - budget.seconds
 
-    solving = solve(problem, solver, settings, budget, observer or log.observe, named)
+    statistics = Statistics()
+    events = _event_stream(named, [statistics, log.observe, *listeners], settings)
+    solving = solve(problem, solver, settings, budget, events)
     with compiling_ahead(solver, settings, problem), solving as (ended, boxes):
         judge, in_time = _judge(translation, boxes, settings), lambda: spare() > reading
         point, checked = _verified(ended, judge, in_time)
@@ -63,7 +69,7 @@ def solve_model(
     proven, bound = certificate_of(ended, checked)
     verdict, message = conclusion(translation, ended, checked, proven)
     for warning in filter(None, (warning_of(ended), boxes.failures.warning)):
-        logging.getLogger("pyomo_cedo").warning("%s", warning)
+        logger.warning("%s", warning)
         message += f" {warning}"
     if (estimate := ended.estimate) is not None:
         message += (
@@ -80,29 +86,42 @@ def solve_model(
         checked.objective if math.isfinite(checked.objective) else None,
         checked.violation,
         budget.evaluations,
-        ended.monitor.generation,
+        events.generation,
         budget.seconds,
-        ended.monitor.history,
+        statistics.history,
         len(problem.variables),
         len(problem.constraints),
         duals,
         translation.objective,
         values=[] if verdict is Verdict.UNBOUNDED else translation.solution(point),
         readings=checked.readings,
-        accepted=checked.feasible or (settings.is_paper and ended.found_feasible),
+        accepted=checked.feasible or (settings.paper and ended.pool.has_feasible),
         bound=None if bound is None else problem.sign * bound,
         proven=proven,
         alternatives=[] if verdict is Verdict.UNBOUNDED else others,
         failed_calls=boxes.failures.count,
         standard_error=None if estimate is None else estimate.standard_error,
     )
-    log.close(ended.monitor.accounts, budget.seconds)
+    log.close(statistics.stages, budget.seconds)
     log.write(message)
     log.write(
         f"objective {checked.objective:.10g}, largest violation {checked.violation:.2e}, "
         f"{budget.evaluations} evaluations, {budget.seconds:.3f} s"
     )
     return replace(answer, log=log.text)
+
+
+def _event_stream(
+    named: Callable[[Floats], dict[str, Any]], listeners: Sequence[Listener], settings: Settings
+) -> EventStream:
+    events = EventStream(named)
+    for listener in listeners:
+        events.subscribe(listener)
+    if logger.isEnabledFor(logging.DEBUG):
+        events.subscribe(log_for_debugging)
+    if settings.callback is not None:
+        events.subscribe(partial(call_back, settings.callback), stepwise=True)
+    return events
 
 
 def _judge(
@@ -128,10 +147,10 @@ def _verified(
 
     The two can differ in the last bit, and at a jump that decides on which side a point lies.
     """
-    best, sign = ended.monitor.best, ended.problem.sign
-    final = ended.settings.is_paper or ended.problem.has_black_box
+    best, sign = ended.pool.incumbent, ended.problem.sign
+    final = ended.settings.paper or ended.problem.has_black_box
     checks = []
-    for point in ended.attempts():
+    for point in ended.points_to_check():
         checks.append((point, checked := judge(point)))
         if best is None or final:
             break

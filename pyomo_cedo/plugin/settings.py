@@ -8,7 +8,7 @@ from typing import Any
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import OptionError, suggestion
-from ..options import Settings
+from ..settings import Settings
 
 logger = logging.getLogger("pyomo_cedo")
 
@@ -90,4 +90,4 @@ def settings_for(solver: str, *layers: Mapping[str, Any]) -> Settings:
     capped = any(values[name] is not None for name in ("time_limit", "max_evaluations", "callback"))
     if values.get("patience") == math.inf and not capped:
         raise OptionError("With patience=inf the search needs a time_limit or max_evaluations.")
-    return Settings(**values)
+    return SOLVERS[solver].settings(**values)

@@ -27,7 +27,7 @@ from ..algorithms.catalog import SOLVERS
 from ..errors import CedoError, OptionError, suggestion
 from ..garbage import without_collection
 from ..limits import now
-from ..options import Settings
+from ..settings import Settings
 from ..version import VERSION
 from .answer import Answer, Verdict
 from .binaries import DISCRETE_TO_BINARY, DiscreteToBinary

@@ -1,4 +1,4 @@
-"""Removal of variables that an equality defines. Their bounds stay, as constraints."""
+"""Aggregation: removes variables that an equality defines. Their bounds stay, as constraints."""
 
 import math
 from collections import Counter
@@ -21,53 +21,78 @@ def eliminate(problem: Problem, stated: dict[int, Variable]) -> tuple[Problem, d
 
     `stated` has the variables before tightening: only those bounds have to be kept.
     """
-    graph = problem.graph
-    supports = [graph.variables_of([root]) for root in paced(problem.outputs)]
-    uses = Counter(node for support in supports[1:] for node in support)
-    # A defined variable can leave its bounds, and no black box may see that.
-    read = set(graph.variables_of(problem.call_nodes))
-    candidates = {v.node: v for v in problem.variables if not v.integer and v.node not in read}
-    delicate, tiny = _delicate(problem), len(problem.variables) <= _TINY
-    definitions: dict[int, int] = {}
-    fill: dict[int, int] = {}
+    aggregation = _Aggregation(problem, stated)
     rows: list[Constraint] = []
-    for row, support in paced(zip(problem.constraints, supports[1:], strict=True)):
-        options = []
-        if row.lower == row.upper and row.condition is None and candidates.keys() & support:
-            weights, offset = graph.linear_form(row.body)
-            size = sum(fill.get(node, 1) for node in support) - 1
-            entangled = set(graph.variables_of(n for n in weights if graph.args[n]))
-            largest = max(map(abs, weights.values()))
-            options = [
-                node
-                for node, weight in weights.items()
-                if node in candidates
-                and node not in entangled
-                and abs(weight) > max(_SMALLEST_PIVOT * largest, _CANCELLED)
-                and (uses[node] == 1 or tiny or (size <= _MOST_FILL and not entangled))
-                and (node not in delicate or _bounds_count(stated[node]) == 0)
-            ]
-        if not options:
-            rows.append(row)
-            continue
-        node = min(options, key=lambda n: (_bounds_count(stated[n]), uses[n], -abs(weights[n])))
-        pivot = weights.pop(node)
-        terms = [(-weight / pivot, other) for other, weight in weights.items()]
-        definitions[node] = graph.linear(terms, (row.lower - offset) / pivot)
-        fill[node] = size
-        # What a definition rests on stays, so that no definition can come to rest on itself.
-        for other in support:
-            candidates.pop(other, None)
-        variable = stated[node]
-        if _bounds_count(variable):
-            scale = max(abs(pivot), 1.0)
-            body = graph.affine(node, scale)
-            rows.append(Constraint(row.name, body, scale * variable.lower, scale * variable.upper))
-    if not definitions:
+    for row, support in paced(zip(problem.constraints, aggregation.supports, strict=True)):
+        pivot = aggregation.pivot_of(row, support)
+        rows += [row] if pivot is None else aggregation.define(pivot, row, support)
+    if not (definitions := aggregation.definitions):
         return problem, {}
     variables = tuple(v for v in problem.variables if v.node not in definitions)
     smaller = replace(problem, variables=variables, constraints=tuple(rows))
     return smaller.substituted(definitions), definitions
+
+
+class _Aggregation:
+    """One pass over the equalities, each of which may define one continuous variable."""
+
+    def __init__(self, problem: Problem, stated: dict[int, Variable]) -> None:
+        self._graph, self._stated = problem.graph, stated
+        # The variables of each constraint
+        self.supports = [self._graph.variables_of([body]) for body in paced(problem.outputs[1:])]
+        self._uses = Counter(node for support in self.supports for node in support)
+        # A defined variable can leave its bounds, and no black box may see that.
+        read = set(self._graph.variables_of(problem.call_nodes))
+        self._candidates = {v.node for v in problem.variables if not v.integer} - read
+        self._delicate = _delicate(problem)
+        self._is_tiny = len(problem.variables) <= _TINY
+        self.definitions: dict[int, int] = {}
+        # How many variables each definition brings into a row
+        self._fill: dict[int, int] = {}
+
+    def pivot_of(self, row: Constraint, support: list[int]) -> int | None:
+        """The variable that this row had best define: one with few bounds and few other uses."""
+        is_equality = row.lower == row.upper and row.condition is None
+        if not is_equality or self._candidates.isdisjoint(support):
+            return None
+        weights, _ = self._graph.linear_form(row.body)
+        nonlinear = set(self._graph.variables_of(n for n in weights if self._graph.args[n]))
+        keeps_sparsity = self._is_tiny or (self._fill_of(support) <= _MOST_FILL and not nonlinear)
+        least_weight = max(_SMALLEST_PIVOT * max(map(abs, weights.values())), _CANCELLED)
+
+        def bounds(node: int) -> int:
+            return _bounds_count(self._stated[node])
+
+        def is_eligible(node: int) -> bool:
+            if node not in self._candidates or node in nonlinear:
+                return False
+            if node in self._delicate and bounds(node):
+                return False
+            return abs(weights[node]) > least_weight and (keeps_sparsity or self._uses[node] == 1)
+
+        eligible = filter(is_eligible, weights)
+        return min(
+            eligible, key=lambda n: (bounds(n), self._uses[n], -abs(weights[n])), default=None
+        )
+
+    def define(self, node: int, row: Constraint, support: list[int]) -> list[Constraint]:
+        """Solves the row for the variable. Gives the row that keeps its bounds, if it has any."""
+        weights, offset = self._graph.linear_form(row.body)
+        pivot = weights.pop(node)
+        terms = [(-weight / pivot, other) for other, weight in weights.items()]
+        self.definitions[node] = self._graph.linear(terms, (row.lower - offset) / pivot)
+        self._fill[node] = self._fill_of(support)
+        # What a definition rests on stays, so that no definition can come to rest on itself.
+        self._candidates.difference_update(support)
+        variable = self._stated[node]
+        if not _bounds_count(variable):
+            return []
+        scale = max(abs(pivot), 1.0)
+        body = self._graph.affine(node, scale)
+        return [Constraint(row.name, body, scale * variable.lower, scale * variable.upper)]
+
+    def _fill_of(self, support: list[int]) -> int:
+        return sum(self._fill.get(node, 1) for node in support) - 1
 
 
 def bind_epigraphs(problem: Problem, stated: dict[int, Variable]) -> Problem:

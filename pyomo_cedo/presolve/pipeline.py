@@ -6,14 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..garbage import without_collection
+from ..parameters import DEFAULT_PARAMETERS, Parameters
 from ..problem.model import Flags, Problem, Variable
 from ..problem.operators import Op
 from .conditions import with_stand_ins
 from .eliminate import bind_epigraphs, eliminate
 from .tighten import tighten
 
-_ELIMINATION_PASSES = 3
-_MANY_VARIABLES = 1000  # beyond this, further passes cost more than they save
+
+@dataclass(frozen=True)
+class PresolveParameters:
+    tightens_bounds: bool = True
+    elimination_passes: int = 3
+    # With more variables, passes after the first cost more than they save.
+    many_variables: int = 1000
 
 
 @dataclass(frozen=True)
@@ -21,8 +27,8 @@ class Presolved:
     original: Problem
     # Its variables are continuous or plain integers.
     problem: Problem
-    # Each original variable, as a node over `problem`'s variables
-    restored: list[int]
+    # For postsolve: each original variable, as a node over `problem`'s variables
+    postsolved: list[int]
     # Which of `problem`'s variables index a set that is not evenly spaced
     listed: Flags
     # Whether `problem` judges a point exactly as `original` does
@@ -34,7 +40,7 @@ class Presolved:
 def encode(original: Problem) -> Presolved:
     """Each discrete set becomes a plain integer that counts through it. Paper mode stops here."""
     graph = original.graph
-    variables, restored = [], []
+    variables, postsolved = [], []
     for variable in original.variables:
         node = variable.node
         if variable.members:
@@ -49,24 +55,32 @@ def encode(original: Problem) -> Presolved:
             variable = Variable(variable.name, graph.variable(), lower, upper, True, start)
             node = graph.affine(variable.node, step, origin)
         variables.append(variable)
-        restored.append(node)
+        postsolved.append(node)
     replacements = {
-        old: new for old, new in zip(original.inputs, restored, strict=True) if old != new
+        old: new for old, new in zip(original.inputs, postsolved, strict=True) if old != new
     }
     problem = replace(original, variables=tuple(variables))
     listed = np.array(
         [variable.members.is_irregular for variable in original.variables], dtype=bool
     )
     return Presolved(
-        original, problem.substituted(replacements) if replacements else problem, restored, listed
+        original, problem.substituted(replacements) if replacements else problem, postsolved, listed
     )
 
 
 @without_collection()
-def presolve(encoded: Presolved, tolerance: float, in_time: Callable[[], bool]) -> Presolved:
-    original = encoded.original
+def presolve(
+    encoded: Presolved,
+    tolerance: float,
+    in_time: Callable[[], bool],
+    parameters: Parameters = DEFAULT_PARAMETERS,
+) -> Presolved:
+    """Tightens bounds, removes fixed and defined variables, and adds big-M rows."""
+    original, tuning = encoded.original, parameters(PresolveParameters)
     stated = {variable.node: variable for variable in encoded.problem.variables}
-    tightened = tighten(encoded.problem, tolerance, in_time)
+    tightened: Problem | None = encoded.problem
+    if tuning.tightens_bounds:
+        tightened = tighten(encoded.problem, tolerance, in_time)
     if tightened is None:
         return replace(encoded, contradicts=True)
     problem = tightened
@@ -80,7 +94,9 @@ def presolve(encoded: Presolved, tolerance: float, in_time: Callable[[], bool]) 
         problem = replace(problem, variables=free).substituted(definitions)
     problem = with_stand_ins(problem)
     problem = bind_epigraphs(problem, stated)
-    passes = _ELIMINATION_PASSES if len(problem.variables) <= _MANY_VARIABLES else 1
+    passes = tuning.elimination_passes
+    if len(problem.variables) > tuning.many_variables:
+        passes = min(passes, 1)
     for _ in range(passes):
         problem, found = eliminate(problem, stated) if in_time() else (problem, {})
         if not found:
@@ -93,7 +109,7 @@ def presolve(encoded: Presolved, tolerance: float, in_time: Callable[[], bool]) 
     return Presolved(
         original,
         problem,
-        problem.graph.substitute(encoded.restored, definitions),
+        problem.graph.substitute(encoded.postsolved, definitions),
         np.array([node in indices for node in problem.inputs], dtype=bool),
         exact,
     )

@@ -4,6 +4,10 @@ import math
 
 # Beside a limit of 1e12, doubles are further apart than any usual tolerance.
 ROUNDING = 1e-14
+# A relaxed integer this close to a whole number is whole.
+INTEGRALITY = 1e-6
+# Keeps a divisor or a scale off 0
+TINY = 1e-300
 
 
 def allowance(lower: float, upper: float, tolerance: float) -> float:

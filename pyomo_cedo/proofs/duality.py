@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, tril
 
-from ..landscape.landscape import FAR
+from ..core.evaluator import FAR
 from ..local.subproblem import Subproblem
 from ..presolve.quadratic import factorise_if_quick
 from ..problem.model import Floats
@@ -85,7 +85,7 @@ class Lagrangian:
     def _newton_direction(self, gradient: Floats) -> Floats | None:
         """With the affine scaling of Coleman and Li, which keeps it away from near bounds."""
         sub, size = self._sub, len(gradient)
-        if sub.landscape.hessian is None:
+        if sub.evaluator.hessian is None:
             return None
         entries = sub.hessian(self._point, self._weights)
         lower = csr_array((entries, sub.hessian_pattern), (size, size))

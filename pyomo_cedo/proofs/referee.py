@@ -11,16 +11,17 @@ from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ..landscape.landscape import Candidate
-from ..landscape.monitor import Monitor
+from ..core.candidate import Candidate
+from ..core.events import EventStream
+from ..core.pool import SolutionPool
+from ..core.stopping import Termination
 from ..limits import Reason, Stopped
 from ..linear.conditioning import Ranges
-from ..local.continuous import LocalSolver
-from ..options import Settings
+from ..local.solver import LocalSolver
 from .refutation import look_for_better
 
 # The relative gap that counts as closed
-GAP = 3e-6
+_GAP = 3e-6
 # A point may pass a bound by this share of the objective, as it may use the feasibility tolerance.
 _OVERSHOOT = 1e-5
 
@@ -61,10 +62,8 @@ class Certificate(NamedTuple):
 
 
 class Referee:
-    def __init__(self, monitor: Monitor, settings: Settings) -> None:
-        self._monitor = monitor
-        # Whether the optimum is all that is asked for
-        self._may_stop = settings.solutions == 1 and settings.target is None
+    def __init__(self, pool: SolutionPool, termination: Termination, events: EventStream) -> None:
+        self._pool, self._termination, self._events = pool, termination, events
         self._granted: Claim | None = None
         self._discredited: set[Argument] = set()
         # The incumbent that the last short search could not improve
@@ -96,8 +95,9 @@ class Referee:
                 self._try_to_refute(local)
             if self._granted is None or claim.bound > self._granted.bound:
                 self._granted = claim
+                self._events.decided("Dual bound by %s: %.10g", claim.argument.name, claim.bound)
         self._void_if_passed()
-        if self._may_stop:
+        if self._termination.stops_at_proof:
             self.stop_if_proven(local)
 
     def stop_if_proven(self, local: LocalSolver) -> None:
@@ -134,24 +134,25 @@ class Referee:
 
     @property
     def _incumbent(self) -> float:
-        best = self._monitor.best
+        best = self._pool.incumbent
         return best.objective if best is not None and best.feasible else math.inf
 
     def _is_closed(self, objective: float) -> bool:
         claim = self._granted
         if claim is None or objective == math.inf:
             return False
-        return objective - claim.bound <= GAP * abs(objective) + claim.resolution
+        return objective - claim.bound <= _GAP * abs(objective) + claim.resolution
 
     def _try_to_refute(self, local: LocalSolver) -> None:
-        best = self._monitor.best
+        best = self._pool.incumbent
         if best is not None and best is not self._unrefuted:
             if (better := look_for_better(local, best)) is not None:
-                self._monitor.consider(better)
-            self._unrefuted = self._monitor.best
+                self._pool.offer(better)
+            self._unrefuted = self._pool.incumbent
 
     def _void_if_passed(self) -> None:
         if self._granted is not None and _passes(self._incumbent, self._granted):
+            self._events.decided("A feasible point voids the bound %.10g", self._granted.bound)
             self._discredited.add(self._granted.argument)
             self._granted = None
 

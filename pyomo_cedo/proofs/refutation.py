@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..landscape.budget import Budget
-from ..landscape.landscape import Candidate, Landscape
-from ..local.continuous import LocalSolver
+from ..core.budget import Budget
+from ..core.candidate import Candidate
+from ..core.evaluator import Evaluator
+from ..core.pool import SolutionPool
+from ..local.solver import LocalSolver
 from ..problem.model import Floats
 
 
@@ -30,45 +32,47 @@ class _Parameters:
 
 
 _PARAMETERS = _Parameters()
+# Of every so many probes, two go along an axis, one in any direction and one through the origin.
+_KINDS = 4
 
 
 def look_for_better(local: LocalSolver, incumbent: Candidate) -> Candidate | None:
     if len(incumbent.point) == 0:
         return None
-    landscape = _scratch_copy(local.landscape)
+    evaluator = _scratch_copy(local.evaluator)
+    pool = SolutionPool.detached(evaluator)
     probes = _probes(local, incumbent.point)
-    values = landscape.values(probes)
-    excess = np.maximum(landscape.problem.excess(values[:, 1:]) - landscape.allowance, 0.0)
+    values = evaluator.values(probes)
+    excess = np.maximum(evaluator.problem.excess(values[:, 1:]) - evaluator.allowance, 0.0)
     violations, objectives = excess.sum(axis=1), np.nan_to_num(values[:, 0], nan=np.inf)
     # What gains only by using up the tolerance refutes nothing.
-    is_inside = landscape.problem.excess(values[:, 1:]).max(axis=1, initial=0.0) == 0
+    is_inside = evaluator.problem.excess(values[:, 1:]).max(axis=1, initial=0.0) == 0
     best = np.lexsort((objectives, ~is_inside))[0]
     if is_inside[best]:
-        landscape.offer(probes[best], values[best])
+        pool.offer(evaluator.judge(probes[best], values[best]))
     if len(incumbent.point) <= _PARAMETERS.most_variables:
-        solver = LocalSolver(landscape, local.settings)
+        solver = LocalSolver(evaluator, pool, local.settings)
         order = np.lexsort((violations, objectives >= incumbent.objective))
-        for start in _distinct_in_integers(landscape, probes[order]):
+        for start in _distinct_in_integers(evaluator, probes[order]):
             solver.improve(start)
-    found = landscape.best
+    found = pool.incumbent
     is_better = found is not None and found.feasible and found.beats(incumbent, _PARAMETERS.margin)
     return found if is_better else None
 
 
-def _scratch_copy(landscape: Landscape) -> Landscape:
-    """One with the same time limit, whose points and evaluations nobody else sees."""
-    scratch = copy.copy(landscape)
-    scratch.budget = Budget(landscape.budget.seconds_left, None)
-    scratch.best, scratch.on_improvement = None, lambda _: None
+def _scratch_copy(evaluator: Evaluator) -> Evaluator:
+    """One with the same time limit, whose evaluations are not counted."""
+    scratch = copy.copy(evaluator)
+    scratch.budget = Budget(evaluator.budget.seconds_left, None)
     return scratch
 
 
 def _probes(local: LocalSolver, centre: Floats) -> Floats:
     """Steps of every length: along one axis, in any direction, and to or from the origin."""
-    landscape, size, random = local.landscape, len(centre), np.random.default_rng(0)
-    affordable = _PARAMETERS.probe_numbers // len(landscape.nodes.ops)
-    count = max(min(_PARAMETERS.probes, affordable), 4)
-    kinds, signs = np.arange(count)[:, None] % 4, random.choice([-1.0, 1.0], (count, 1))
+    evaluator, size, random = local.evaluator, len(centre), np.random.default_rng(0)
+    affordable = _PARAMETERS.probe_numbers // len(evaluator.nodes.ops)
+    count = max(min(_PARAMETERS.probes, affordable), _KINDS)
+    kinds, signs = np.arange(count)[:, None] % _KINDS, random.choice([-1.0, 1.0], (count, 1))
     on_axis = np.arange(size) == random.integers(size, size=(count, 1))
     scale = local.scale_at(centre)
     directions = np.select(
@@ -78,15 +82,15 @@ def _probes(local: LocalSolver, centre: Floats) -> Floats:
     )
     steps = directions * scale * 10 ** random.uniform(*_PARAMETERS.decades, (count, 1))
     whole_steps = np.where(kinds < 2, np.sign(steps) * np.ceil(np.abs(steps)), steps)
-    points = centre + np.where(landscape.problem.integer, whole_steps, steps)
-    return landscape.problem.snap(np.clip(points, landscape.lower, landscape.upper))
+    points = centre + np.where(evaluator.problem.integer, whole_steps, steps)
+    return evaluator.problem.snap(np.clip(points, evaluator.lower, evaluator.upper))
 
 
-def _distinct_in_integers(landscape: Landscape, points: Floats) -> list[Floats]:
+def _distinct_in_integers(evaluator: Evaluator, points: Floats) -> list[Floats]:
     """The first few points that differ in their integers."""
     firsts: dict[bytes, Floats] = {}
     for point in points:
-        firsts.setdefault((point[landscape.problem.integer] + 0.0).tobytes(), point)
+        firsts.setdefault((point[evaluator.problem.integer] + 0.0).tobytes(), point)
         if len(firsts) == _PARAMETERS.local_solves:
             break
     return list(firsts.values())

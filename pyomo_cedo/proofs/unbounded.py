@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.candidate import Candidate
+from ..core.evaluator import FAR, Evaluator
 from ..evaluate.derivatives import Sweeps, differentiate, sweeps_of
-from ..landscape.landscape import FAR, Candidate, Landscape
 from ..limits import Reason, Stopped
-from ..local.horizon import outward_bound
+from ..local.outward import outward_bound
 from ..presolve.intervals import Interval
 from ..presolve.tighten import enclose
 from ..problem.graph import Graph
@@ -37,8 +38,8 @@ _APPROACH = (1e-13, 1e-11, 1e-9)
 
 
 class UnboundednessTest:
-    def __init__(self, landscape: Landscape) -> None:
-        self._landscape, self._problem = landscape, landscape.problem
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self._problem = evaluator, evaluator.problem
         self._examined: Candidate | None = None
 
     def stop_if_unbounded(self, best: Candidate | None) -> None:
@@ -70,14 +71,14 @@ class UnboundednessTest:
         return self._intervals[self._problem.objective][0] == -math.inf
 
     def _objective_at(self, points: Floats) -> Floats:
-        return self._landscape.values(points)[:, 0]
+        return self._evaluator.values(points)[:, 0]
 
     def _at_the_edge(self, best: Candidate) -> Flags:
         """Variables that reached the end of the search, with the objective still falling."""
-        edge = outward_bound(self._landscape, best.point, FAR / 2)
+        edge = outward_bound(self._evaluator, best.point, FAR / 2)
         if not edge.any():
             return edge
-        distant = outward_bound(self._landscape, best.point, _DISTANT)
+        distant = outward_bound(self._evaluator, best.point, _DISTANT)
         inner = best.point / np.where(distant, [[100.0], [10.0]], 1.0)
         first, second = self._objective_at(inner)
         return edge & _falls_steadily(first, second, best.objective)
@@ -85,7 +86,7 @@ class UnboundednessTest:
     def _along_a_ray(self, best: Candidate) -> Flags:
         """Variables that can be multiplied up, to the end of the search or to an overflow."""
         overflows = best.objective < _NEAR_OVERFLOW
-        distant = outward_bound(self._landscape, best.point, 1.0 if overflows else _DISTANT)
+        distant = outward_bound(self._evaluator, best.point, 1.0 if overflows else _DISTANT)
         if not distant.any():
             return distant
         last = max(FAR / np.abs(best.point[distant]).max(), _DISTANT**2)
@@ -102,11 +103,11 @@ class UnboundednessTest:
 
     def _far_objective(self, point: Floats) -> float:
         """Infinite if the point breaks a row, and else raised by what the rows are forgiven."""
-        landscape = self._landscape
-        values, entries = landscape.linearise(point)
-        terms = np.abs(entries * point[landscape.sweeps.columns])
-        forgiven = _ROW_ROUNDING * np.bincount(landscape.entry_rows, terms, len(values))
-        if not (self._problem.excess(values[1:]) <= landscape.allowance + forgiven[1:]).all():
+        evaluator = self._evaluator
+        values, entries = evaluator.linearise(point)
+        terms = np.abs(entries * point[evaluator.sweeps.columns])
+        forgiven = _ROW_ROUNDING * np.bincount(evaluator.entry_rows, terms, len(values))
+        if not (self._problem.excess(values[1:]) <= evaluator.allowance + forgiven[1:]).all():
             return math.inf
         return float(values[0] + (forgiven[0] if forgiven[0] < math.inf else 0.0))
 
@@ -162,9 +163,9 @@ class UnboundednessTest:
 
     def _is_as_feasible(self, point: Floats, best: Candidate) -> bool:
         """No inequality may lend its tolerance to the last stretch of the way."""
-        landscape, problem = self._landscape, self._problem
-        here, there = problem.excess(landscape.values(np.array([best.point, point]))[:, 1:])
-        return bool((there <= np.where(problem.equality, landscape.allowance, here)).all())
+        evaluator, problem = self._evaluator, self._problem
+        here, there = problem.excess(evaluator.values(np.array([best.point, point]))[:, 1:])
+        return bool((there <= np.where(problem.equality, evaluator.allowance, here)).all())
 
 
 def _falls_steadily(first: float, second: float, third: float) -> bool:

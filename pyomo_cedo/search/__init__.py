@@ -1,1 +1,1 @@
-"""The search on algebra: chooses strategies, runs them here or on workers, and ends them."""
+"""The search on algebra: its stages, the scheduler of the heuristics, and its stall rules."""

@@ -1,113 +1,188 @@
-"""The search on a model that is all algebra."""
+"""The search on a model that is all algebra: a list of stages that each say when they apply."""
 
-from contextlib import suppress
-from functools import partial
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from ..landscape.landscape import Landscape
-from ..landscape.monitor import Monitor
-from ..landscape.sampling import search_box, with_start
-from ..limits import Reason, Stopped
+from ..core.evaluator import Evaluator
+from ..heuristics.context import SearchContext
+from ..limits import Stopped
 from ..linear import placement
-from ..linear.contradiction import Contradiction
+from ..linear.farkas import Contradiction
 from ..local import interior
-from ..local.continuous import LocalSolver
+from ..local.solver import LocalSolver
 from ..presolve.pipeline import Presolved, encode
 from ..problem.model import Floats, Problem
-from ..strategies.episode import Workshop
+from ..proofs.referee import Claim
 from .alternatives import polish_alternatives
-from .job import Search
-from .local_first import solve_locally
-from .opening import end_at_contradiction, prepare, settles_at_once
-from .portfolio import run_portfolio
+from .closing import close_early
+from .first_solve import solve_locally
+from .milp import may_be_linear, solve_as_milp
+from .presolving import evaluate_constant_problem, prepare, stop_at_contradiction
 from .rescaling import at_every_scale
-from .restarts import ON_ALGEBRA, restart_until_confirmed
-from .whole import may_be_linear, solve_whole
+from .restarts import evolution_restarts, restart_until_confirmed, run_as_published
+from .scheduler import schedule_heuristics
+from .state import Search
 
-# With more variables, presolving a continuous model costs more than a search gains from it.
-_MOST_PRESOLVED = 300
-# The papers' solvers are here to run their algorithms, unless the model is too large for that.
-_MOST_EVOLVED = 100
+
+@dataclass(frozen=True)
+class StageParameters:
+    # With more variables, presolving a continuous model costs more than a search gains from it.
+    most_presolved: int = 300
+    # Up to so many, HiGHS solves an LP as quickly as POUNCE does, and ends exactly on a vertex.
+    most_for_simplex: int = 300
+    # The papers' solvers are here to run their algorithms, unless the model has more than this.
+    most_evolved: int = 100
+    # Steps of the NLP relaxation, in the search for a point that refutes a contradiction
+    refuting_steps: int = 10
+
+
+class _Solve:
+    """What the stages share. Presolve replaces the `context`."""
+
+    def __init__(self, search: Search, problem: Problem) -> None:
+        self.search, self.settings = search, search.settings
+        self.parameters = search.settings.parameters(StageParameters)
+        self.encoded = encode(problem)
+        self.context = self.context_for(self.encoded)
+        self.size = len(self.encoded.problem.variables)
+        self.has_integers = bool(self.encoded.problem.integer.any())
+        self.is_cedo = search.solver == "cedo"
+        self.is_milp = self.is_cedo and self.size > 0 and may_be_linear(self.encoded.problem)
+        # HiGHS's, which waits for presolve in case that can name the constraints that conflict
+        self.claim_of_infeasibility: Claim | None = None
+
+    def context_for(self, presolved: Presolved) -> SearchContext:
+        search, settings = self.search, self.settings
+        tolerance = settings.feasibility_tolerance
+        evaluator = Evaluator(presolved, tolerance, search.budget, settings.parameters)
+        search.pool.attach(evaluator)
+        local = LocalSolver(evaluator, search.pool, settings)
+        return SearchContext(local, search.events, search.algorithm)
+
+    @property
+    def has_variables(self) -> bool:
+        """Whether presolve has left any."""
+        return bool(self.context.problem.variables)
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether our own search runs, and not a published algorithm alone."""
+        return self.has_variables and not self.settings.paper
+
+
+class Stage(NamedTuple):
+    """A step of the solve. It may end the solve, by raising `Stopped`."""
+
+    name: str
+    applies: Callable[[_Solve], bool]
+    run: Callable[[_Solve], None]
+    # Whether the log lists it, where it is neither brief nor made of parts that are listed
+    is_listed: bool = False
+
+
+def _start_hosts(solve: _Solve) -> None:
+    """Starts the processes for HiGHS or POUNCE, so that they are ready when needed."""
+    settings = solve.settings
+    if not solve.has_integers:
+        interior.start_ahead(solve.size, len(solve.encoded.problem.constraints))
+    elif solve.is_cedo and settings.executor is None and settings.workers == 1:
+        placement.start_ahead()
+
+
+def _wants_local_solve(solve: _Solve) -> bool:
+    if solve.settings.paper:
+        return False
+    if not solve.is_cedo:
+        return solve.size > solve.parameters.most_evolved
+    is_lp = solve.is_milp and not solve.has_integers
+    return solve.size > (solve.parameters.most_for_simplex if is_lp else 0)
+
+
+def _solve_as_milp(solve: _Solve) -> None:
+    solve.claim_of_infeasibility = solve_as_milp(solve.search, solve.context)
+
+
+def _wants_presolve(solve: _Solve) -> bool:
+    is_small = solve.size <= solve.parameters.most_presolved
+    return solve.has_integers or is_small or not solve.search.pool.has_feasible
+
+
+def _presolve(solve: _Solve) -> None:
+    """Presolves, and ends the solve if the problem is proven infeasible."""
+    search = solve.search
+    presolved, contradiction = prepare(search, solve.encoded)
+    if presolved is not solve.encoded:
+        solve.context = solve.context_for(presolved)
+    local, evaluator = solve.context.local, solve.context.evaluator
+
+    def refute(point: Floats) -> None:
+        steps = solve.parameters.refuting_steps
+        local.improve(local.solve_relaxation(point, evaluator.lower, evaluator.upper, steps))
+
+    if contradiction is not None:
+        stop_at_contradiction(search, local, contradiction, refute)
+    elif (claim := solve.claim_of_infeasibility) is not None:
+        stop_at_contradiction(search, local, Contradiction([]), refute, claim)
+
+
+STAGES = (
+    Stage("start hosts", lambda s: not s.settings.paper, _start_hosts),
+    Stage(
+        "local solve",
+        _wants_local_solve,
+        lambda s: solve_locally(s.search, s.context.local),
+        is_listed=True,
+    ),
+    Stage("HiGHS", lambda s: s.is_milp, _solve_as_milp, is_listed=True),
+    Stage("presolve", _wants_presolve, _presolve, is_listed=True),
+    Stage(
+        "evaluation",
+        lambda s: not s.has_variables,
+        lambda s: evaluate_constant_problem(s.context.local),
+    ),
+    Stage(
+        "published algorithm",
+        lambda s: s.has_variables and s.settings.paper,
+        lambda s: run_as_published(s.context),
+    ),
+    Stage(
+        "heuristics",
+        lambda s: s.is_searched and s.is_cedo,
+        lambda s: schedule_heuristics(s.search, s.context),
+    ),
+    Stage(
+        "restarts",
+        lambda s: s.is_searched and not s.is_cedo,
+        lambda s: restart_until_confirmed(s.search, s.context, *evolution_restarts(s.settings)),
+    ),
+    Stage(
+        "alternatives",
+        lambda s: s.is_searched and s.settings.solutions > 1,
+        lambda s: polish_alternatives(s.context.local),
+    ),
+    Stage(
+        "proof",
+        lambda s: s.is_searched and s.search.referee.has_bound,
+        lambda s: s.search.referee.stop_if_proven(s.context.local),
+    ),
+)
 
 
 def search_algebra(search: Search) -> None:
-    at_every_scale(search, _search)
+    at_every_scale(search, _run_stages)
 
 
-def _search(search: Search, problem: Problem) -> None:
-    encoded = encode(problem)
-    workshop = _workshop(search, encoded)
-    settings, monitor, size = search.settings, search.monitor, len(encoded.problem.variables)
-    is_cedo, is_mixed = search.solver == "cedo", encoded.problem.integer.any()
-    if is_cedo and is_mixed and settings.executor is None and settings.workers == 1:
-        placement.start_ahead()
-    if not (is_mixed or settings.is_paper):
-        interior.start_ahead(size, len(encoded.problem.constraints))
+def _run_stages(search: Search, problem: Problem) -> None:
+    solve = _Solve(search, problem)
     try:
-        is_linear, impossible = is_cedo and size > 0 and may_be_linear(encoded.problem), None
-        # On a small linear program HiGHS is as quick, and ends exactly on a vertex.
-        least = _MOST_PRESOLVED if is_linear and not is_mixed else 0 if is_cedo else _MOST_EVOLVED
-        if not settings.is_paper and size > least:
-            with monitor.stage("local solve"):
-                solve_locally(search, workshop.local)
-        if is_linear:
-            with monitor.stage("HiGHS"):
-                impossible = solve_whole(search, workshop)
-        if is_mixed or size <= _MOST_PRESOLVED or not search.found_feasible:
-            with monitor.stage("presolve"):
-                presolved, contradiction = prepare(search, encoded)
-                workshop = workshop if presolved is encoded else _workshop(search, presolved)
-                ease = partial(_ease, workshop)
-                if contradiction is not None:
-                    end_at_contradiction(search, workshop, contradiction, ease)
-                elif impossible is not None:
-                    end_at_contradiction(search, workshop, Contradiction([]), ease, impossible)
-        if settles_at_once(workshop, monitor):
-            return
-        if is_cedo:
-            run_portfolio(search, workshop)
-        else:
-            restart_until_confirmed(workshop, monitor, ON_ALGEBRA)
-        polish_alternatives(workshop.local, monitor)
-        search.referee.stop_if_proven(workshop.local)
+        for stage in STAGES:
+            if stage.applies(solve):
+                search.events.decided("Stage: %s", stage.name)
+                with search.events.stage(stage.name) if stage.is_listed else nullcontext():
+                    stage.run(solve)
     except Stopped as stop:
         with suppress(Stopped):
-            if stop.reason is Reason.FEASIBLE:
-                _sharpen(workshop, monitor)
-            elif stop.reason is Reason.TIME and not (search.found_feasible or settings.is_paper):
-                _last_batch(workshop.landscape, settings.seed)
+            close_early(solve.context.local, stop.reason)
         raise
-
-
-def _workshop(search: Search, presolved: Presolved) -> Workshop:
-    settings, monitor = search.settings, search.monitor
-    landscape = Landscape(presolved, settings.feasibility_tolerance, search.budget)
-    local = LocalSolver(landscape, settings)
-    monitor.watch(landscape)
-    return Workshop(local, settings, search.algorithm, monitor.passed, monitor.stepwise)
-
-
-def _ease(workshop: Workshop, point: Floats) -> None:
-    local, landscape = workshop.local, workshop.landscape
-    local.improve(local.relax(point, landscape.lower, landscape.upper, 10))
-
-
-def _sharpen(workshop: Workshop, monitor: Monitor) -> None:
-    """A few Newton steps, since the first feasible point of a system has few correct digits."""
-    best = monitor.best
-    if best is not None and best.violation > 0 and len(best.point):
-        found = workshop.landscape.revisit(workshop.local.projected(best.point))
-        if found.feasible and found.violation < best.violation:
-            monitor.consider(found)
-
-
-def _last_batch(landscape: Landscape, seed: int) -> None:
-    """The time can run out before any search has begun, as while workers start."""
-    count = int(min(64, 2e-3 // landscape.point_cost + 1, landscape.budget.evaluations_left))
-    points = search_box(landscape, 0, None).sample(np.random.default_rng(seed), count)
-    points[:1] = with_start(landscape.problem, points[:1])
-    points = landscape.problem.snap(points)
-    landscape.budget.evaluations += count
-    for point in points:  # one by one, which needs no tape
-        landscape.keep(landscape.revisit(point))

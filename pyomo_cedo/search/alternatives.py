@@ -2,36 +2,37 @@
 
 import numpy as np
 
-from ..landscape.landscape import Candidate
-from ..landscape.monitor import Monitor
-from ..local.continuous import LocalSolver
+from ..core.candidate import Candidate
+from ..local.solver import LocalSolver
 
 # A walk along a valley takes steps of this share of the way, and at most this many.
 _STRIDE, _MOST_STEPS = 0.1, 40
+# A step that ends nearer its start than this share of its length has fallen back.
+_LEAST_STRIDE = 0.01
 # Objectives this close, as a share of their size or of 1, are one level.
 _LEVEL = 1e-8
 # How many better optima of its level each one is compared with
 _MOST_WALKS = 2
 
 
-def polish_alternatives(local: LocalSolver, monitor: Monitor) -> None:
-    """Two that were only near one optimum, or on the floor of one curved valley, become one."""
-    landscape, problem = local.landscape, local.landscape.problem
-    for found in [found for found, own in monitor.optima if own is landscape]:
+def polish_alternatives(local: LocalSolver) -> None:
+    """Polishes each optimum, and merges those that lie on the floor of one curved valley."""
+    pool, problem = local.pool, local.evaluator.problem
+    for found in pool.population().values():
         polished = local.improve(found.point, thorough=True)
-        monitor.optima.remove(found)
-        monitor.note([polished if polished.feasible else found])
-    if problem.graph.is_constant(problem.objective) or monitor.best is None:
+        pool.remove_optima(found)
+        pool.add_optima([polished if polished.feasible else found])
+    if problem.graph.is_constant(problem.objective) or pool.incumbent is None:
         return
-    kept = [monitor.best]
-    for found in [found for found, own in monitor.optima if own is landscape]:
+    kept = [pool.incumbent]
+    for found in pool.population().values():
         rivals = [
             other
             for other in kept
             if _is_level(found, other) and (found.point == other.point)[problem.integer].all()
         ]
         if any(_is_connected(local, found, other) for other in rivals[:_MOST_WALKS]):
-            monitor.optima.remove(found)
+            pool.remove_optima(found)
         else:
             kept.append(found)
 
@@ -52,7 +53,11 @@ def _is_connected(local: LocalSolver, start: Candidate, goal: Candidate) -> bool
             return True
         there = local.improve(here.point + way * stride / distance, thorough=True)
         moved = np.linalg.norm(there.point - here.point)
-        if not (there.feasible and _is_level(there, goal) and stride / 100 < moved < 2 * stride):
+        if not (
+            there.feasible
+            and _is_level(there, goal)
+            and _LEAST_STRIDE * stride < moved < 2 * stride
+        ):
             return False
         here = there
     return False

@@ -42,7 +42,7 @@ def _silence_scipy(stack: ExitStack) -> None:
 
 
 def _calm_pounce(stack: ExitStack) -> None:
-    """It has no options for these. It would start threads for each solve, and log to stderr."""
+    """Keeps POUNCE from starting threads and logging to stderr, for which it has no options."""
     for name, value in (("FERAL_PARALLEL", "0"), ("RUST_LOG", "off")):
         if name not in os.environ:
             os.environ[name] = value
@@ -58,7 +58,7 @@ _ONE_BLAS_THREAD = _SharedSetting(
 
 @contextmanager
 def quiet_numerics(single_thread: bool) -> Iterator[None]:
-    """Undefined points are expected. One BLAS thread is faster here, and repeats exactly."""
+    """Silences warnings about undefined points. One BLAS thread is faster, and reproducible."""
     with (
         np.errstate(all="ignore"),
         _QUIET_SCIPY,

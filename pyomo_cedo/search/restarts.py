@@ -1,87 +1,103 @@
-"""The pipeline of the papers' solvers: evolve, polish, and start again with more effort."""
+"""The search of the papers' solvers: evolve, solve locally, and restart with more effort."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.candidate import Candidate
+from ..core.evaluator import Evaluator
+from ..core.sampling import stated_box
 from ..errors import ModelError
-from ..landscape.landscape import Candidate, Landscape
-from ..landscape.monitor import Monitor
-from ..landscape.sampling import stated_box
+from ..heuristics.call import Call, Request, Result, perform
+from ..heuristics.context import SearchContext
+from ..heuristics.evolution import evolve_and_polish
+from ..heuristics.evolution_run import Plan, RunParameters
+from ..heuristics.lns import repair_and_improve
 from ..proofs.unbounded import UnboundednessTest
-from ..strategies.episode import Episode, Task, Workshop
-from ..strategies.evolution import evolve_and_polish
-from ..strategies.mutation import relink
-from ..strategies.run import Plan
-
-AGREEMENT = 1e-7  # results this close, relatively, are the same optimum
+from ..settings import Settings
+from .stall import same_result
+from .state import Search
 
 
-class Restarts(NamedTuple):
-    """How runs are made, and how many it takes."""
-
-    run: Callable[[Episode], None]
-    agreeing: int
-    patience: int
-    # Modelled seconds for the first
-    work: float
-    # Differences below this share of the objective's usual size do not count
-    negligible: float
-
-
-def _evolve_and_relink(episode: Episode) -> None:
-    evolve_and_polish(episode)
-    relink(episode)
+@dataclass(frozen=True)
+class RestartParameters:
+    # It stops when so many runs agree on the best point, and one more for each so many that failed,
+    agreeing_runs: int = 4
+    failures_for_a_run: int = 3
+    # or when so many have failed to beat it.
+    failed_runs: int = 20
+    # Modelled seconds for the first run
+    first_work: float = 0.1
+    # Differences below this share of the objective's usual size do not count.
+    negligible: float = 0.0
 
 
-ON_ALGEBRA = Restarts(_evolve_and_relink, 4, 20, 0.1, 0.0)
+class _RestartStall:
+    """Counts the runs that have confirmed the best point, and those that ended at worse ones."""
+
+    def __init__(
+        self, evaluator: Evaluator, parameters: RestartParameters, record: Candidate | None
+    ) -> None:
+        self._evaluator, self._parameters, self._record = evaluator, parameters, record
+        self._agreed = self._failed = 0
+
+    def add(self, result: Result) -> None:
+        found, record = result.best, self._record
+        negligible = self._parameters.negligible * result.learned.typical_objective
+        if found is None:
+            self._failed += 1
+        elif record is not None and same_result(self._evaluator, found, record, negligible):
+            self._agreed += 1
+        elif found.beats(record):
+            self._record = found
+            self._agreed, self._failed = 1, 0
+        else:
+            self._failed += 1
+
+    def has_stalled(self, patience: float) -> bool:
+        parameters = self._parameters
+        needed = patience * parameters.agreeing_runs + self._failed // parameters.failures_for_a_run
+        return self._agreed >= needed or self._failed >= patience * parameters.failed_runs
 
 
-def same_result(
-    landscape: Landscape, one: Candidate, other: Candidate, negligible: float = 0.0
-) -> bool:
-    """Relative agreement says nothing about objectives near 0, so nearness counts as well."""
-    gap = abs(one.merit - other.merit) if one.merit != other.merit else 0.0
-    tolerance = AGREEMENT if one.feasible else 1e-3
-    near = landscape.are_alike(one, other, 1e-4)
-    return one.feasible == other.feasible and bool(
-        gap <= max(tolerance * abs(other.merit), negligible) or near
-    )
+def evolution_restarts(settings: Settings) -> tuple[Callable[[Call], None], RestartParameters]:
+    """The run and the rule for a model that is all algebra."""
+    return _evolve_and_repair, settings.parameters(RestartParameters)
+
+
+def _evolve_and_repair(call: Call) -> None:
+    evolve_and_polish(call)
+    repair_and_improve(call)
 
 
 def restart_until_confirmed(
-    workshop: Workshop, monitor: Monitor, rule: Restarts, record: Candidate | None = None
+    search: Search,
+    context: SearchContext,
+    run: Callable[[Call], None],
+    parameters: RestartParameters,
+    record: Candidate | None = None,
 ) -> None:
-    """Stops when enough runs have agreed on the best point, or enough have failed to beat it."""
-    agreed = idle = turn = 0
-    unboundedness = UnboundednessTest(workshop.landscape)
-    needed = rule.agreeing * workshop.settings.solutions
-    while monitor.target > -np.inf or (agreed < needed + idle // 3 and idle < rule.patience):
-        work = rule.work * 1.3 ** min(turn, 8)
-        with monitor.stage("evolution"):
-            outcome = workshop.perform(Task(rule.run, turn, turn, monitor.best, work))
-        monitor.note(outcome.samples)
-        if outcome.stopped is not None:
-            raise outcome.stopped
-        unboundedness.stop_if_unbounded(monitor.best)
+    """Repeats `run` until it stalls. `record` is an earlier search's result, to confirm."""
+    stall = _RestartStall(context.evaluator, parameters, record)
+    unboundedness = UnboundednessTest(context.evaluator)
+    growth = context.evaluator.parameters(RunParameters)
+    turn = 0
+    while not search.termination.should_stop(stall):
+        work = parameters.first_work * growth.effort_growth ** min(turn, growth.growing_restarts)
+        with search.events.stage("evolution"):
+            result = perform(context, Request(run, turn, turn, search.pool.incumbent, work))
+        search.pool.add_optima(result.samples)
+        if result.stopped is not None:
+            raise result.stopped
+        unboundedness.stop_if_unbounded(search.pool.incumbent)
+        stall.add(result)
         turn += 1
-        found = outcome.best
-        negligible = rule.negligible * outcome.learned.typical_objective
-        if (
-            found is not None
-            and record is not None
-            and same_result(workshop.landscape, found, record, negligible)
-        ):
-            agreed += 1
-        elif found is not None and found.beats(record):
-            record, agreed, idle = found, 1, 0
-        else:
-            idle += 1
 
 
-def run_as_published(workshop: Workshop) -> None:
-    problem, settings = workshop.landscape.problem, workshop.settings
+def run_as_published(context: SearchContext) -> None:
+    """Runs the algorithm alone, with its paper's stopping rule; with a target, again and again."""
+    problem, settings, events = context.problem, context.settings, context.events
     for variable in problem.variables:
         if not np.isfinite(variable.upper - variable.lower):
             raise ModelError(
@@ -89,9 +105,11 @@ def run_as_published(workshop: Workshop) -> None:
                 "samples between them. Give it bounds, or drop that option."
             )
     random = np.random.default_rng(settings.seed)
-    plan = Plan(workshop.algorithm, settings, stated_box(problem), paper=True)
-    while True:
-        run = workshop.new_run(workshop.local, plan, random, workshop.report, workshop.stepwise)
-        run.advance(run.evolution.generations + 1)
-        if settings.target is None:
-            return
+    plan = Plan(context.algorithm, settings, stated_box(problem), paper=True)
+    with events.stage("evolution"):
+        while True:
+            report = events.generations_ended
+            run = context.run_class(context.local, plan, random, report, events.is_stepwise)
+            run.advance(run.evolution.generations + 1)
+            if settings.target is None:
+                return

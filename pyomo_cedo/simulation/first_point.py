@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..landscape.sampling import with_start
+from ..core.sampling import with_start
 from ..problem.model import Floats
-from .landscape import MOST_FAILURES, SimulatedLandscape
+from .evaluator import MOST_FAILURES, SimulatedEvaluator
 
 # Of a search from the start, as a share of the space
 FIRST_RADIUS = 0.2
 
 
-def first_tries(landscape: SimulatedLandscape, batch: int, seed: int) -> Iterator[Floats]:
+def first_tries(evaluator: SimulatedEvaluator, batch: int, seed: int) -> Iterator[Floats]:
     """Batches that the algebra allows: the start and points beside it, which a first model needs
     anyway; then points from all of the space, and some from near the start.
     """
-    space, screen, random = landscape.space, landscape.screen, np.random.default_rng([seed, 2])
-    start = with_start(landscape.problem, space.points(np.full(len(space.low), 0.5)))
+    space, screen, random = evaluator.space, evaluator.screen, np.random.default_rng([seed, 2])
+    start = with_start(evaluator.problem, space.points(np.full(len(space.low), 0.5)))
     origin, size = space.of(start), len(start)
     axes = np.diag(np.where(origin <= 0.5, 1.0, -1.0))
     others = random.choice([-1, 1], (batch, size)) / np.sqrt(max(size, 1))

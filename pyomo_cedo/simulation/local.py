@@ -2,52 +2,58 @@
 
 import numpy as np
 
-from ..landscape import costs
-from ..landscape.landscape import Candidate
-from ..local.continuous import LocalSolver
-from ..local.direct import walled_merit
+from ..core import costs
+from ..local.nelder_mead import barrier_merit
+from ..local.solver import LocalSolver
 from ..local.subproblem import Subproblem
 from ..problem.model import Floats
-from .landscape import SimulatedLandscape
+from .evaluator import SimulatedEvaluator
+
+# Modelled seconds for one SLSQP iteration, up to which calls cost more than its dense algebra
+_DEAREST_DENSE_ITERATION = 4e-2
+# With finite differences, SLSQP gets so many iterations and a tolerance this many times looser.
+_ITERATIONS, _LOOSENESS = 30, 1e3
+# The compass search: its rounds, its first step in typical steps, and the divisor after a failure
+_COMPASS_ROUNDS, _FIRST_STEP, _SHRINKAGE = 12, 1e-2, 8
 
 
 class SimulatedLocalSolver(LocalSolver):
     neighbours_each = 4
     fewest_neighbours = 0
-    landscape: SimulatedLandscape
+    evaluator: SimulatedEvaluator
 
     def scale_at(self, point: Floats) -> Floats:
-        return np.minimum(super().scale_at(point), self.landscape.space.slopes(point))
+        return np.minimum(super().scale_at(point), self.evaluator.space.derivatives(point))
 
-    @staticmethod
-    def is_small(sub: Subproblem) -> bool:
-        """Calls cost more than SLSQP's dense algebra, up to hundreds of variables."""
-        return costs.slsqp_iteration(len(sub.free), len(sub.rows)) < 4e-2
+    def is_small(self, sub: Subproblem) -> bool:
+        return costs.slsqp_iteration(len(sub.free), len(sub.rows)) < _DEAREST_DENSE_ITERATION
 
-    def _finish(self, sub: Subproblem, found: Candidate, converged: bool) -> None:
+    def _finish_without_derivatives(self, sub: Subproblem, converged: bool) -> None:
         if not converged:
-            _compass(sub, found, self.scale_at(found.point)[sub.free])
+            _compass(sub, self.scale_at(sub.best.point)[sub.free])
 
     def _solve(
-        self, sub: Subproblem, point: Floats, accuracy: float, steps: int = 60
+        self, sub: Subproblem, point: Floats, accuracy: float, steps: int
     ) -> tuple[Floats, bool]:
         if self.is_small(sub):
-            return self._by_slsqp(sub, point, 30, 1e3 * accuracy)
+            return self._by_slsqp(sub, point, _ITERATIONS, _LOOSENESS * accuracy)
         return super()._solve(sub, point, accuracy, steps)
 
     def _project(self, sub: Subproblem, point: Floats) -> Floats:
         return point
 
 
-def _compass(sub: Subproblem, start: Candidate, scale: Floats) -> None:
-    """Steps along each axis, in batches that workers can share."""
-    landscape, point, merit, step = sub.landscape, start.point, start.merit, 1e-2
-    for _ in range(12):
+def _compass(sub: Subproblem, scale: Floats) -> None:
+    """Compass search: steps along each axis, in batches that workers can share."""
+    evaluator, start = sub.evaluator, sub.best
+    point, merit = start.point, start.merit
+    step = _FIRST_STEP
+    for _ in range(_COMPASS_ROUNDS):
         moves = step * np.vstack([np.diag(scale), -np.diag(scale)])
         points = np.array([sub.place(point, point[sub.free] + move) for move in moves])
-        pairs = zip(points, landscape.batch(points), strict=True)
-        merits = [walled_merit(sub, start, trial, values) for trial, values in pairs]
+        pairs = zip(points, evaluator.batch(points), strict=True)
+        merits = [barrier_merit(sub, start, trial, values) for trial, values in pairs]
         if min(merits) < merit:
             point, merit = points[np.argmin(merits)], min(merits)
         else:
-            step /= 8
+            step /= _SHRINKAGE

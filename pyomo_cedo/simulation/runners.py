@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 
-from ..landscape.budget import Budget
+from ..core.budget import Budget
 from ..limits import Reason, Stopped
-from ..options import Settings
 from ..problem.model import BlackBox
+from ..settings import Settings
 from ..workers.pool import ExecutorPool, Lost, Pool, ProcessPool
 from ..workers.process import can_start_workers
 from .invoke import Invoker, Outcome, Step

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.budget import Budget
+from ..core.evaluator import Evaluator
+from ..core.space import Space
 from ..evaluate.nodes import evaluate_points
-from ..landscape.budget import Budget
-from ..landscape.landscape import Landscape
-from ..landscape.space import Space
 from ..limits import check_deadline
 from ..local.repair import Repair
 from ..presolve.pipeline import Presolved
@@ -34,9 +34,9 @@ class Screen:
         if not rows:
             return
         part = Presolved(self._problem, self._problem, whole.inputs, presolved.listed)
-        self._landscape = landscape = Landscape(part, tolerance, Budget(None, None))
-        self._repair = Repair(landscape)
-        columns, entry_rows = landscape.sweeps.columns, landscape.entry_rows
+        self._evaluator = evaluator = Evaluator(part, tolerance, Budget(None, None))
+        self._repair = Repair(evaluator)
+        columns, entry_rows = evaluator.sweeps.columns, evaluator.entry_rows
         is_mixed = np.bincount(entry_rows, ~whole.integer[columns], len(rows) + 1)[1:] > 0
         # No repair can mend a constraint on integers alone, so those come first.
         self._weights = np.where(is_mixed, 1.0, 1e6)
@@ -44,14 +44,14 @@ class Screen:
         self._can_repair = bool(is_mixed.any())
 
     def bodies(self, points: Floats) -> Floats:
-        return evaluate_points(self._landscape.nodes, points)[:, 1:]
+        return evaluate_points(self._evaluator.nodes, points)[:, 1:]
 
     def violation(self, points: Floats) -> Floats:
         """0 for the points that pass."""
         if not self._problem.constraints:
             return np.zeros(len(points))
         excess = np.minimum(self._problem.excess(self.bodies(points)), 1e100)
-        return np.where(excess > self._landscape.allowance, excess, 0.0) @ self._weights
+        return np.where(excess > self._evaluator.allowance, excess, 0.0) @ self._weights
 
     def passes(self, points: Floats) -> Flags:
         return self.violation(points) == 0
@@ -60,7 +60,7 @@ class Screen:
         """Whether the constraints on integers alone hold."""
         if not self._problem.constraints:
             return np.ones(len(points), dtype=bool)
-        holds = self._problem.excess(self.bodies(points)) <= self._landscape.allowance
+        holds = self._problem.excess(self.bodies(points)) <= self._evaluator.allowance
         return np.asarray(holds[:, self._weights > 1].all(axis=1))
 
     def mended(self, points: Floats, hold_integers: bool = False) -> Floats:
@@ -81,9 +81,9 @@ class Screen:
 
     def _project(self, point: Floats) -> None:
         if self._can_repair:
-            landscape = self._landscape
-            scale = np.where(self._problem.integer, 0.0, self._space.slopes(point[0]))
-            self._repair(point, landscape.lower, landscape.upper, scale, 60)
+            evaluator = self._evaluator
+            scale = np.where(self._problem.integer, 0.0, self._space.derivatives(point[0]))
+            self._repair(point, evaluator.lower, evaluator.upper, scale, 60)
 
     def _move_integers(self, point: Floats) -> bool:
         """The steepest descent of the violation, by single steps. Gives whether it moved."""

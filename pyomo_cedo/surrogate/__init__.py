@@ -1,1 +1,1 @@
-"""The search for expensive simulations, which plans each call on models of their outputs."""
+"""Surrogate-based search for expensive simulations: plans each call on models of their outputs."""

@@ -8,7 +8,7 @@ from ..problem.model import Flags, Floats, Problem
 
 
 class Algebra:
-    """Its values are the objective and then the constraints' bodies."""
+    """Gives the objective and then the constraints' bodies, from points and simulated outputs."""
 
     def __init__(self, problem: Problem) -> None:
         graph = problem.graph
@@ -35,7 +35,7 @@ class Algebra:
         return evaluate_points(self._sweeps.nodes, np.concatenate([points, outputs], axis=1))
 
     def linearise(self, point: Floats, outputs: Floats) -> tuple[Floats, Floats, Floats]:
-        """The values, and their slopes by the variables and by the outputs."""
+        """The values, and their Jacobians by the variables and by the outputs."""
         values, entries = differentiate(self._sweeps, np.concatenate([point, outputs]))
         jacobian = np.zeros(self._shape)
         jacobian[self._rows, self._sweeps.columns] = np.where(np.isfinite(entries), entries, 0.0)

@@ -1,46 +1,60 @@
-"""Every point that was simulated, with all of its outputs."""
+"""The archive: every point that was simulated, with all of its outputs."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..landscape.landscape import Candidate
-from ..options import Settings
+from ..core.candidate import NOT_SIMULATED, Candidate
+from ..core.events import EventStream
 from ..problem.model import Floats, Indices
-from ..simulation.landscape import SimulatedLandscape
+from ..settings import Settings
+from ..simulation.evaluator import SimulatedEvaluator
 from .algebra import Algebra
 
-# Models look no further back, so that their cost does not grow with the number of calls.
-_REMEMBERED = 1200
-_BATCH = 2
+_FIRST_CAPACITY = 64
+
+
+@dataclass(frozen=True)
+class ArchiveParameters:
+    # Surrogates look no further back, so that their cost does not grow with the number of calls.
+    remembered: int = 1200
+    # What the options `batch` and `tol` are by default
+    batch: int = 2
+    finest_radius: float = 1e-11
 
 
 class Archive:
-    """Points are known by their numbers. `report` hears of each round of calls.
+    """Simulates points, which are then known by their numbers. A round of calls is a generation.
 
     With `noisy`, each draw is a point of its own, and none is offered as the best.
     """
 
     def __init__(
-        self, landscape: SimulatedLandscape, settings: Settings, report: Callable[[int], None]
+        self, evaluator: SimulatedEvaluator, settings: Settings, events: EventStream
     ) -> None:
-        self.landscape, self._report, self.size = landscape, report, len(landscape.lower)
-        self.batch: int = getattr(settings, "batch", None) or _BATCH
+        self.evaluator, self.pool, self.events = evaluator, evaluator.pool, events
+        self.parameters = evaluator.parameters
+        self._own = own = evaluator.parameters(ArchiveParameters)
+        self.size = len(evaluator.lower)
+        self.batch = settings.batch or own.batch
         self.random = np.random.default_rng([settings.seed, 1])
         # Where a trust region ends: its radius, and its rounds
-        self.finest: float = settings.tol or 1e-11
+        self.finest = settings.tol or own.finest_radius
         self.most_rounds = np.inf if settings.max_iter is None else settings.max_iter
-        self._is_noisy = getattr(settings, "noisy", False)
-        self.problem, self.space, self.screen = landscape.problem, landscape.space, landscape.screen
+        self._is_noisy = settings.noisy
+        self.problem, self.space, self.screen = evaluator.problem, evaluator.space, evaluator.screen
         self.algebra = Algebra(self.problem)
         self.candidates: list[Candidate] = []
-        self.places = np.zeros((64, len(landscape.lower)))
+        # The points in scaled coordinates
+        self.places = np.zeros((_FIRST_CAPACITY, len(evaluator.lower)))
         # The objective and the constraints' bodies
-        self.values = np.zeros((64, len(self.problem.outputs)))
-        self._calls = np.zeros((64, len(self.problem.call_nodes)))
+        self.values = np.zeros((_FIRST_CAPACITY, len(self.problem.outputs)))
+        self._calls = np.zeros((_FIRST_CAPACITY, len(self.problem.call_nodes)))
         # The values of the calls that the algebra reads
-        self.outputs = np.zeros((64, len(self.algebra.calls)))
-        self.worked = np.zeros(64, dtype=bool)
+        self.outputs = np.zeros((_FIRST_CAPACITY, len(self.algebra.calls)))
+        # Whether the model is defined there
+        self.worked = np.zeros(_FIRST_CAPACITY, dtype=bool)
         self._numbers: dict[bytes, int] = {}
 
     def __len__(self) -> int:
@@ -50,49 +64,51 @@ class Archive:
         return (point + 0.0).tobytes() in self._numbers
 
     def recent(self) -> Indices:
-        return np.arange(max(len(self) - _REMEMBERED, 0), len(self))
+        return np.arange(max(len(self) - self._own.remembered, 0), len(self))
 
     def rank(self, at: int) -> tuple[bool, bool, float]:
+        """A key that sorts points best first."""
         found = self.candidates[at]
         return not self.worked[at], not found.feasible, found.merit
 
     def best_of(self, numbers: list[int]) -> int:
         return min(numbers, key=self.rank)
 
-    def filled(self, count: int) -> int:
-        """Raised to whole batches."""
+    def whole_batches(self, count: int) -> int:
+        """The count, rounded up to whole batches."""
         return -(-count // self.batch) * self.batch
 
     def allowed(self, points: Floats, hold_integers: bool = False) -> Floats:
-        """Moved to where the algebra allows them, less those for which no such place is found."""
+        """The points, moved to where the algebra allows them, less those that cannot be."""
         points = self.screen.mended(points, hold_integers)
         return points[self.screen.passes(points)]
 
     def add(self, points: Floats) -> list[int]:
         """Simulates the new ones together, and gives the numbers of all."""
-        landscape = self.landscape
+        evaluator = self.evaluator
         if self._is_noisy:
-            numbers = self._store(points, landscape.simulate(points, draws=True))
-            self._report(1)
+            numbers = self._store(points, evaluator.simulate(points, draws=True))
+            self.events.generations_ended()
             return list(numbers)
         keys = [point.tobytes() for point in points + 0.0]
         new = {key: at for at, key in enumerate(keys) if key not in self._numbers}
         if new:
             points = points[list(new.values())]
             try:
-                table = landscape.simulate(points)
+                table = evaluator.simulate(points)
             except BaseException:
-                landscape.offer_known(points)
+                evaluator.offer_known(points)
                 raise
             self._numbers.update(zip(new, self._store(points, table), strict=True))
             for found in self.candidates[-len(new) :]:
-                landscape.keep(found)
-            self._report(1)
+                self.pool.offer(found)
+            self.events.generations_ended()
         else:
-            landscape.budget.check_time()
+            evaluator.budget.check_time()
         return [self._numbers[key] for key in keys]
 
     def announce(self, choose: Callable[[Floats, Floats, Floats], None], draws: list[int]) -> None:
+        """Hands the draws of one point to `Estimator.choose`."""
         choose(self.candidates[draws[0]].point, self.values[draws, 0], self._calls[draws])
 
     def _store(self, points: Floats, table: Floats) -> range:
@@ -104,7 +120,7 @@ class Archive:
         self.places[first:last] = self.space.of(points)
         self.values[first:last], self._calls[first:last] = table[:, :width], table[:, width:]
         self.outputs[first:last] = table[:, width + self.algebra.calls]
-        self.worked[first:last] = (np.abs(table[:, :width]) < 1e100).all(axis=1)
-        judge = self.landscape.judge_draw if self._is_noisy else self.landscape.judge
+        self.worked[first:last] = (np.abs(table[:, :width]) < NOT_SIMULATED).all(axis=1)
+        judge = self.evaluator.judge_draw if self._is_noisy else self.evaluator.judge
         self.candidates += map(judge, points, table[:, :width])
         return range(first, last)

@@ -1,15 +1,19 @@
-"""From a point to a local optimum: the integers and the continuous variables in turn."""
+"""A descent on surrogates to a local optimum: the integers and the other variables in turn."""
 
 from collections.abc import Iterator
 
-from ..landscape.landscape import Candidate
+from ..core.candidate import Candidate
 from .archive import Archive
 from .lattice import Lattice
 from .trust_region import TrustRegion
 
+# The first radius for the continuous variables, once the integers are chosen
+_RADIUS_AFTER_INTEGERS = 0.05
+_LEAST_GAIN = 1e-9
+
 
 class Descent:
-    """Iterating makes one round of calls at a time, so the caller can pause it, or drop it."""
+    """An iterator that makes one round of calls at a time, so the caller can pause or drop it."""
 
     def __init__(self, archive: Archive, start: int, radius: float) -> None:
         self._archive = archive
@@ -35,7 +39,9 @@ class Descent:
         return self.best
 
     def _in_turn(self, centre: int, radius: float) -> Iterator[None]:
-        archive, is_polished = self._archive, False
+        """Searches the lattice, and polishes its best two choices, until that gains nothing."""
+        archive = self._archive
+        is_polished = False
         while True:
             before, lattice = archive.candidates[self.best], Lattice(archive, centre, radius)
             while not lattice.has_ended:
@@ -46,13 +52,16 @@ class Descent:
                 return
             starts = [lattice.centre] if lattice.centre != centre or not is_polished else []
             for start in starts + lattice.runners_up()[:1]:
-                yield from self._polish(TrustRegion(archive, start, 0.05), True)
-            if is_polished and not archive.candidates[self.best].beats(before, 1e-9):
+                yield from self._polish(TrustRegion(archive, start, _RADIUS_AFTER_INTEGERS), True)
+            if is_polished and not archive.candidates[self.best].beats(before, _LEAST_GAIN):
                 return
-            centre, radius, is_polished = self.best, 0.0, True
+            centre, radius = self.best, 0.0
+            is_polished = True
 
     def _polish(self, region: TrustRegion, has_rival: bool = False) -> Iterator[None]:
-        archive, self._region = self._archive, region
+        """Runs a trust region; with `has_rival`, only while it may beat the best point so far."""
+        archive = self._archive
+        self._region = region
         rival = archive.candidates[self.best]
         has_rival &= self.best != region.numbers[0]
         while not (region.has_ended or (has_rival and region.cannot_beat(rival))):

@@ -1,16 +1,29 @@
-"""One number by which a local search compares points, feasible or not."""
+"""The exact penalty (l1) merit function, by which a local search compares points."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem.model import Floats, Problem
+from ..problem.model import Floats
 from .archive import Archive
+
+
+@dataclass(frozen=True)
+class MeritParameters:
+    # A penalty is this many times its multiplier,
+    safety: float = 1.5
+    # and at least this share of the ratio of the objective's gradient to the row's,
+    least_share: float = 0.3
+    # for which a flat row counts as this steep.
+    flat_row: float = 1e-6
 
 
 class Merit:
     """The objective, and a penalty for each violation under which it never pays."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, archive: Archive) -> None:
+        self._archive, self._parameters = archive, archive.parameters(MeritParameters)
+        self._problem = problem = archive.problem
         self.multipliers = np.zeros(len(problem.constraints))
         self.penalties = np.zeros(len(problem.constraints))
 
@@ -20,24 +33,26 @@ class Merit:
             merit = merit + self._problem.excess(values[:, 1:]) @ self.penalties
         return np.where(np.isfinite(merit), merit, np.inf)
 
-    def adjustable(self, values: Floats) -> Floats:
-        """For points whose continuous variables can still move: slack is worth something."""
+    def with_slack(self, values: Floats) -> Floats:
+        """The mean of merit and Lagrangian, for points whose continuous variables can move."""
         problem, pressed = self._problem, self.multipliers
-        limits = np.where(
-            pressed > 0, problem.row_upper, np.where(pressed < 0, problem.row_lower, 0)
-        )
+        limits = np.select([pressed > 0, pressed < 0], [problem.row_upper, problem.row_lower])
         return (self(values) + values[:, 0] + (values[:, 1:] - limits) @ pressed) / 2
 
-    def weigh(self, slopes: Floats, multipliers: Floats) -> None:
-        """`slopes` are those of the objective and the constraints, across the region."""
+    def update_penalties(self, jacobian: Floats, multipliers: Floats) -> None:
+        """`jacobian` is that of the objective and the constraints, across the region."""
         if len(self.penalties):
-            norms = np.sqrt((slopes * slopes).sum(axis=1))
-            usual = (norms[0] or 1.0) / np.where(norms[1:] > 0, norms[1:], 1e-6)
+            norms = np.sqrt((jacobian * jacobian).sum(axis=1))
+            usual = (norms[0] or 1.0) / np.where(
+                norms[1:] > 0, norms[1:], self._parameters.flat_row
+            )
             self.multipliers = multipliers
-            self.penalties = np.maximum(1.5 * np.abs(multipliers), 0.3 * usual)
+            least = self._parameters.least_share * usual
+            self.penalties = np.maximum(self._parameters.safety * np.abs(multipliers), least)
 
-    def best(self, archive: Archive, numbers: list[int]) -> int:
-        """The first of equals. Until it has been weighed, feasibility comes first."""
+    def best(self, numbers: list[int]) -> int:
+        """The best of these points. Until there are penalties, feasibility comes first."""
+        archive = self._archive
         if len(self.penalties) and not self.penalties.any():
             return archive.best_of(numbers)
         merits = np.where(archive.worked[numbers], self(archive.values[numbers]), np.inf)

@@ -1,27 +1,53 @@
-"""Searches along lines: whether there are ridges, and the best of each variable on its own."""
+"""Line scans: tests for ridges and for separability, and the best of each variable on its own."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..problem.tolerance import TINY
 from .archive import Archive
 
-_DISTANCES = 0.025 * np.arange(1, 9)
-_MOST_IDLE = 50  # calls along one variable that find no better valley
+_SAME_PLACE = 1e-12
+_HIGHEST = 1e100  # stands for a failed call
+
+
+@dataclass(frozen=True)
+class ScanParameters:
+    """Distances are shares of the search space."""
+
+    # The probe for ridges: its points, and the distance between them
+    probe_points: int = 8
+    probe_step: float = 0.025
+    # Effects add up if they do so to this share.
+    separability: float = 1e-9
+    # A line ends after so many calls that find no better valley at least this far away.
+    most_idle: int = 50
+    other_valley: float = 0.02
+    # The gain that is looked for, as a share of the median rise
+    wanted_gain: float = 1e-2
+    # Every so many calls split an interval, even where a parabola promises a gain.
+    splitting_period: int = 4
+    # An interval is not split below so many steps of an integer, or below this width.
+    narrowest_steps: float = 1.5
+    narrowest: float = 1e-9
 
 
 def has_ridges(archive: Archive, centre: int) -> bool:
     """Whether the objective rises and falls again along a short line, or has a flat step."""
     space, origin = archive.space, archive.places[centre]
+    parameters = archive.parameters(ScanParameters)
+    distances = parameters.probe_step * np.arange(1, parameters.probe_points + 1)
     direction = archive.random.standard_normal(len(origin))
     direction /= np.linalg.norm(direction)
-    end = origin + _DISTANCES[-1] * direction
+    end = origin + distances[-1] * direction
     direction[(end < space.low) | (end > space.high)] *= -1
-    points = archive.allowed(space.points(origin + _DISTANCES[:, None] * direction))
+    points = archive.allowed(space.points(origin + distances[:, None] * direction))
     numbers = list(dict.fromkeys([centre, *archive.add(points)]))
     changes = np.diff(archive.values[numbers, 0][archive.worked[numbers]])
     return bool((np.maximum.accumulate(changes >= 0)[:-1] & (changes[1:] <= 0)).any())
 
 
-def is_additive(archive: Archive, centre: int) -> bool:
+def is_separable(archive: Archive, centre: int) -> bool:
     """Whether the effects of the variables seem to add up, so that each can be chosen alone."""
     space, base = archive.space, archive.candidates[centre].point
     other = space.points(space.sample(archive.random, 1)[0])
@@ -29,56 +55,65 @@ def is_additive(archive: Archive, centre: int) -> bool:
     parts = np.stack([np.where(halves, other, base), np.where(halves, base, other), other])
     numbers = archive.add(parts)
     first, second, both = archive.values[numbers, 0] - archive.values[centre, 0]
-    return bool(abs(first + second - both) <= 1e-9 * min(abs(first), abs(second)))
+    tolerance = archive.parameters(ScanParameters).separability
+    return bool(abs(first + second - both) <= tolerance * min(abs(first), abs(second)))
 
 
 class _Line:
     """The objective's changes along one variable."""
 
-    def __init__(self, place: float, step: float) -> None:
-        # Less that of the best place
+    def __init__(self, place: float, step: float, parameters: ScanParameters) -> None:
+        # The objective at each place, less that at the best one
         self._rises = {place: 0.0}
-        self._best, self._step, self._idle, self._turn = place, step, 0, 0
+        self._best, self._step, self._parameters = place, step, parameters
+        self._idle = self._turn = 0
 
     def add(self, place: float, change: float) -> None:
-        self._idle = 0 if change < 0 and abs(place - self._best) > 0.02 else self._idle + 1
+        is_elsewhere = abs(place - self._best) > self._parameters.other_valley
+        self._idle = 0 if change < 0 and is_elsewhere else self._idle + 1
         self._rises[place] = change
         if change < 0:
-            self._best, self._rises = place, {x: y - change for x, y in self._rises.items()}
+            self._best = place
+            self._rises = {x: y - change for x, y in self._rises.items()}
 
     def next(self) -> float | None:
-        """After Baudiš and Pošík's Brent-STEP: the lowest parabola that brackets a minimum, if
-        that promises a gain, and else the interval that could most easily hide one.
+        """The next place to try, after Baudiš and Pošík's Brent-STEP; None at the end.
+
+        That is the minimum of the lowest parabola that brackets one, if it promises a gain, and
+        else the middle of the interval that could most easily hide one.
         """
-        if self._idle > _MOST_IDLE:
+        parameters = self._parameters
+        if self._idle > parameters.most_idle:
             return None
         for end in (0.0, 1.0):
-            if all(abs(end - place) > 1e-12 for place in self._rises):
+            if all(abs(end - place) > _SAME_PLACE for place in self._rises):
                 return end
-        x, y = np.minimum(sorted(self._rises.items()), 1e100).T
-        widths, gain = np.diff(x), 1e-2 * float(np.median(y)) + 1e-300
+        x, y = np.minimum(sorted(self._rises.items()), _HIGHEST).T
+        widths = np.diff(x)
+        gain = parameters.wanted_gain * float(np.median(y)) + TINY
         slopes = np.diff(y) / widths
         self._turn += 1
         is_bracket = (slopes[:-1] < 0) & (slopes[1:] > 0)
-        if is_bracket.any() and self._turn % 4 and not self._step:
+        if is_bracket.any() and self._turn % parameters.splitting_period and not self._step:
             bends = np.where(is_bracket, np.diff(slopes) / (x[2:] - x[:-2]), 1.0)
             tilts = slopes[:-1] + bends * widths[:-1]
-            lows = np.where(is_bracket, y[1:-1] - tilts**2 / (4 * bends), np.inf)
+            lows = np.where(is_bracket, y[1:-1] - (tilts / 2) ** 2 / bends, np.inf)
             if lows[at := int(lows.argmin())] < -gain:
                 return float(x[at + 1] - tilts[at] / (2 * bends[at]))
         needed = np.sqrt(y + gain)
-        difficulty = np.where(
-            widths > max(1.5 * self._step, 1e-9), (needed[:-1] + needed[1:]) / widths, np.inf
-        )
+        narrowest = max(parameters.narrowest_steps * self._step, parameters.narrowest)
+        difficulty = np.where(widths > narrowest, (needed[:-1] + needed[1:]) / widths, np.inf)
         at = int(difficulty.argmin())
         return float(x[at] + widths[at] / 2) if difficulty[at] < np.inf else None
 
 
 def scan_each_variable(archive: Archive, centre: int, most: float) -> int:
-    """For an additive objective. Each round tries every variable, beside the best of the others."""
+    """Minimises a separable objective. Each round tries every variable, with the others at best."""
     space, base = archive.space, archive.candidates[centre].point.copy()
-    steps = np.where(archive.problem.integer, 1 / space.slopes(base), 0.0)
-    lines = dict(enumerate(map(_Line, archive.places[centre].tolist(), steps.tolist())))
+    steps = np.where(archive.problem.integer, 1 / space.derivatives(base), 0.0)
+    parameters = archive.parameters(ScanParameters)
+    starts = zip(archive.places[centre].tolist(), steps.tolist(), strict=True)
+    lines = {j: _Line(place, step, parameters) for j, (place, step) in enumerate(starts)}
     level, last = archive.values[centre, 0], len(archive) + most
     while lines and len(archive) < last:
         wanted = {j: line.next() for j, line in lines.items()}
@@ -91,5 +126,6 @@ def scan_each_variable(archive: Archive, centre: int, most: float) -> int:
         for (j, line), at, change in zip(lines.items(), numbers, changes.tolist(), strict=True):
             line.add(archive.places[at, j], change)
             if change < 0:
-                base[j], level = archive.candidates[at].point[j], level + change
+                base[j] = archive.candidates[at].point[j]
+                level += change
     return archive.best_of([centre, *archive.add(base[None])])

@@ -1,33 +1,65 @@
-"""Which search runs next on a simulation."""
+"""The surrogate-based search: decides which local or global search runs next on a simulation."""
 
-import math
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..landscape.monitor import Monitor
-from ..options import Settings
+from ..core.stopping import Termination
 from ..simulation.first_point import FIRST_RADIUS
 from .archive import Archive
+from .cma_es import SurrogateCmaEs, default_population
 from .descent import Descent
-from .evidence import Evidence
-from .evolution import Evolution, usual_count
-from .scans import has_ridges, is_additive, scan_each_variable
+from .scans import has_ridges, is_separable, scan_each_variable
+from .stall import SurrogateStall
 
 _LOCAL, _GLOBAL = "trust region", "ranked evolution"
-# Searches in a row that find no new point, as where there are few
-_MOST_FRUITLESS = 6
 
 
-class ModelSearch:
-    """A descent from the start. Then evolution where there are ridges, and restarts where not."""
+@dataclass(frozen=True)
+class SurrogateSearchParameters:
+    """Radii and deviations are shares of the search space."""
 
-    def __init__(self, archive: Archive, monitor: Monitor, settings: Settings) -> None:
-        self._archive, self._monitor, self._settings = archive, monitor, settings
-        # With a target, plain evolution takes over in the end, which costs us less for each call.
-        patience = settings.patience * (4 if monitor.target > -math.inf else 1)
-        self._evidence = Evidence(archive, patience * settings.solutions)
+    # CMA-ES's share of the calls: with integers, among ridges, and on anything else
+    share_with_integers: float = 0.3
+    share_if_rugged: float = 0.9
+    share_if_smooth: float = 0.2
+    # The calls that a search is expected to take, for each variable
+    usual_calls: int = 30
+    # The first descent looks for ridges when its radius is below this.
+    probing_radius: float = 0.05
+
+    # The scans get this share of the calls that are left, and at most so many for each variable.
+    scan_share: float = 0.8
+    scan_calls: int = 100
+    radius_after_scans: float = 0.003
+    # A restart calls for so many distant points, and descends from the best within this radius.
+    restart_points: int = 10
+    restart_radius: float = 0.1
+
+    # CMA-ES's population grows by this factor with each run, so many times, up to this in all.
+    population_growth: float = 1.5
+    growing_runs: int = 9
+    largest_growth: float = 8
+    deviation: float = 0.1
+    # The deviation at which it leaves constraints, or integers, to a descent; and else ends
+    last_with_constraints: float = 0.02
+    last_with_integers: float = 1e-3
+    last_deviation: float = 1e-10
+    least_radius: float = 1e-9
+    # Kept for a last descent: this share of the time limit, and so many calls for each variable
+    reserved_time: float = 0.15
+    reserved_calls: int = 8
+
+
+class SurrogateSearch:
+    """A descent from the start. Then CMA-ES where there are ridges, and restarts where not."""
+
+    def __init__(self, archive: Archive, termination: Termination) -> None:
+        self._archive, self._termination = archive, termination
+        self._parameters = archive.parameters(SurrogateSearchParameters)
+        self._stall = SurrogateStall(archive)
         self._has_integers = bool(archive.problem.integer.any())
         self._is_rugged: bool | None = None
         # The first descent, if it was left unfinished among ridges
@@ -35,46 +67,53 @@ class ModelSearch:
         self._calls, self._turns = Counter[str](), Counter[str]()
 
     def run(self, first: int) -> bool:
-        """Gives whether independent searches agreed on the best point."""
-        archive, evidence, fruitless = self._archive, self._evidence, 0
-        with self._monitor.stage(_LOCAL):
-            self._note(self._open(first))
+        """Gives whether independent searches agreed on a feasible point."""
+        archive, stall, stage = self._archive, self._stall, self._archive.events.stage
+        with stage(_LOCAL):
+            self._add_optimum(self._first_descent(first))
+        archive.events.decided("The objective has ridges: %s", self._is_rugged)
         if (self._is_rugged or self._has_integers) and not archive.problem.constraints:
-            with self._monitor.stage("scans"):
+            with stage("scans"):
                 self._scan()
-        while not (evidence.agrees or evidence.is_stale or fruitless >= _MOST_FRUITLESS):
+        # Plain evolution follows, which costs us less for each call.
+        while not self._termination.should_stop(stall, is_last=False):
             name, before = self._next(), len(archive)
-            with self._monitor.stage(name):
-                self._note(self._evolve() if name == _GLOBAL else self._restart())
+            with stage(name):
+                self._add_optimum(self._evolve() if name == _GLOBAL else self._restart())
             self._resume()
             self._calls[name] += len(archive) - before
             self._turns[name] += 1
-            fruitless = 0 if len(archive) > before else fruitless + 1
+            stall.count_search(found_new_points=len(archive) > before)
         self._resume()
-        return evidence.agrees and archive.candidates[evidence.best].feasible
+        return stall.has_agreed and archive.candidates[stall.best].feasible
 
     def _next(self) -> str:
-        """The one that is behind its share of the calls."""
-        share = 0.3 if self._has_integers else 0.9 if self._is_rugged else 0.2
+        """The search that is behind its share of the calls."""
+        parameters = self._parameters
+        if self._has_integers:
+            share = parameters.share_with_integers
+        else:
+            share = parameters.share_if_rugged if self._is_rugged else parameters.share_if_smooth
         shares = {_GLOBAL: share, _LOCAL: 1 - share}
-        usual = 30 * self._archive.size
+        usual = parameters.usual_calls * self._archive.size
         return min(shares, key=lambda name: (self._calls[name] + usual) / shares[name])
 
-    def _note(self, at: int | None) -> None:
+    def _add_optimum(self, at: int | None) -> None:
         if at is not None:
-            self._evidence.add(at)
-            self._monitor.note([self._archive.candidates[at]])
+            self._stall.add(at)
+            self._archive.pool.add_optima([self._archive.candidates[at]])
 
-    def _open(self, start: int) -> int:
-        """The first descent. Near its end, a probe tells whether to go on with it now."""
+    def _first_descent(self, start: int) -> int:
+        """Descends from the start. Near the end, a probe for ridges tells whether to go on now."""
         archive = self._archive
         descent = Descent(archive, start, FIRST_RADIUS)
+        may_pause = self._termination.solutions == 1 and not archive.problem.constraints
         for _ in descent:
-            is_due = len(archive) > 2 * archive.batch * archive.size and descent.radius < 0.05
+            has_points = len(archive) > 2 * archive.batch * archive.size
+            is_due = has_points and descent.radius < self._parameters.probing_radius
             if self._is_rugged is None and is_due and not self._has_integers:
                 self._is_rugged = has_ridges(archive, descent.best)
-                is_plain = self._settings.solutions == 1 and not archive.problem.constraints
-                if self._is_rugged and is_plain:
+                if self._is_rugged and may_pause:
                     self._paused = descent
                     break
         if self._is_rugged is None and not self._has_integers:
@@ -82,67 +121,78 @@ class ModelSearch:
         return descent.best
 
     def _resume(self) -> None:
+        """Finishes the first descent, if it was paused and nothing has beaten it since."""
         descent, self._paused = self._paused, None
-        if descent is not None and descent.best == self._evidence.best:
-            with self._monitor.stage(_LOCAL):
-                self._evidence.replace_best(descent.finish())
-                self._monitor.note([self._archive.candidates[descent.best]])
+        if descent is not None and descent.best == self._stall.best:
+            with self._archive.events.stage(_LOCAL):
+                self._stall.replace_best(descent.finish())
+                self._archive.pool.add_optima([self._archive.candidates[descent.best]])
 
     def _scan(self) -> None:
-        archive, best = self._archive, self._evidence.best
-        if is_additive(archive, best):
-            most = min(0.8 * archive.landscape.budget.evaluations_left, 100 * archive.size)
-            self._note(self._descend(scan_each_variable(archive, best, most), 0.003))
+        """Optimises each variable alone, if the objective seems separable."""
+        archive, parameters, best = self._archive, self._parameters, self._stall.best
+        if is_separable(archive, best):
+            affordable = parameters.scan_share * archive.evaluator.budget.evaluations_left
+            most = min(affordable, parameters.scan_calls * archive.size)
+            scanned = scan_each_variable(archive, best, most)
+            self._add_optimum(self._descend(scanned, parameters.radius_after_scans))
 
     def _descend(self, start: int, radius: float) -> int:
-        """Ends early where it can bring nothing new."""
-        descent, evidence = Descent(self._archive, start, radius), self._evidence
-        rival = evidence.record if self._settings.solutions == 1 else None
+        """A descent that ends early where it can bring nothing new."""
+        descent, stall = Descent(self._archive, start, radius), self._stall
+        rival = stall.record if self._termination.solutions == 1 else None
         for _ in descent:
             if self._has_integers:
                 continue
-            if not self._is_rugged and (known := evidence.optimum_near(descent.best)) is not None:
+            if not self._is_rugged and (known := stall.optimum_near(descent.best)) is not None:
                 return known
             if rival is not None and descent.cannot_beat(rival):
                 break
         return descent.best
 
     def _restart(self) -> int | None:
-        """From the best of some points that are far from all earlier ones."""
-        archive, space, batch = self._archive, self._archive.space, self._archive.batch
-        count = batch * math.ceil(10 / batch)
+        """Descends from the best of some points that are far from all earlier ones."""
+        archive, space, parameters = self._archive, self._archive.space, self._parameters
+        count = archive.whole_batches(parameters.restart_points)
         points = archive.allowed(space.points(space.sample(archive.random, 2 * count)))
-        places, known = space.of(points), archive.places[archive.recent()]
-        gaps = cdist(places, known).min(axis=1)
+        gaps = cdist(space.of(points), archive.places[archive.recent()]).min(axis=1)
         numbers = archive.add(points[np.argsort(-gaps, kind="stable")[:count]])
-        numbers = [at for at in numbers if archive.worked[at]]
-        return self._descend(archive.best_of(numbers), 0.1) if numbers else None
+        if not (numbers := [at for at in numbers if archive.worked[at]]):
+            return None
+        return self._descend(archive.best_of(numbers), parameters.restart_radius)
 
     def _evolve(self) -> int | None:
-        """In turn around the best point and elsewhere, with ever larger generations."""
-        archive, turn = self._archive, self._turns[_GLOBAL]
-        count = round(usual_count(archive.size) * min(1.5 ** min(turn, 9), 8))
-        mean = archive.places[self._evidence.best].copy()
+        """Runs CMA-ES, in turn around the best point and elsewhere, and then a descent."""
+        archive, parameters, turn = self._archive, self._parameters, self._turns[_GLOBAL]
+        growth = parameters.population_growth ** min(turn, parameters.growing_runs)
+        count = round(default_population(archive.size) * min(growth, parameters.largest_growth))
         if turn % 2:
             mean = archive.space.sample(archive.random, 1)[0]
-        evolution = Evolution(archive, mean, 0.1, count)
-        # Constraints and integers are the descent's to finish.
-        finest = 0.02 if archive.problem.constraints else 1e-3 if self._has_integers else 1e-10
-        rival = archive.candidates[self._evidence.best]
-        while not evolution.has_ended(finest, rival):
-            evolution.advance()
-            if self._is_short and self._paused is not None and not evolution.beats(rival):
+        else:
+            mean = archive.places[self._stall.best].copy()
+        strategy = SurrogateCmaEs(archive, mean, parameters.deviation, count)
+        finest, rival = self._last_deviation, archive.candidates[self._stall.best]
+        while not strategy.has_ended(finest, rival):
+            strategy.advance()
+            if self._is_near_a_limit and self._paused is not None and not strategy.beats(rival):
                 self._resume()
-            if self._is_short and finest > 1e-10:
+            if self._is_near_a_limit and finest > parameters.last_deviation:
                 break
-        best = evolution.best
-        if best is None or not archive.worked[best]:
+        if strategy.best is None or not archive.worked[strategy.best]:
             return None
-        return self._descend(best, min(max(evolution.spread, 1e-9), 0.1))
+        radius = min(max(strategy.spread, parameters.least_radius), parameters.restart_radius)
+        return self._descend(strategy.best, radius)
 
     @property
-    def _is_short(self) -> bool:
-        """Whether what is left of the caps is needed for a last descent."""
-        budget = self._archive.landscape.budget
-        is_late = budget.seconds_left < 0.15 * budget.time_limit
-        return is_late or budget.evaluations_left < 8 * self._archive.size
+    def _last_deviation(self) -> float:
+        parameters = self._parameters
+        if self._archive.problem.constraints:
+            return parameters.last_with_constraints
+        return parameters.last_with_integers if self._has_integers else parameters.last_deviation
+
+    @property
+    def _is_near_a_limit(self) -> bool:
+        """Whether what is left of the limits is needed for a last descent."""
+        budget, parameters = self._archive.evaluator.budget, self._parameters
+        is_late = budget.seconds_left < parameters.reserved_time * budget.time_limit
+        return is_late or budget.evaluations_left < parameters.reserved_calls * self._archive.size

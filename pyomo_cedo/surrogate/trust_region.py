@@ -1,165 +1,276 @@
-"""A local search in the continuous variables, in a region shaped by their curvature."""
+"""A derivative-free trust-region method, in an ellipsoid that the surrogates' curvature shapes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..landscape.landscape import Candidate
-from ..problem.model import Floats
+from ..core.candidate import Candidate
+from ..problem.model import Flags, Floats
 from .archive import Archive
+from .geometry import geometry_points
 from .merit import Merit
-from .probes import probes
-from .proposal import basis_of, propose
-from .surface import Surface
+from .model import Surrogate
+from .subproblem import basis_of, solve_subproblem
 
-# A step's ratio is its gain as a share of what the models promised.
-_POOR, _GOOD = 0.1, 0.35
-_LARGEST = 0.5
-_ROUGHNESS = 1e-3
+
+@dataclass(frozen=True)
+class TrustRegionParameters:
+    """Lengths of steps are shares of the radius, and n is the number of variables that move."""
+
+    # A step's ratio is its gain over the predicted gain. It is poor, or good, from these.
+    poor_ratio: float = 0.1
+    good_ratio: float = 0.35
+    largest_radius: float = 0.5
+    # The error that a surrogate may have at its points
+    roughness: float = 1e-3
+
+    # The radius halves within about n of these calls, but at most so many times in a round.
+    halving_pace: float = 0.8
+    fastest_halving: float = 1.5
+    # After a short step that is not good, it is multiplied by no less than this.
+    least_factor: float = 0.85
+    # After a good step it is this many step lengths, but at least this share of what it was.
+    good_step_lengths: float = 2.6
+    least_after_good: float = 0.7
+
+    # The axes follow the curvature at this rate for each call and variable, up to that in a round.
+    shape_rate: float = 0.35
+    fastest_shape_rate: float = 0.4
+    # The gradient counts as this much curvature in each direction.
+    gradient_weight: float = 0.3
+    shortest_axis: float = 1e-6
+
+    # For each so many points of a batch, the next of these multiples of the region gets a step too.
+    points_for_a_step: int = 6
+    step_regions: tuple[float, ...] = (1.0, 0.3, 3.0, 0.1)
+    # Geometry points lie at least this far out, or that far where the batch has points to spare.
+    nearest_geometry: float = 0.35
+    nearest_spare_geometry: float = 0.15
+    # Every so many rounds a step may keep inside the constraints, if the incumbent lags behind
+    # the centre by this many times what the surrogates' errors would cost.
+    cautious_period: int = 3
+    cautious_lag: float = 3
+
+    # A predicted gain below this share of the merit is none.
+    least_predicted_gain: float = 1e-13
+    # It ends after so many idle rounds and so many idle calls for each variable,
+    idle_rounds: int = 20
+    idle_calls: int = 12
+    # or after so many rounds and so many more for each variable.
+    most_rounds: int = 50
+    rounds_for_a_variable: int = 200
+    # It cannot beat a rival that is this many times its recent gains ahead.
+    hopeless_lag: float = 2.5
+
+
+class _Steps(NamedTuple):
+    """The trial steps of one round. The first is the solution of the trust-region subproblem."""
+
+    points: Floats
+    places: Floats
+    predicted_gains: Floats
+    lengths: Floats
+    # Whether each promises a gain, passes the algebra, and is new
+    is_worth: Flags
 
 
 class TrustRegion:
-    """Each round calls for the best point by the models, and for points that improve the models."""
+    """Each round calls for the surrogates' best point, and for points that aid their geometry."""
 
     def __init__(self, archive: Archive, centre: int, radius: float) -> None:
-        self._archive, self._centre, self.radius = archive, centre, radius
-        problem, read = archive.problem, archive.algebra.read
-        self._moving = np.flatnonzero(read & ~problem.integer)
-        self._shape, self._merit = np.eye(len(self._moving)), Merit(problem)
-        # Of the axes, as shares of the radius
+        self._archive, self._parameters = archive, archive.parameters(TrustRegionParameters)
+        self._centre, self.radius = centre, radius
+        self._moving = np.flatnonzero(archive.algebra.read & ~archive.problem.integer)
+        self._merit = Merit(archive)
+        # The axes, and their lengths, as shares of the radius
+        self._shape = np.eye(len(self._moving))
         self._lengths = np.ones(len(self._moving))
         self._curvature: Floats | None = None
+        # Of the last round: its ratio, its predicted gain, and the constraints' errors
         self._ratio = -1.0
-        # Of the constraints' models, at the last step
-        self._errors = np.zeros(len(problem.constraints))
+        self._predicted_gain = np.inf
+        self._errors = np.zeros(len(archive.problem.constraints))
+        # The centre's, after each round
         self._objectives: list[float] = []
-        self._hope = np.inf
-        # Rounds in a row that promised nothing, and that brought nothing
-        self._faint = self._idle = 0
+        # Rounds in a row that promised nothing, and that did not move the centre
+        self._hopeless_rounds = self._idle_rounds = 0
+        # The points that it has called for
         self.numbers = [centre]
 
     @property
     def has_ended(self) -> bool:
-        archive, rounds = self._archive, len(self._objectives)
-        size = len(self._moving)
-        is_level = (
-            self._faint > 2 + size // archive.batch or self._idle > 20 + 12 * size // archive.batch
-        )
-        most = min(archive.most_rounds, 50 + 200 * size / archive.batch**0.5)
-        return is_level or self.radius < archive.finest or rounds >= most
+        archive, parameters, size = self._archive, self._parameters, len(self._moving)
+        is_flat = self._hopeless_rounds > 2 + size // archive.batch
+        most_idle = parameters.idle_rounds + parameters.idle_calls * size // archive.batch
+        most = parameters.most_rounds + parameters.rounds_for_a_variable * size / archive.batch**0.5
+        is_spent = len(self._objectives) >= min(archive.most_rounds, most)
+        return is_flat or self._idle_rounds > most_idle or self.radius < archive.finest or is_spent
 
     def cannot_beat(self, rival: Candidate) -> bool:
         """Whether its gains have become small beside the way that is left."""
         span = 2 + 2 * len(self._moving) // self._archive.batch
         if len(self._objectives) <= span or not rival.feasible:
             return False
-        recent = abs(self._objectives[-span - 1] - self._objectives[-1]) + max(self._hope, 0.0)
-        return self._objectives[-1] - rival.merit > 2.5 * recent
+        recent = abs(self._objectives[-span - 1] - self._objectives[-1])
+        recent += max(self._predicted_gain, 0.0)
+        return self._objectives[-1] - rival.merit > self._parameters.hopeless_lag * recent
 
     def advance(self) -> None:
-        archive, merit, centre = self._archive, self._merit, self._centre
-        surface = self._surface()
-        if len(self.numbers) == 1 and (missing := len(self._moving) - surface.count_within(2)) > 0:
-            self._take(archive.add(probes(surface, surface.origin, 1.0, archive.filled(missing))))
-            surface, centre = self._surface(), self._centre
-        steps = self._steps(surface)
-        predicted = merit(surface.predict(np.vstack([archive.candidates[centre].point, steps])))
-        hopes, places = predicted[0] - predicted[1:], archive.space.of(steps)
-        lengths = np.linalg.norm(surface.steps_to(places), axis=1)
-        is_worth = (hopes > 0) & archive.screen.passes(steps) & [x not in archive for x in steps]
+        """One round: fit, step, call, and update the region."""
+        surrogate = self._fit_with_enough_points()
+        steps = self._trial_steps(surrogate)
+        points = np.concatenate([steps.points[steps.is_worth], self._filling(surrogate, steps)])
+        numbers = self._call(points)
+        merit_before = float(self._merit(self._archive.values[[surrogate.centre]])[0])
+        length = self._measure(surrogate, steps, numbers, merit_before)
+        self._count_stalls(surrogate, steps, merit_before)
+        # Where the points settle all of the curvature, an older one would only mislead.
+        self._curvature = None if surrogate.is_determined else surrogate.curvature
+        self._resize(length)
+        self._reshape(surrogate)
+
+    def _fit(self) -> Surrogate:
+        axes, roughness = self.radius * self._shape, self._parameters.roughness
+        return Surrogate(
+            self._archive, self._centre, self._moving, axes, self._curvature, roughness
+        )
+
+    def _fit_with_enough_points(self) -> Surrogate:
+        """Fits the surrogates. The first round calls for what a linear model still lacks."""
+        surrogate = self._fit()
+        missing = len(self._moving) - surrogate.count_within(2) if len(self.numbers) == 1 else 0
+        if missing <= 0:
+            return surrogate
+        count = self._archive.whole_batches(missing)
+        self._call(geometry_points(surrogate, surrogate.origin, 1.0, count))
+        return self._fit()
+
+    def _trial_steps(self, surrogate: Surrogate) -> _Steps:
+        """The best point of the region; in a large batch, of wider and narrower ones too."""
+        archive, parameters, basis = self._archive, self._parameters, basis_of(surrogate)
+        regions = parameters.step_regions[: 1 + archive.batch // parameters.points_for_a_step]
+        solutions = [
+            solve_subproblem(surrogate, surrogate.origin, factor * basis, len(self._moving))
+            for factor in regions
+        ]
+        self._merit.update_penalties(surrogate.jacobians[0] @ basis, solutions[0].multipliers)
+        points = archive.space.points(np.array([solution.place for solution in solutions]))
+        points = archive.screen.mended(points, hold_integers=True)
+        points = np.array(list({point.tobytes(): point for point in points}.values()))
+        centre = archive.candidates[surrogate.centre].point
+        predicted = self._merit(surrogate.predict(np.vstack([centre, points])))
+        gains, places = predicted[0] - predicted[1:], archive.space.of(points)
+        is_worth = (gains > 0) & archive.screen.passes(points) & [x not in archive for x in points]
+        lengths = np.linalg.norm(surrogate.steps_to(places), axis=1)
+        return _Steps(points, places, gains, lengths, is_worth)
+
+    def _filling(self, surrogate: Surrogate, steps: _Steps) -> Floats:
+        """Geometry points, and at times a cautious step, that fill up the batch."""
+        parameters, batch = self._parameters, self._archive.batch
         # After a success the step will probably be the next centre. A batch with points to spare
         # can count on that from the start, and look closer.
-        is_ample = archive.batch > max(len(self._moving), 2)
-        is_ahead = is_worth[0] and (self._ratio > _POOR or (is_ample and not self._objectives))
-        reach = float(np.clip(lengths[0] / 2, 0.15 if is_ample else 0.35, 0.5))
-        count = archive.batch - int(is_worth.sum())
-        around = probes(surface, places[0] if is_ahead else surface.origin, reach, count)
-        if len(around) and self._needs_a_feasible_point:
-            around = np.concatenate([self._cautious(surface), around])[:count]
-        numbers = archive.add(np.concatenate([steps[is_worth], around]))
-        self._take(numbers)
-        before, ratio, length = float(merit(archive.values[[centre]])[0]), -1.0, float(lengths[0])
-        if is_worth.any():
-            gains = before - merit(archive.values[numbers[: is_worth.sum()]])
-            best = int(gains.argmax())
-            first = surface.predict(steps[is_worth][:1])[0]
-            self._errors = np.nan_to_num(np.abs(archive.values[numbers[0]] - first)[1:])
-            ratio, length = gains[best] / hopes[is_worth][best], lengths[is_worth][best]
-        self._hope = float(hopes[0])
-        is_slight = np.abs(places[0] - surface.origin).max() < archive.finest
-        self._faint = 0 if self._hope > 1e-13 * abs(before) and not is_slight else self._faint + 1
-        is_still = np.abs(archive.places[self._centre] - surface.origin).max() < archive.finest
-        self._ratio, self._idle = ratio, self._idle + 1 if is_still else 0
-        self._objectives.append(archive.values[self._centre, 0])
-        # Where the points settle all of the curvature, an older one would only mislead.
-        self._curvature = None if surface.is_determined else surface.curvature
-        self._resize(length)
-        self._reshape(surface)
-
-    def _surface(self) -> Surface:
-        axes = self.radius * self._shape
-        return Surface(self._archive, self._centre, self._moving, axes, self._curvature, _ROUGHNESS)
-
-    def _steps(self, surface: Surface) -> Floats:
-        """The best point of the region; in a large batch, of a wider and a narrower one too."""
-        archive, basis, places = self._archive, basis_of(surface), list[Floats]()
-        for factor in (1.0, 0.3, 3.0, 0.1)[: 1 + archive.batch // 6]:
-            proposal = propose(surface, surface.origin, factor * basis, len(self._moving))
-            if not places:
-                self._merit.weigh(surface.slopes[0] @ basis, proposal.multipliers)
-            places.append(proposal.place)
-        points = archive.screen.mended(archive.space.points(np.array(places)), hold_integers=True)
-        return np.array(list({point.tobytes(): point for point in points}.values()))
+        has_spare = batch > max(len(self._moving), 2)
+        expects_success = self._ratio > parameters.poor_ratio or (
+            has_spare and not self._objectives
+        )
+        around = steps.places[0] if steps.is_worth[0] and expects_success else surrogate.origin
+        nearest = parameters.nearest_spare_geometry if has_spare else parameters.nearest_geometry
+        reach = float(np.clip(steps.lengths[0] / 2, nearest, 0.5))
+        count = batch - int(steps.is_worth.sum())
+        points = geometry_points(surrogate, around, reach, count)
+        if len(points) and self._needs_a_feasible_point:
+            points = np.concatenate([self._cautious_step(surrogate), points])[:count]
+        return points
 
     @property
     def _needs_a_feasible_point(self) -> bool:
-        """Steps end just outside as often as not, and a limit may end the solve at any time."""
-        archive, best = self._archive, self._archive.landscape.best
+        """Whether the incumbent lags, as steps end just outside as often as not."""
+        archive, parameters, best = self._archive, self._parameters, self._archive.pool.call_best
         centre = archive.candidates[self._centre]
-        if centre.feasible or len(self._objectives) % 3 != 2 or archive.problem.equality.any():
+        is_due = (len(self._objectives) + 1) % parameters.cautious_period == 0
+        if centre.feasible or not is_due or archive.problem.equality.any():
             return False
         lag = best.objective - centre.objective if best is not None and best.feasible else np.inf
-        return bool(lag > 3 * self._errors @ self._merit.penalties > 0)
+        return bool(lag > parameters.cautious_lag * self._errors @ self._merit.penalties > 0)
 
-    def _cautious(self, surface: Surface) -> Floats:
-        basis, size = basis_of(surface) / 2, len(self._moving)
-        place = propose(surface, surface.origin, basis, size, self._errors).place
+    def _cautious_step(self, surrogate: Surrogate) -> Floats:
+        """A step in half the region that keeps inside each constraint by its last error."""
+        basis, size = basis_of(surrogate) / 2, len(self._moving)
+        place = solve_subproblem(surrogate, surrogate.origin, basis, size, self._errors).place
         return self._archive.allowed(self._archive.space.points(place[None]), hold_integers=True)
 
-    def _take(self, numbers: list[int]) -> None:
+    def _call(self, points: Floats) -> list[int]:
+        """Simulates them, and moves the centre to the best one."""
+        numbers = self._archive.add(points)
         self.numbers += numbers
-        self._centre = self._merit.best(self._archive, [self._centre, *numbers])
+        self._centre = self._merit.best([self._centre, *numbers])
+        return numbers
+
+    def _measure(
+        self, surrogate: Surrogate, steps: _Steps, numbers: list[int], merit_before: float
+    ) -> float:
+        """Notes the best step's ratio and the constraints' errors. Gives that step's length."""
+        values, taken = self._archive.values, steps.is_worth
+        if not taken.any():
+            self._ratio = -1.0
+            return float(steps.lengths[0])
+        gains = merit_before - self._merit(values[numbers[: taken.sum()]])
+        best = int(gains.argmax())
+        predicted = surrogate.predict(steps.points[taken][:1])[0]
+        self._errors = np.nan_to_num(np.abs(values[numbers[0]] - predicted)[1:])
+        self._ratio = gains[best] / steps.predicted_gains[taken][best]
+        return steps.lengths[taken][best]
+
+    def _count_stalls(self, surrogate: Surrogate, steps: _Steps, merit_before: float) -> None:
+        archive = self._archive
+
+        def is_at_origin(place: Floats) -> bool:
+            return bool(np.abs(place - surrogate.origin).max() < archive.finest)
+
+        self._predicted_gain = float(steps.predicted_gains[0])
+        least = self._parameters.least_predicted_gain * abs(merit_before)
+        has_hope = self._predicted_gain > least and not is_at_origin(steps.places[0])
+        self._hopeless_rounds = 0 if has_hope else self._hopeless_rounds + 1
+        is_idle = is_at_origin(archive.places[self._centre])
+        self._idle_rounds = self._idle_rounds + 1 if is_idle else 0
+        self._objectives.append(archive.values[self._centre, 0])
 
     def _resize(self, length: float) -> None:
-        archive, ratio = self._archive, self._ratio
-        if ratio < _POOR:
-            # The models are renewed in about n calls, and the region should not outrun them.
-            pace = min(0.8 * archive.batch / max(len(self._moving), 1), 1.5)
-            factor = 0.5**pace * np.clip(2 * length, 0.85, 1.0)
-        elif ratio < _GOOD:
-            factor = np.clip(2 * length, 0.85, 1.0)
-        else:
-            factor = max(2.6 * length, 0.7 ** max(archive.batch / 6, 1))
-        # Each axis has its own limit, so that a long one does not hold the others back.
-        turn, lengths = self._shape / self._lengths, self._lengths * self.radius * factor
-        self._set_axes(turn, lengths)
+        """Updates the radius, by the ratio and the length of the last step."""
+        parameters, batch = self._parameters, self._archive.batch
+        factor = np.clip(2 * length, parameters.least_factor, 1.0)
+        if self._ratio < parameters.poor_ratio:
+            # The surrogates are renewed in about n calls, and the region should not outrun them.
+            pace = parameters.halving_pace * batch / max(len(self._moving), 1)
+            factor *= 0.5 ** min(pace, parameters.fastest_halving)
+        elif not self._ratio < parameters.good_ratio:
+            least = parameters.least_after_good ** max(batch / parameters.points_for_a_step, 1)
+            factor = max(parameters.good_step_lengths * length, least)
+        self._set_axes(self._shape / self._lengths, self._lengths * self.radius * factor)
 
-    def _reshape(self, surface: Surface) -> None:
-        """Shorter where the curvature is great, unless the slope outweighs it."""
-        size, bend = len(self._moving), surface.bend(self._merit.multipliers)
-        if size < 2 or not np.isfinite(bend).all():
+    def _reshape(self, surrogate: Surrogate) -> None:
+        """Shortens the axes where the curvature is great, unless the gradient outweighs it."""
+        parameters, size = self._parameters, len(self._moving)
+        hessian = surrogate.hessian(self._merit.multipliers)
+        if size < 2 or not np.isfinite(hessian).all():
             return
-        curvatures, directions = np.linalg.eigh(bend)
-        slope = np.linalg.norm(surface.slopes[0][0, self._moving] @ surface.axes)
-        sizes = np.abs(curvatures) + 0.3 * slope
+        curvatures, directions = np.linalg.eigh(hessian)
+        steepness = np.linalg.norm(surrogate.jacobians[0][0, self._moving] @ surrogate.axes)
+        sizes = np.abs(curvatures) + parameters.gradient_weight * steepness
         if not 0 < sizes.min() <= sizes.max() < np.inf:
             return
-        rate = min(0.7 / 2 * self._archive.batch / size, 0.4)
+        rate = min(
+            parameters.shape_rate * self._archive.batch / size, parameters.fastest_shape_rate
+        )
         change = np.clip(rate * (np.log(sizes).mean() - np.log(sizes)), -0.5, 0.5)
         changed = self._shape @ (directions * np.exp(change - change.mean()))
-        turn, lengths, _ = np.linalg.svd(changed)
-        self._set_axes(turn, self.radius * lengths)
+        rotation, lengths, _ = np.linalg.svd(changed)
+        self._set_axes(rotation, self.radius * lengths)
 
-    def _set_axes(self, turn: Floats, lengths: Floats) -> None:
+    def _set_axes(self, rotation: Floats, lengths: Floats) -> None:
+        """Each axis is cut to the largest radius alone, so that a long one holds no other back."""
         if len(lengths):
-            self.radius = min(float(lengths.max()), _LARGEST)
-            self._lengths = np.clip(lengths / self.radius, 1e-6, 1.0)
-            self._shape = turn * self._lengths
+            self.radius = min(float(lengths.max()), self._parameters.largest_radius)
+            self._lengths = np.clip(lengths / self.radius, self._parameters.shortest_axis, 1.0)
+            self._shape = rotation * self._lengths

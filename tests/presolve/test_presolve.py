@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 from helpers import BOTH, box, pyomo_value, random_expression, solved
 
-from pyomo_cedo.landscape.budget import Budget
-from pyomo_cedo.landscape.landscape import Landscape
+from pyomo_cedo.core.budget import Budget
+from pyomo_cedo.core.evaluator import Evaluator
 from pyomo_cedo.presolve.pipeline import encode, presolve
 from pyomo_cedo.translate.model import translate
 
@@ -53,8 +53,8 @@ def test_no_feasible_point_is_lost():
             smaller <= result.problem.upper
         ).all(), seed
         with np.errstate(all="ignore"):
-            landscape = Landscape(result, 1e-6, Budget(None, None))
-            assert landscape.restore(smaller) == pytest.approx(point, abs=1e-6), seed
+            evaluator = Evaluator(result, 1e-6, Budget(None, None))
+            assert evaluator.postsolve(smaller) == pytest.approx(point, abs=1e-6), seed
         tightened += (result.problem.upper < result.original.upper[kept]).any()
         removed += len(kept) < np.sum(result.original.lower < result.original.upper)
     assert min(tightened, removed) > 300

@@ -12,7 +12,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 
 from pyomo_cedo.linear.highs import Highs
 from pyomo_cedo.local import interior
-from pyomo_cedo.local.continuous import LocalSolver
+from pyomo_cedo.local.solver import LocalSolver
 from pyomo_cedo.proofs.duality import Lagrangian
 
 FREE = (None, None)
@@ -90,14 +90,14 @@ def knapsack():
 
 def test_a_bound_that_a_point_passes_is_void(monkeypatch):
     assert solve(knapsack(), "cedo").extra_info.proven
-    mixed = Highs.mixed
+    solve_milp = Highs.solve_milp
 
     def misled(self, program, *arguments, **keywords):
         """As if its presolve had wrongly fixed the second column at 0."""
         wrong = program._replace(upper=program.upper * [1, 0], lower=program.lower * [1, 0])
-        return mixed(self, wrong, *arguments, **keywords)
+        return solve_milp(self, wrong, *arguments, **keywords)
 
-    monkeypatch.setattr(Highs, "mixed", misled)
+    monkeypatch.setattr(Highs, "solve_milp", misled)
     results = solve(m := knapsack(), "cedo")
     assert objective(m) == -17
     assert not results.extra_info.proven and results.problem.lower_bound == -math.inf
@@ -105,8 +105,8 @@ def test_a_bound_that_a_point_passes_is_void(monkeypatch):
 
 def test_a_false_claim_of_stationarity_is_refuted(monkeypatch):
     """As if the local solver had taken its start for the optimum, and the gap had agreed."""
-    monkeypatch.setattr(interior, "solve", lambda sub, start, *_: interior.Stationary(start, True))
-    monkeypatch.setattr(LocalSolver, "is_small", staticmethod(lambda sub: False))
+    monkeypatch.setattr(interior, "solve", lambda sub, start, *_: interior.KktPoint(start, True))
+    monkeypatch.setattr(LocalSolver, "is_small", lambda *_: False)
     monkeypatch.setattr(Lagrangian, "gain_nearby", lambda _: 0.0)
     results = solve(m := box([(0, 9)] * 2, lambda x, y: (x - 3) ** 2 + (y - 2) ** 2), "cedo")
     assert objective(m) < 1

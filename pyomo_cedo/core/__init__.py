@@ -1,0 +1,1 @@
+"""What every search shares: the evaluator, the solution pool, the budget, events and stopping."""

@@ -1,0 +1,170 @@
+"""The deterministic work measure: what each step of a search costs, in modelled seconds.
+
+Decisions rest on these and not on the clock, so that a solve is reproducible. A modelled second is
+meant to be a second on one core of the machine in docs/benchmarks.md. `python -m benchmarks.costs`
+sets each step's real time against its price, on MINLPLib models. The steps that take most time are
+within a factor of two of their prices, and the others share their time with their neighbours.
+"""
+
+_NANOSECOND = 1e-9
+_PYTHON_CALL = 1.5e-5
+
+SIMULATED_POINT = 1e-4  # our own share: a black box's time is no part of the model
+NELDER_MEAD_STEP = 5e-5
+SLSQP_START, SLSQP_TRIAL = 6e-4, 4e-5
+
+_ARGUMENT_NANOSECONDS, _SLOW_OPERATOR_NANOSECONDS = 0.45, 10
+
+
+def point(arguments: int, slow_operators: int, variables: int) -> float:
+    """One point of a population."""
+    operators = _ARGUMENT_NANOSECONDS * arguments + _SLOW_OPERATOR_NANOSECONDS * slow_operators
+    return _NANOSECOND * (operators + variables)
+
+
+_POINTS_IN_A_GRADIENT, _GRADIENT_EDGE = 10, 3e-9
+
+
+def gradient(point_cost: float, edges: int) -> float:
+    """The whole Jacobian, within a kernel."""
+    return _POINTS_IN_A_GRADIENT * point_cost + _GRADIENT_EDGE * edges
+
+
+def linearisation(gradient_cost: float) -> float:
+    """The whole Jacobian, called from Python."""
+    return _PYTHON_CALL + gradient_cost
+
+
+# One point gains nothing from vector instructions, and so costs as much as several.
+_LONE_POINT, _LONE_OFFSPRING = 8, 6
+
+
+def evaluation(points: int, point_cost: float) -> float:
+    alone = _LONE_POINT if points == 1 else 1
+    return _PYTHON_CALL + alone * points * point_cost
+
+
+_OFFSPRING, _GENE, _EVOLUTION_CALL = 6e-8, 6e-9, 2e-5
+
+
+def generation(offspring: int, point_cost: float, variables: int) -> float:
+    alone = _LONE_OFFSPRING if offspring == 1 else 1
+    return offspring * (alone * point_cost + _OFFSPRING + _GENE * variables)
+
+
+def generations(count: int, generation_cost: float) -> float:
+    return _EVOLUTION_CALL + count * generation_cost
+
+
+_MOVE, _TOUCHED = 8e-8, 6e-9
+
+
+def annealing(moves: int, touched: float) -> float:
+    """`touched` counts the nodes and entries that each move reads."""
+    return moves * (_MOVE + _TOUCHED * touched)
+
+
+_PRODUCT_ENTRY = 2e-9
+
+
+def repair(evaluations: int, gradient_cost: float, products: float, size: int) -> float:
+    """`products` are those of the Jacobian, whose entries, rows and columns make `size`."""
+    return evaluations * gradient_cost + _PRODUCT_ENTRY * size * products
+
+
+_PROPAGATION, _PROPAGATED_ENTRY, _PROPAGATED_LINE = 2e-5, 1.2e-8, 6e-9
+
+
+def propagation(read: int, size: int) -> float:
+    """`read` counts entries, and `size` the variables and rows."""
+    return _PROPAGATION + _PROPAGATED_ENTRY * read + _PROPAGATED_LINE * size
+
+
+_NEIGHBOURS, _NEIGHBOURS_ROW = 1e-4, 1e-8
+
+
+def neighbours(points: int, rows: int) -> float:
+    """Making and ranking the integer neighbours of a point."""
+    return _NEIGHBOURS + _NEIGHBOURS_ROW * points * rows
+
+
+_HESSIAN, _HESSIAN_PRODUCT = 3e-5, 4e-9
+
+
+def hessian(multiplications: float) -> float:
+    return _HESSIAN + _HESSIAN_PRODUCT * multiplications
+
+
+_INTERIOR_ITERATION, _INTERIOR_ITERATION_ENTRY = 3e-4, 5e-7
+_INTERIOR_SOLVE, _INTERIOR_SOLVE_ENTRY, _INTERIOR_FLOP = 2e-3, 1.5e-6, 3e-10
+
+
+def interior_iteration(size: int) -> float:
+    """`size` is the variables, the rows, and the entries of the Jacobian and the Hessian."""
+    return _INTERIOR_ITERATION + _INTERIOR_ITERATION_ENTRY * size
+
+
+def interior_solve(size: int, flops: float) -> float:
+    """What a solve costs beside its iterations. `flops` are those of all its factorisations."""
+    return _INTERIOR_SOLVE + _INTERIOR_SOLVE_ENTRY * size + _INTERIOR_FLOP * flops
+
+
+_LU, _LU_ROW, _LU_ENTRY, _LU_FILL = 5e-4, 3e-7, 3.5e-7, 4.5e-8
+_LU_PRODUCT, _LU_ORDERING = 1e-10, 6e-10
+
+
+def factorisation(size: int, entries: int, filled: int) -> float:
+    """Of a sparse system, with the step that uses it. `filled` counts the factors' entries."""
+    return _LU + _LU_ROW * size + _LU_ENTRY * entries + _LU_FILL * filled
+
+
+def worst_factorisation(products: float, squared_lengths: float) -> float:
+    """An upper estimate. The ordering's time grows with the square of each row's length."""
+    return _LU_PRODUCT * products + _LU_ORDERING * squared_lengths
+
+
+_SLSQP_ITERATION, _SLSQP_FLOP, _SLSQP_OVERHEAD_COLUMNS = 5e-5, 2e-9, 10
+
+
+def slsqp_iteration(variables: int, rows: int) -> float:
+    """SLSQP is dense, and treats each bound as a row."""
+    columns = variables + _SLSQP_OVERHEAD_COLUMNS
+    return _SLSQP_ITERATION + _SLSQP_FLOP * variables * columns * (2 * variables + rows)
+
+
+# Setting up a program costs twice as much at this size. A simplex iteration has two parts.
+_SETUP_SIZE, _SIMPLEX, _SIMPLEX_ENTRY = 400, 1e-5, 8e-9
+_LP_SETUP, _LP_ITERATION = 4e-4, 0.6
+_MILP_SETUP, _MILP_ITERATION = 1.2e-2, 4.0
+
+
+def lp(size: float, iterations: int) -> float:
+    """A run of HiGHS on a linear program, of the size that `LinearProgram.size` gives."""
+    simplex = _LP_ITERATION * iterations * (_SIMPLEX + _SIMPLEX_ENTRY * size)
+    return _LP_SETUP * (1 + size / _SETUP_SIZE) + simplex
+
+
+def milp(size: float, iterations: int) -> float:
+    """A run of HiGHS's branch and bound, by its simplex iterations."""
+    simplex = _MILP_ITERATION * iterations * (_SIMPLEX + _SIMPLEX_ENTRY * size)
+    return _MILP_SETUP * (1 + size / _SETUP_SIZE) + simplex
+
+
+_RELAXATION, _RELAXED_TERM, _CUT, _RELAXATION_ENTRY = 1e-3, 6e-5, 3e-6, 3e-7
+
+
+def relaxation(terms: int, cuts: int, size: int) -> float:
+    """Building a MILP relaxation."""
+    return _RELAXATION + _RELAXED_TERM * terms + _CUT * cuts + _RELAXATION_ENTRY * size
+
+
+_NEIGHBOURHOOD, _NEIGHBOURHOOD_ENTRY, _COVERED_TERM = 3e-4, 1e-7, 5e-6
+
+
+def neighbourhood(entries: int) -> float:
+    """Choosing linked variables along the constraint graph."""
+    return _NEIGHBOURHOOD + _NEIGHBOURHOOD_ENTRY * entries
+
+
+def cover(terms: int) -> float:
+    return _COVERED_TERM * terms

@@ -1,0 +1,1 @@
+"""The primal heuristics: one file for each, which says when it applies."""

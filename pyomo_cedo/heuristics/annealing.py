@@ -1,0 +1,85 @@
+"""Simulated annealing for models with nothing but integers, from a random point or two parents."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algorithms.random import new_stream
+from ..core import costs
+from ..core.sampling import log_uniform
+from ..limits import Reason, Stopped
+from ..local import annealing_kernel as kernel
+from ..problem.model import Floats
+from .call import Call, Heuristic
+from .context import SearchContext
+
+
+@dataclass(frozen=True)
+class AnnealingParameters:
+    weight: float = 4.0
+    # Temperatures, in usual changes of the objective
+    hottest: float = 0.5
+    coldest: float = 0.01
+    # The chance to start from the population, and then how much cooler, in powers of ten
+    from_parents: float = 0.6
+    cooler_start: tuple[float, float] = (-1, -0.3)
+    # The length of one call, in moves for each variable
+    fewest_moves: int = 30
+    most_moves: int = 3000
+    # It returns to Python at least this often, and after so many modelled seconds.
+    slices: int = 20
+    slice_seconds: float = 0.02
+    # The penalty for violations can change by e to this power in a call, and this share in a move.
+    penalty_range: float = 60
+    fastest_drift: float = 0.1
+
+
+def anneal(call: Call) -> None:
+    parameters, budget = call.parameters(AnnealingParameters), call.budget
+    if (walk := call.context.walk) is None:
+        return
+    point, hottest = _start(call)
+    stream, size = new_stream(call.random), len(point)
+    walk.nodes.values[:size] = point
+    walk.numbers[:] = 0.0
+    walk.numbers[[kernel.BEST, kernel.BEST_VIOLATION]] = math.inf
+    walk.numbers[kernel.PENALTY] = 1.0
+    move_cost = costs.annealing(1, len(walk.cones.members) / size)
+    work = max(call.request.work, parameters.fewest_moves * size * move_cost)
+    work = min(work, parameters.most_moves * size * move_cost)
+    slices = max(parameters.slices, math.ceil(work / parameters.slice_seconds))
+    temperatures = np.geomspace(hottest, parameters.coldest, slices + 1).tolist()
+    for step in range(slices):
+        if budget.evaluations_left < 2:
+            raise Stopped(Reason.EVALUATIONS)
+        affordable = (budget.evaluations_left - 1) / (slices - step)
+        moves = max(int(min(work / slices / move_cost, affordable)), 1)
+        budget.take(moves)
+        walk.numbers[kernel.TOUCHED] = 0.0
+        before = walk.numbers[kernel.BEST]
+        drift = 1 + min(parameters.penalty_range / (moves * slices), parameters.fastest_drift)
+        kernel.anneal(walk, stream, moves, *temperatures[step : step + 2], drift)
+        move_cost = costs.annealing(1, walk.numbers[kernel.TOUCHED] / moves)
+        budget.charge(moves * move_cost)
+        if walk.numbers[kernel.BEST] < before:
+            call.local.assess(walk.best)
+    call.result.samples.append(call.add_optimum(call.local.assess(walk.best)))
+
+
+def _start(call: Call) -> tuple[Floats, float]:
+    """A point and a temperature. Without constraints, the parents are crossed."""
+    parameters, random, parents = call.parameters(AnnealingParameters), call.random, call.parents()
+    if parents and random.random() < parameters.from_parents:
+        child = np.where(random.random(len(parents[0].point)) < 0.5, *(p.point for p in parents))
+        point = parents[0].point if call.problem.constraints else child
+        return point, parameters.hottest * log_uniform(random, parameters.cooler_start)
+    return call.problem.snap(call.box(call.request.turn).sample(random, 1)[0]), parameters.hottest
+
+
+def _weight(context: SearchContext) -> float:
+    is_pure_integer = context.problem.integer.all()
+    return context.evaluator.parameters(AnnealingParameters).weight if is_pure_integer else 0.0
+
+
+HEURISTIC = Heuristic("annealing", anneal, _weight)

@@ -1,0 +1,50 @@
+"""How well a MILP relaxation describes a problem, which decides what share each heuristic gets."""
+
+from dataclasses import dataclass
+
+from ..problem.operators import Op
+from .context import SearchContext
+
+
+@dataclass(frozen=True)
+class ApplicabilityParameters:
+    # With integers alone, a relaxation is too large and too weak beyond so many nonlinear nodes,
+    # and so many more for each variable.
+    most_terms: int = 100
+    terms_for_a_variable: int = 3
+    # Variables: up to which sampling is as good as a relaxation, and up to which dives are quick
+    tiny: int = 12
+    quick_dives: int = 60
+    # Tangents close in slowly on a term of more variables than this.
+    wide_term: int = 12
+    # A model is highly nonconvex if it has more such terms than this share of its variables.
+    nonconvex_share: float = 0.25
+    # The weight of the heuristics that use no relaxation, for each kind of model
+    if_small_and_hard: float = 1.5
+    if_highly_nonconvex: float = 2.5
+    if_nonconvex: float = 0.7
+    if_convex: float = 0.15
+
+
+def suits_milp(context: SearchContext) -> bool:
+    """Whether there are integers, and a relaxation that is worth solving for them."""
+    problem, parameters = context.problem, context.evaluator.parameters(ApplicabilityParameters)
+    if not problem.integer.all():
+        return bool(problem.integer.any())
+    terms = sum(problem.graph.ops[node] >= Op.MUL for node in problem.nodes)
+    return terms < parameters.most_terms + parameters.terms_for_a_variable * len(problem.variables)
+
+
+def weight_without_milp(context: SearchContext) -> float:
+    """The weight of heuristics that use no relaxation: the tighter that is, the less."""
+    parameters = context.evaluator.parameters(ApplicabilityParameters)
+    size = len(context.problem.variables)
+    if not suits_milp(context) or size <= parameters.tiny:
+        return 1.0
+    nonconvex = len(context.terms.covers)
+    has_wide_term = context.terms.widths.max(initial=0) > parameters.wide_term
+    if size <= parameters.quick_dives and (nonconvex or has_wide_term):
+        return parameters.if_small_and_hard
+    if nonconvex > parameters.nonconvex_share * size:
+        return parameters.if_highly_nonconvex
+    return parameters.if_nonconvex if nonconvex else parameters.if_convex

@@ -1,0 +1,153 @@
+"""Outer approximation, after Duran and Grossmann: MILP master problems and NLP solves in turn.
+
+On a convex model it ends at the optimum, and its master problems give a dual bound.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.sampling import with_start
+from ..linear.cuts import cuts_at
+from ..linear.highs import Highs, MilpLimits
+from ..linear.lp_diving import lp_dive
+from ..linear.relaxation import Relaxation
+from ..problem.model import Floats
+from .applicability import suits_milp
+from .call import Call, Exhaustion, Heuristic
+from .context import SearchContext
+from .sub_mip import build_relaxation, solve_sub_mip
+
+
+@dataclass(frozen=True)
+class OuterApproximationParameters:
+    weight: float = 2.0
+    # The first cuts come from the NLP relaxation, in so many steps. With more variables than this,
+    # LPs find them sooner.
+    relaxation_steps: int = 30
+    most_relaxed: int = 800
+    # Up to so many terms of one variable also get tangents at these shares of its range.
+    most_spread_terms: int = 300
+    spread: tuple[float, ...] = (0.02, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95)
+
+    # Kelley's rounds end at this relative gain, or at this share of the time limit or of that.
+    kelley_rounds: int = 15
+    kelley_least_gain: float = 1e-4
+    kelley_work_share: float = 0.05
+    longest_time_limit: float = 20.0
+    # Shares of the time limit: for each of their LPs, and for the LP dive
+    lp_time_share: float = 0.1
+    dive_time_share: float = 0.08
+
+    # The master problem's nodes double with each call, up to so many times.
+    first_nodes: int = 200
+    doublings: int = 10
+    first_gap: float = 0.05
+    later_gap: float = 1e-6
+    time_share: float = 0.2
+    time_share_if_infeasible: float = 0.3
+
+
+def outer_approximation(call: Call) -> None:
+    evaluator, turn = call.evaluator, call.request.turn
+    reference = _reference(call)
+    if turn == 0 and call.context.terms.listed:
+        reference = _first_cuts(call, reference)
+    if call.incumbent is None:
+        call.local.assess(reference)
+    while True:
+        to_beat = call.last_wanted
+        is_proving = call.context.terms.is_proven_convex and to_beat is call.incumbent
+        master = build_relaxation(call, evaluator.lower, evaluator.upper, reference, not is_proving)
+        # A proof needs the true bounds, and only a cutoff then keeps the master from running away.
+        bounded = not (is_proving and to_beat is not None and to_beat.feasible)
+        if turn == 0:
+            kelley_rounds(call, master, bounded)
+            _dive(call, master, bounded)
+        result = solve_sub_mip(call, master, to_beat, _limits(call, turn), bounded)
+        call.context.events.decided(
+            "Outer approximation: dual bound %g, %d points tried", result.claim.bound, result.tried
+        )
+        if master.is_valid and not bounded:
+            call.result.claims.append(result.claim)
+        if result.exhausted:
+            call.result.exhaustion = Exhaustion.PROBLEM if master.is_valid else Exhaustion.OWN
+        if not result.tried or call.work_left <= 0:
+            return
+        reference = _reference(call)
+        turn = max(turn, 1)
+
+
+def kelley_rounds(call: Call, master: Relaxation, bounded: bool) -> None:
+    """Kelley's cutting planes on the LP relaxation, which are far cheaper than on the MILP."""
+    parameters, budget = call.parameters(OuterApproximationParameters), call.budget
+    highs, size = Highs(budget), len(call.problem.inputs)
+    time_limit = min(budget.time_limit, parameters.longest_time_limit)
+    last_work = budget.work + parameters.kelley_work_share * time_limit
+    bound = -math.inf
+    for _ in range(parameters.kelley_rounds):
+        program = master.program(bounded)
+        if (solution := highs.solve_lp_relaxation(program, parameters.lp_time_share)) is None:
+            break
+        cuts = cuts_at(call.context.terms, solution[:size], None, solution)
+        master.add(cuts.values())
+        call.result.learned.cuts |= cuts
+        before = bound
+        bound = float(program.cost @ solution) + program.offset
+        has_stalled = 0 < bound - before < parameters.kelley_least_gain * abs(bound)
+        if not cuts or has_stalled or budget.work > last_work:
+            break
+
+
+def _reference(call: Call) -> Floats:
+    """The point at which nonconvex terms are linearised."""
+    if (best := call.incumbent) is not None:
+        return best.point
+    return with_start(call.problem, call.box(0).sample(call.random, 1)[0])
+
+
+def _first_cuts(call: Call, reference: Floats) -> Floats:
+    """Adds tangents across the box, so that no term starts out far underrated.
+
+    Gives the next reference point: the optimum of the NLP relaxation, where that is quick.
+    """
+    parameters, evaluator = call.parameters(OuterApproximationParameters), call.evaluator
+    lower, upper, terms = evaluator.lower, evaluator.upper, call.context.terms
+    if len(reference) <= parameters.most_relaxed:
+        reference = call.local.solve_relaxation(
+            reference, lower, upper, parameters.relaxation_steps
+        )
+    low, high, _ = call.box(0)
+    univariate = terms.widths == 1
+    if univariate.sum() <= parameters.most_spread_terms:
+        for share in parameters.spread:
+            point = np.clip(low + share * (high - low), lower, upper)
+            call.result.learned.cuts |= cuts_at(terms, point, univariate)
+    return reference
+
+
+def _dive(call: Call, master: Relaxation, bounded: bool) -> None:
+    time_share = call.parameters(OuterApproximationParameters).dive_time_share
+    point = lp_dive(call.evaluator, master.program(bounded), master.integer, time_share)
+    if point is not None:
+        call.add_optimum(call.local.improve(point[: len(call.problem.inputs)]))
+
+
+def _limits(call: Call, turn: int) -> MilpLimits:
+    parameters = call.parameters(OuterApproximationParameters)
+    return MilpLimits(
+        nodes=parameters.first_nodes * 2 ** min(turn, parameters.doublings),
+        gap=parameters.later_gap if turn else parameters.first_gap,
+        time_share=parameters.time_share
+        if call.has_feasible
+        else parameters.time_share_if_infeasible,
+    )
+
+
+def _weight(context: SearchContext) -> float:
+    weight = context.evaluator.parameters(OuterApproximationParameters).weight
+    return weight if suits_milp(context) else 0.0
+
+
+HEURISTIC = Heuristic("outer approximation", outer_approximation, _weight)

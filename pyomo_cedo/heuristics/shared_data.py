@@ -1,0 +1,40 @@
+"""What heuristic calls pass on to later ones, beside the points in the solution pool."""
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from ..linear.cuts import CutPool
+from ..problem.model import Floats
+
+# Beyond so many, only this share of that number is kept: the newest.
+_MOST_CUTS, _MOST_NO_GOODS, _KEPT_SHARE = 12_000, 300, 0.75
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+@dataclass
+class SharedData:
+    cuts: CutPool = field(default_factory=dict)
+    # Sub-MIP solutions that have been tried on the real problem, by their integers
+    no_goods: dict[bytes, Floats] = field(default_factory=dict)
+    # For each kind of LNS neighbourhood, the share of the integers that it frees
+    neighbourhood_sizes: dict[str, float] = field(default_factory=dict)
+    # The objective's usual size at random points
+    typical_objective: float = 0.0
+    # Whether the latest NLP solve needed too much of the time limit; None if that is no news
+    nlp_is_too_dear: bool | None = None
+
+    def __or__(self, newer: "SharedData") -> "SharedData":
+        return SharedData(
+            _newest(self.cuts | newer.cuts, _MOST_CUTS),
+            _newest(self.no_goods | newer.no_goods, _MOST_NO_GOODS),
+            self.neighbourhood_sizes | newer.neighbourhood_sizes,
+            newer.typical_objective or self.typical_objective,
+            self.nlp_is_too_dear if newer.nlp_is_too_dear is None else newer.nlp_is_too_dear,
+        )
+
+
+def _newest(items: dict[K, V], most: int) -> dict[K, V]:
+    if len(items) <= most:
+        return items
+    return dict(list(items.items())[-int(_KEPT_SHARE * most) :])

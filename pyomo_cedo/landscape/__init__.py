@@ -1,1 +1,0 @@
-"""What every search sees: the evaluated problem, the budget, the best point and the costs."""

@@ -1,0 +1,86 @@
+"""The first local NLP solve: the one that Ipopt would make, so that the search can only improve."""
+
+import math
+
+import numpy as np
+
+from ..local.interior import KktPoint
+from ..local.solver import LocalSolver
+from ..local.subproblem import Subproblem
+from ..presolve.convexity import is_convex
+from ..proofs.duality import Lagrangian, objective_size
+from ..proofs.referee import Argument, Claim
+from .state import Search
+
+# The duality gap, as a share of the objective's size, at which a local solve has finished
+_GAP = 1e-6
+_REFINEMENTS = 3
+# Each aims this many times lower, and a claim cannot see this many times the gap that is left.
+_AIM, _RESOLUTION = 10, 3
+# Restarts from a better point far away
+_MOST_LEAPS = 4
+
+
+def solve_locally(search: Search, local: LocalSolver) -> None:
+    """Solves the problem as the user wrote it, and ends the search if that is proven convex."""
+    evaluator, problem = local.evaluator, local.evaluator.problem
+    start = problem.snap(np.nan_to_num(problem.start))
+    if problem.integer.any():
+        if not np.isnan(problem.start[problem.integer]).any():
+            local.improve(start)
+        return
+    sub = local.subproblem(evaluator.lower, evaluator.upper)
+    sub.assess(start)
+    if len(sub.free) == 0:
+        return
+    report = search.events.generations_ended if search.events.is_stepwise else None
+    for _ in range(_MOST_LEAPS + 1):
+        reached = local.solve_as_ipopt(sub, start, report)
+        if not (reached.converged and sub.best.feasible):
+            return
+        reached, gap, negligible = _refine(local, sub, reached)
+        search.multipliers = reached.duals(sub)
+        if gap > negligible or search.termination.has_target or not is_convex(problem):
+            return
+        far = Lagrangian(sub, reached.point, search.multipliers).descent_far_away()
+        if far.gain <= negligible:
+            _claim_optimality(search, local, sub, reached, max(gap, far.gain))
+        if not negligible < far.gain < math.inf:
+            return
+        start = sub.assess(far.point).point
+
+
+def _refine(
+    local: LocalSolver, sub: Subproblem, reached: KktPoint
+) -> tuple[KktPoint, float, float]:
+    """Solves again with a scaled objective until the duality gap is negligible.
+
+    Ipopt's absolute tolerance is too loose for a small or flat objective. Gives the point, its gap,
+    and what is negligible there.
+    """
+    for attempt in range(_REFINEMENTS + 1):
+        gap = Lagrangian(sub, reached.point, reached.duals(sub)).gain_nearby()
+        size = objective_size(sub, reached.point, local.scale_at(reached.point))
+        negligible = max(_GAP, local.settings.tol or 0.0) * size
+        if gap <= negligible or attempt == _REFINEMENTS or gap == math.inf:
+            break
+        closer = local.refine(sub, reached, _GAP / _AIM * (size or gap) / gap)
+        if not closer.converged:
+            break
+        reached = closer
+    return reached, gap, negligible
+
+
+def _claim_optimality(
+    search: Search, local: LocalSolver, sub: Subproblem, reached: KktPoint, gap: float
+) -> None:
+    """Polishes the KKT point of a convex problem, and hands its bound to the referee."""
+    bound = float(sub.unoffered_values(reached.point)[0]) - gap
+    if local.is_small(sub):  # an active-set method ends on bounds exactly
+        local.improve(reached.point, thorough=True)
+    size = objective_size(sub, reached.point, local.scale_at(reached.point))
+    search.referee.weigh(
+        [Claim(bound, Argument.DUALITY, max(_RESOLUTION * gap, _GAP * size))], local
+    )
+    # A convex model has no other local optima to look for.
+    search.referee.stop_if_proven(local)

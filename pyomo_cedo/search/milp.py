@@ -1,0 +1,105 @@
+"""An LP or a MILP goes to HiGHS whole, which gives a dual bound as well as points."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..core.propagation import propagate
+from ..heuristics.context import SearchContext
+from ..linear.highs import Highs, MilpLimits
+from ..linear.lp_diving import lp_dive
+from ..linear.program import LinearProgram
+from ..linear.relaxation import Relaxation
+from ..problem.model import Floats, Problem
+from ..problem.operators import Op
+from ..proofs.referee import Argument, Claim
+from .state import Search
+
+_LINEAR = {Op.VARIABLE, Op.CONSTANT, Op.LINEAR, Op.DIV}
+_MOST_NODES = 2e9  # HiGHS's options are 32-bit integers
+
+
+@dataclass(frozen=True)
+class MilpParameters:
+    # The node limit is this over the program's size, about 20 s of branching, but at least that.
+    nodes_by_size: float = 1e7
+    fewest_nodes: int = 100
+    gap: float = 1e-6
+    # Shares of the time limit
+    dive_time_share: float = 0.25
+    time_share: float = 0.5
+    # What HiGHS cannot see of the objective, in its cost units
+    resolution: float = 1e-7
+    # A solution that misses a row by more is solved again with its integers fixed.
+    exact: float = 1e-9
+
+
+def may_be_linear(problem: Problem) -> bool:
+    """Whether its operators allow that. Conditions on rows become big-M rows."""
+    return problem.operators <= _LINEAR | ({Op.IF, Op.LESS} if problem.has_conditions else set())
+
+
+def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
+    """Gives HiGHS's claim if it finds the model infeasible. A closed gap ends the search."""
+    evaluator, parameters = context.evaluator, context.evaluator.parameters(MilpParameters)
+    lower, upper = evaluator.lower.copy(), evaluator.upper.copy()
+    if context.terms.listed or not propagate(evaluator, lower, upper):
+        return None
+    model = Relaxation(context.terms, lower, upper, np.clip(0.0, lower, upper))
+    program, watch = model.program(bounded=False), partial(_offer, context)
+    nodes = max(parameters.nodes_by_size / program.size, parameters.fewest_nodes)
+    nodes = math.ceil(min(nodes * search.termination.patience, _MOST_NODES))
+    limits = MilpLimits(nodes, parameters.gap, parameters.time_share)
+    start = lp_dive(evaluator, program, model.integer, parameters.dive_time_share)
+    if start is not None:
+        watch(start)
+    highs = Highs(search.budget, search.settings.seed)
+    found = highs.solve_milp(program, model.integer, limits, watch, start)
+    for best in found.solutions[:1]:
+        if context.local.assess(best[: len(lower)]).violation > parameters.exact:
+            _solve_with_integers_fixed(context, program, best)
+    if not model.is_valid:
+        return None
+    if found.bound < math.inf:
+        resolution = parameters.resolution * found.cost_unit
+        claim = Claim(found.bound, Argument.HIGHS, resolution, found.ranges)
+        search.referee.weigh([claim], context.local)
+    # Without integers, a proof that names constraints follows in presolve.
+    elif model.integer.any() and not search.pool.has_feasible:
+        return _confirm_infeasibility(context, limits._replace(time_share=limits.time_share / 2))
+    return None
+
+
+def _offer(context: SearchContext, solution: Floats) -> None:
+    context.pool.add_optima([context.local.assess(solution[: len(context.problem.inputs)])])
+    context.events.generations_ended()
+
+
+def _confirm_infeasibility(context: SearchContext, limits: MilpLimits) -> Claim | None:
+    """Asks HiGHS again, in the stated bounds and with the rows widened by the tolerance."""
+    evaluator = context.evaluator
+    lower, upper, slack = evaluator.lower, evaluator.upper, evaluator.tolerance
+    model = Relaxation(context.terms, lower, upper, np.clip(0.0, lower, upper))
+    program = model.program(bounded=False)
+    widened = program._replace(
+        row_lower=program.row_lower - slack, row_upper=program.row_upper + slack
+    )
+    highs = Highs(evaluator.budget, context.settings.seed)
+    found = highs.solve_milp(widened, model.integer, limits, partial(_offer, context))
+    for best in found.solutions[:1]:
+        context.local.improve(best[: len(lower)])
+    is_claimed = model.is_valid and found.bound == math.inf
+    return Claim(math.inf, Argument.HIGHS, ranges=found.ranges) if is_claimed else None
+
+
+def _solve_with_integers_fixed(
+    context: SearchContext, program: LinearProgram, solution: Floats
+) -> None:
+    """Solves the LP that is left, since HiGHS's integers are 1e-6 off, which a big-M multiplies."""
+    integer, whole = context.problem.integer, np.rint(solution)
+    lower, upper = (np.where(integer, whole, end) for end in (program.lower, program.upper))
+    fixed = program._replace(lower=lower, upper=upper)
+    if (vertex := Highs(context.evaluator.budget).solve_lp_relaxation(fixed, 1.0)) is not None:
+        context.local.assess(vertex)

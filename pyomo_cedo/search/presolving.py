@@ -1,0 +1,63 @@
+"""Presolve within a solve, and the problems that it settles: infeasible ones and constant ones."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.sampling import with_start
+from ..linear.farkas import Contradiction, linear_contradiction
+from ..local.solver import LocalSolver
+from ..presolve.conflict import conflicting_rows
+from ..presolve.pipeline import Presolved, presolve
+from ..problem.model import Floats
+from ..proofs.referee import Argument, Claim
+from .state import Search
+
+_BY_ARITHMETIC = Claim(math.inf, Argument.ARITHMETIC)
+
+
+def prepare(search: Search, encoded: Presolved) -> tuple[Presolved, Contradiction | None]:
+    """Presolves. While no point is feasible, it also looks for a proof that none is."""
+    settings, tolerance = search.settings, search.settings.feasibility_tolerance
+    if settings.paper:
+        return encoded, None
+    presolved = presolve(encoded, tolerance, search.may_prepare, settings.parameters)
+    if search.pool.has_feasible:
+        return presolved, None
+    if presolved.contradicts:
+        names = conflicting_rows(presolved.problem, tolerance, search.may_prepare)
+        return presolved, Contradiction(names)
+    if search.may_prepare():
+        contradiction = linear_contradiction(encoded.problem, tolerance, search.budget)
+        if contradiction is not None:
+            return encoded, contradiction
+    return presolved, None
+
+
+def stop_at_contradiction(
+    search: Search,
+    local: LocalSolver,
+    contradiction: Contradiction,
+    refute: Callable[[Floats], object],
+    claim: Claim = _BY_ARITHMETIC,
+) -> None:
+    """Ends the solve as infeasible, unless `refute`, a short search, finds a feasible point."""
+    problem, point = local.evaluator.problem, contradiction.point
+    if point is None:
+        point = with_start(problem, np.zeros(len(problem.variables)))
+
+    def look_for_feasible() -> None:
+        local.assess(point)
+        if len(point):
+            refute(point)
+
+    search.conflict = contradiction.constraints
+    search.referee.stop_if_infeasible(claim, look_for_feasible)
+
+
+def evaluate_constant_problem(local: LocalSolver) -> None:
+    """Offers the one point of a problem that has no variable left."""
+    evaluator = local.evaluator
+    evaluator.budget.evaluations += 1
+    local.pool.offer(evaluator.judge(np.zeros(0), evaluator.evaluate(np.zeros((1, 0)))[0]))

@@ -1,0 +1,135 @@
+"""The stall rule of `cedo`'s scheduler: how much work without a gain ends the search."""
+
+from dataclasses import dataclass
+
+from ..core.candidate import Candidate
+from ..core.evaluator import Evaluator
+from ..heuristics.call import Exhaustion, Result
+from .state import Search
+
+# Results are the same optimum if their merits agree to these shares, where they are feasible and
+# where they are not, or if their points agree to that share.
+_SAME_OBJECTIVE, _SAME_VIOLATION, _SAME_POINT = 1e-7, 1e-3, 1e-4
+
+
+def same_result(
+    evaluator: Evaluator, one: Candidate, other: Candidate, negligible: float = 0.0
+) -> bool:
+    """Whether two searches ended at one optimum. Near 0 merits say nothing, so places count too."""
+    if one.feasible != other.feasible:
+        return False
+    gap = abs(one.merit - other.merit) if one.merit != other.merit else 0.0
+    tolerance = _SAME_OBJECTIVE if one.feasible else _SAME_VIOLATION
+    is_level = gap <= max(tolerance * abs(other.merit), negligible)
+    return bool(is_level or evaluator.are_alike(one, other, _SAME_POINT))
+
+
+@dataclass(frozen=True)
+class StallParameters:
+    """Waits are in modelled seconds without a gain."""
+
+    # The wait: at least, and for each variable, of which an integer counts as so many more
+    least_wait: float = 0.2
+    wait_for_a_variable: float = 0.12
+    integer_weight: int = 3
+    longest_wait: float = 20.0
+    # It is at least this many times the work up to the last gain, and grows by this with a bound.
+    wait_for_past_work: float = 2
+    wait_for_a_proof: float = 2
+    # It shrinks with the share of starts that hit the incumbent, counting so many more misses,
+    prior_misses: int = 3
+    # and by this factor for each hit, down to that share.
+    doubt_after_a_hit: float = 0.9
+    least_doubt: float = 0.03
+    # It takes so many starts, or else this many times the work up to the last gain and that much.
+    fewest_starts: int = 4
+    work_without_starts: tuple[float, float] = (4, 5)
+
+    # Most starts fail on a continuous model of more variables, so the sign of further optima is
+    # having seen several. It waits for so many first solves, times their number squared.
+    many_variables: int = 100
+    first_solves: float = 6
+    # Optima count as different from so many digits on, and as 0 below that size.
+    level_digits: int = 4
+    zero_level: float = 1e-8
+
+
+class SchedulerStall:
+    """The wait grows with the model and with the work that the last gain took.
+
+    It shrinks with the share of independent starts that end at the incumbent.
+    """
+
+    def __init__(self, search: Search, evaluator: Evaluator) -> None:
+        self._search, self._evaluator = search, evaluator
+        self._parameters = evaluator.parameters(StallParameters)
+        # What came before the heuristics: mostly the first local solve
+        self._first_work = evaluator.budget.work
+        self.work = self._work_at_gain = 0.0
+        self._samples: list[Candidate] = []
+        # The rounded merits of all feasible local optima
+        self._levels: set[float] = set()
+        # Whether a relaxation has nothing better left
+        self._is_exhausted = False
+
+    @property
+    def staleness(self) -> float:
+        """The share of all work that came after the last gain."""
+        return 1 - self._work_at_gain / self.work if self.work else 0.0
+
+    def add(self, result: Result, work: float, is_gain: bool) -> None:
+        self.work += work
+        if is_gain:
+            self._work_at_gain = self.work
+        if result.stopped is None:
+            self._samples += result.samples
+        self._levels.update(map(self._level, result.optima.values()))
+        self._is_exhausted |= result.exhaustion is Exhaustion.PROBLEM
+
+    def has_stalled(self, patience: float) -> bool:
+        parameters, best = self._parameters, self._search.pool.incumbent
+        if best is None:
+            return False
+        if self._search.referee.has_bound:
+            patience *= parameters.wait_for_a_proof
+        idle, problem = self.work - self._work_at_gain, self._evaluator.problem
+        is_large_nlp = (
+            len(problem.variables) > parameters.many_variables and not problem.integer.any()
+        )
+        if is_large_nlp and best.feasible and idle >= patience * self._wait_by_optima(best):
+            return True
+        factor, extra = parameters.work_without_starts
+        has_few_starts = len(self._samples) < parameters.fewest_starts
+        if has_few_starts and self.work < factor * self._work_at_gain + extra:
+            return False
+        return idle >= patience * self._wait_by_starts(best)
+
+    def _wait_by_optima(self, best: Candidate) -> float:
+        parameters, levels = self._parameters, len(self._levels | {self._level(best)})
+        unit = max(1.0, parameters.first_solves * self._first_work)
+        return min(unit * levels**2, parameters.longest_wait)
+
+    def _wait_by_starts(self, best: Candidate) -> float:
+        parameters, problem = self._parameters, self._evaluator.problem
+        size = len(problem.variables) + parameters.integer_weight * problem.integer.sum()
+        wait = parameters.least_wait + parameters.wait_for_a_variable * size
+        wait = min(wait, parameters.longest_wait)
+        if best.feasible:
+            wait *= max(self._doubt(best), parameters.least_doubt)
+        if not self._is_exhausted:
+            wait = max(wait, parameters.wait_for_past_work * self._work_at_gain)
+        return wait
+
+    def _doubt(self, best: Candidate) -> float:
+        """From 1 down to 0, as the evidence grows that there is no better point."""
+        if self._is_exhausted:
+            return 0.0
+        parameters = self._parameters
+        hits = sum(s.feasible and same_result(self._evaluator, s, best) for s in self._samples)
+        misses = 1 - hits / (len(self._samples) + parameters.prior_misses)
+        return misses * parameters.doubt_after_a_hit**hits
+
+    def _level(self, found: Candidate) -> float:
+        if abs(found.merit) <= self._parameters.zero_level:
+            return 0.0
+        return float(f"{found.merit:.{self._parameters.level_digits}g}")

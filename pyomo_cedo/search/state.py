@@ -1,0 +1,73 @@
+"""The state of one solve: what its search is given, and how that ended."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..core.budget import Budget
+from ..core.events import EventStream
+from ..core.pool import SolutionPool
+from ..core.stopping import Termination
+from ..limits import Reason
+from ..problem.model import Floats, Problem
+from ..proofs.referee import Referee
+from ..settings import Settings
+
+# The share of the time limit after which no more work is begun that only prepares the search
+_PREPARATION_TIME_SHARE = 0.3
+# For the final check: steps from the incumbent towards an earlier one, and how many of those count
+_STEPS_ASIDE = (1e-12, 1e-9, 1e-6)
+_EARLIER_INCUMBENTS = 3
+
+
+class Estimate(NamedTuple):
+    """How well the objective at the best point is known, where values are random."""
+
+    draws: int
+    standard_error: float
+
+
+class Search:
+    def __init__(
+        self, problem: Problem, solver: str, settings: Settings, budget: Budget, events: EventStream
+    ) -> None:
+        self.problem, self.solver, self.settings = problem, solver, settings
+        self.budget, self.events = budget, events
+        self.termination = Termination.of(problem, settings)
+        self.pool = SolutionPool(self.termination, events)
+        self.referee = Referee(self.pool, self.termination, events)
+        self.reason = Reason.CONVERGED
+        # More on that reason, for the closing message
+        self.detail = ""
+        # Constraints that were proven not to hold together
+        self.conflict: list[str] = []
+        # Constraints that hold only because their terms are below the tolerance
+        self.faint: list[str] = []
+        # The local solver's, for the constraints as the user wrote them
+        self.multipliers: Floats | None = None
+        self.estimate: Estimate | None = None
+
+    @property
+    def algorithm(self) -> str:
+        """The evolutionary algorithm that the solver runs."""
+        return "shade" if self.solver == "cedo" else self.solver
+
+    def may_prepare(self) -> bool:
+        """Whether there is time for more work that only prepares the search."""
+        return self.budget.seconds < _PREPARATION_TIME_SHARE * self.budget.time_limit
+
+    def points_to_check(self) -> Iterator[Floats]:
+        """Postsolved: the incumbent, points beside it towards earlier ones, and then those."""
+        if not self.pool.incumbents:
+            yield self.problem.nearest_to_start()
+            return
+        *earlier, latest = self.pool.incumbents
+        yield latest.postsolved()
+        best, evaluator = latest
+        feasible = [solution for solution in reversed(earlier) if solution.candidate.feasible]
+        for share in _STEPS_ASIDE:
+            for other, its_evaluator in feasible[:1] + feasible[-1:]:
+                if its_evaluator is evaluator:
+                    beside = best.point + share * (other.point - best.point)
+                    yield evaluator.postsolve(evaluator.problem.snap(beside))
+        for solution in feasible[:_EARLIER_INCUMBENTS] + feasible[-1:] + earlier[-2:] + earlier[:1]:
+            yield solution.postsolved()

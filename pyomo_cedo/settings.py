@@ -1,0 +1,96 @@
+"""The validated options of one solve. `algorithms/catalog.py` has their defaults and meanings."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any
+
+from .parameters import Parameters, parameters_in_force
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options that the search reads. A solver that lacks one has the value given here."""
+
+    seed: int
+    time_limit: float | None
+    max_evaluations: int | None
+    target: float | None
+    feasibility_tolerance: float
+    solutions: int
+    tol: float | None
+    max_iter: int | None
+    callback: Callable[[Any], Any] | None
+    workers: int
+    executor: Executor | None
+    call_timeout: float | None
+    checkpoint: str | None
+    population: int | None
+    generations: int | None = None
+    paper: bool = False
+    patience: float = 1.0
+    batch: int | None = None
+    noisy: bool = False
+    parameters: Parameters = field(default_factory=parameters_in_force)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MdeSettings(Settings):
+    best_base_period: int
+    inversion_probability: float
+    objective_weight: float
+    scale_adaptation: float
+    crossover_adaptation: float
+    scale_min: float
+    scale_range: float
+    mean_violation_tolerance: float
+    spread_tolerance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiversityDeSettings(Settings):
+    offspring: int
+    selection_ratio: float
+    crossover_rate: float
+    scale_min: float
+    scale_max: float
+    equality_tolerance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComdeSettings(Settings):
+    directed_probability: float
+    directed_scale_min: float
+    directed_scale_max: float
+    crossover_min: float
+    crossover_max: float
+    crossover_power: float
+    initial_tolerance: float
+    tolerance_power: float
+    equality_tolerance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class VesSettings(Settings):
+    step_size: float
+    step_factor: float
+    equality_tolerance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class EsSettings(Settings):
+    offspring: int | None
+    selection: str
+    correlated: bool
+    recombination: str
+    step_size: float
+    equality_tolerance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaSettings(Settings):
+    crossover_rate: float
+    mutation_rate: float
+    crossover_index: float
+    mutation_index: float
+    equality_tolerance: float

@@ -1,1 +1,0 @@
-"""Ways to look for a better point, each in a file that says when it applies."""
