@@ -153,7 +153,8 @@ class Relaxation:
     def _ranges(self, lower: Floats, upper: Floats, moving: list[int]) -> dict[int, Interval]:
         """The intervals of the variables and of these nodes, within the box."""
         problem, known = self._terms.problem, dict(self._terms.ranges)
-        low, high = (np.where(np.abs(end) < _NO_BOUND, end, end * np.inf) for end in (lower, upper))
+        box = np.array([lower, upper])
+        low, high = np.where(np.abs(box) < _NO_BOUND, box, np.copysign(np.inf, box))
         # Presolve's bounds leave room for the tolerance, which HiGHS takes for whole intervals.
         least, most = self._terms.variable_ranges
         low, high = np.clip(least, low, high), np.clip(most, low, high)
