@@ -5,6 +5,7 @@ Nodes are built directly: Python's operators would fold constants, and raise on 
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from pyomo.core import expr as E
@@ -135,8 +136,23 @@ _OPERATORS: dict[int, tuple[int, Callable[..., Any]]] = {
 _REFUSED = {56: "precision", 57: "round", 58: "trunc", 61: "symbolic numberof", 65: "symbolic if"}
 
 
-def read_expression(scanner: Scanner, variable: Callable[[], Any]) -> Any:
-    """Reads one expression in prefix order, without recursion. `variable` reads a reference."""
+@dataclass(frozen=True)
+class _Imported:
+    """Builds the call of an imported function."""
+
+    function: Any
+
+    def __call__(self, *args: Any) -> Any:
+        return self.function(*args)
+
+
+def read_expression(
+    scanner: Scanner, variable: Callable[[], Any], function: Callable[[], Any]
+) -> Any:
+    """Reads one expression in prefix order, without recursion.
+
+    `variable` and `function` each read a reference.
+    """
     waiting: list[tuple[Callable[..., Any], int, list[Any]]] = []
     while True:
         key = scanner.key()
@@ -144,7 +160,16 @@ def read_expression(scanner: Scanner, variable: Callable[[], Any]) -> Any:
             arity, build = _operator(scanner)
             waiting.append((build, arity, []))
             continue
-        node = variable() if key == "v" else _constant(scanner, key)
+        if key == "f":
+            imported = _Imported(function())
+            if arity := scanner.count("arguments"):
+                waiting.append((imported, arity, []))
+                continue
+            node = imported()
+        elif key == "h" and waiting and isinstance(waiting[-1][0], _Imported):
+            node = scanner.text()
+        else:
+            node = variable() if key == "v" else _constant(scanner, key)
         while waiting:
             build, arity, args = waiting[-1]
             args.append(node)
@@ -161,10 +186,8 @@ def _constant(scanner: Scanner, key: str) -> float:
         return scanner.real()
     if key in ("s", "l"):
         return float(scanner.integer(2 if key == "s" else 4))
-    if key in ("f", "h"):
-        raise scanner.error(
-            f"{'imported functions' if key == 'f' else 'strings'} are not supported"
-        )
+    if key == "h":
+        raise scanner.error("strings are supported only as arguments of imported functions")
     raise scanner.error(f"expected an expression, not {key!r}")
 
 

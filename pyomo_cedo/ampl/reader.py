@@ -113,6 +113,8 @@ class _Builder:
             objective.sense = pyo.maximize if segments.maximise[at] else pyo.minimize
             if at:
                 objective.deactivate()
+        for function in segments.functions.values():
+            self._add(function._function, function)
         if self._defined is not None:
             self._add("defined", self._defined)
         owners = {

@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from ..errors import NLError
 from ..text import decode
 
+_LONGEST_INTEGER = 20
+
 
 class Scanner(ABC):
     """A record starts with `key` or `record`; its fields follow."""
@@ -42,6 +44,10 @@ class Scanner(ABC):
 
     @abstractmethod
     def name(self) -> str: ...
+
+    def text(self) -> str:
+        """A string argument, after its key."""
+        return self.name()
 
     def error(self, cause: str) -> NLError:
         return NLError(f"{self.path}, {self.place}: {cause}.")
@@ -122,7 +128,8 @@ class TextScanner(Scanner):
 
     def integer(self, size: int = 4) -> int:
         field = self._field("a whole number")
-        if not (field.isdigit() or (field[:1] in b"+-" and field[1:].isdigit())) or len(field) > 20:
+        digits = field[1:] if field[:1] in b"+-" else field
+        if not digits.isdigit() or len(field) > _LONGEST_INTEGER:
             raise self.error(f"expected a whole number, not {_shown(field)}")
         return int(field)
 
@@ -135,6 +142,21 @@ class TextScanner(Scanner):
 
     def name(self) -> str:
         return decode(self._field("a name"))
+
+    def text(self) -> str:
+        """It is written as `h5:water`, and may hold blanks, # and line breaks."""
+        self._fields = []
+        length, _, text = self._lines[self._next - 1].lstrip()[1:].partition(b":")
+        if not length.isdigit() or len(length) > _LONGEST_INTEGER:
+            raise self.error(f"expected the length of a string, not {_shown(length)}")
+        parts, missing = [text], int(length) - len(text)
+        while missing > 0 and self.capacity:
+            parts.append(self._lines[self._next])
+            self._next += 1
+            missing -= len(parts[-1]) + 1
+        if missing > 0:
+            raise self.error("the file ends too early; it may be truncated")
+        return decode(b"\n".join(parts)[: int(length)])
 
 
 class BinaryScanner(Scanner):

@@ -4,8 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pyomo.core import ExternalFunction
 from pyomo.core import expr as E
 
+from ..errors import ModelError
+from ..libraries import libraries_in_environment, library_at
 from .expressions import read_expression, total
 from .header import Header
 from .scanner import Scanner
@@ -41,6 +44,8 @@ class Segments:
         self._seen: set[tuple[str, int]] = set()
         self._nonlinear: dict[str, dict[int, Any]] = {"C": {}, "O": {}}
         self._linear: dict[str, dict[int, Terms]] = {"J": {}, "G": {}}
+        # The imported functions, by their numbers
+        self.functions: dict[int, Any] = {}
         self.logical: dict[int, Any] = {}
         self.maximise: dict[int, bool] = {}
         self.ranges: list[Limits] = []
@@ -92,9 +97,7 @@ class Segments:
         elif key == "S":
             self._read_suffix()
         elif key == "F":
-            for _ in range(3):
-                scanner.integer()
-            raise scanner.error(f"the imported function {scanner.name()!r} is not supported")
+            self._read_function()
         else:
             raise scanner.error(f"there is no segment that starts with {key!r}")
 
@@ -130,8 +133,29 @@ class Segments:
             terms.append(E.ProductExpression((self._reference(), scanner.real())))
         self._defined[at] = self._define(at - first, total(self._expression(), *terms))
 
+    def _read_function(self) -> None:
+        """A file names only the function. Which libraries are loaded is up to the user alone."""
+        scanner = self._scanner
+        at, _, _ = self._once("F", scanner.integer()), scanner.integer(), scanner.integer()
+        name, paths = scanner.name(), libraries_in_environment()
+        try:
+            found = next((path for path in paths if name in library_at(path).entries), None)
+        except ModelError as error:
+            raise scanner.error(f"AMPLFUNC is at fault. {str(error).rstrip('.')}") from None
+        if found is None:
+            raise scanner.error(
+                f"the imported function {name!r} is in none of the libraries that AMPLFUNC names"
+                + ("" if paths else ", since that is not set")
+            )
+        self.functions[at] = ExternalFunction(library=found, function=name)
+
+    def _function(self) -> Any:
+        if (at := self._scanner.integer()) not in self.functions:
+            raise self._scanner.error(f"imported function {at} is not declared")
+        return self.functions[at]
+
     def _expression(self) -> Any:
-        return read_expression(self._scanner, self._reference)
+        return read_expression(self._scanner, self._reference, self._function)
 
     def _reference(self) -> Any:
         count = len(self._variables)

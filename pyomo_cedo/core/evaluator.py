@@ -174,7 +174,9 @@ class Evaluator:
 
     @cached_property
     def hessian(self) -> Hessian | None:
-        """That of the Lagrangian; None where it would be too dense."""
+        """That of the Lagrangian; None where it would be too dense, or a function lacks its own."""
+        if not all(function.has_hessian for function in self.problem.functions):
+            return None
         return hessian_of(self.nodes, len(self.lower))
 
     @cached_property
@@ -186,7 +188,8 @@ class Evaluator:
     def point_cost(self) -> float:
         nodes = self.nodes
         slow = np.count_nonzero((nodes.ops == Op.POW) | (nodes.ops >= Op.EXP))
-        return costs.point(len(nodes.args) + len(nodes.outputs), int(slow), len(self.lower))
+        algebra = costs.point(len(nodes.args) + len(nodes.outputs), int(slow), len(self.lower))
+        return algebra + sum(function.price for function in self.problem.functions)
 
     @cached_property
     def gradient_cost(self) -> float:

@@ -10,11 +10,13 @@ import numpy as np
 from scipy.sparse import csr_array, tril, vstack
 
 from ..limits import check_deadline
+from ..problem.functions import triangle
 from ..problem.model import Floats, Indices
 from .derivatives import Sweeps, differentiate, sweeps_from
-from .machine import DIV, MUL, POW, SQRT
+from .frames import ARGUMENTS
+from .machine import DIV, FUNCTION, MUL, POW, SQRT
 from .native import kernel
-from .nodes import CONSTANT, Nodes
+from .nodes import CONSTANT, Nodes, call_function
 from .rules import pass_down, second_partials
 from .tape import WHOLE_POWER
 
@@ -28,6 +30,9 @@ class Products(NamedTuple):
     """The structure of G' D G."""
 
     curved: Indices
+    # External functions, and where the Hessian of each starts among `seconds`
+    functions: Indices
+    function_start: Indices
     # D by rows: the other argument, and the place of the number among `seconds`
     pair_start: Indices
     partners: Indices
@@ -60,7 +65,9 @@ class Hessian:
 def hessian_of(nodes: Nodes, variables: int) -> Hessian | None:
     """None where it would be too dense, as it is for a function of one long sum."""
     most = _DENSE_ENTRIES + _ENTRIES_FOR_A_NODE * len(nodes.ops)
-    curved, left, right, places = _pairs(nodes)
+    curved, *pairs = _pairs(nodes)
+    functions, function_start, more_pairs = _pairs_of_functions(nodes, 3 * len(curved))
+    left, right, places = map(np.concatenate, zip(pairs, *more_pairs, strict=True))
     roots, at = np.unique(np.r_[left, right], return_inverse=True)
     arguments = sweeps_from(nodes, variables, roots.astype(np.uint32), 10 * most)
     if arguments is None:
@@ -81,6 +88,8 @@ def hessian_of(nodes: Nodes, variables: int) -> Hessian | None:
     )
     structure = Products(
         curved,
+        functions,
+        function_start,
         np.searchsorted(left[by_left], np.arange(len(roots) + 1)),
         right[by_left],
         places[by_left],
@@ -89,7 +98,7 @@ def hessian_of(nodes: Nodes, variables: int) -> Hessian | None:
         by_column,
         pattern.indptr.astype(np.int64),
         pattern.indices.astype(np.int64),
-        np.zeros(3 * len(curved)),
+        np.zeros(function_start[-1]),
         np.zeros(variables),
     )
     return Hessian(arguments, structure, float(products.sum()))
@@ -98,7 +107,8 @@ def hessian_of(nodes: Nodes, variables: int) -> Hessian | None:
 def _pairs(nodes: Nodes) -> tuple[Indices, Indices, Indices, Indices]:
     """The curved nodes; and for each entry of D, its two arguments and its place."""
     ops = nodes.ops
-    curved = np.flatnonzero(np.isin(ops, (MUL, DIV, POW, WHOLE_POWER)) | (ops >= SQRT))
+    is_curved = np.isin(ops, (MUL, DIV, POW, WHOLE_POWER)) | ((ops >= SQRT) & (ops != FUNCTION))
+    curved = np.flatnonzero(is_curved)
     op, first = ops[curved], nodes.args[nodes.start[curved]].astype(np.int64)
     last = nodes.args[nodes.start[curved + 1] - 1].astype(np.int64)
     two = (op == MUL) | (op == DIV) | (op == POW)
@@ -114,6 +124,21 @@ def _pairs(nodes: Nodes) -> tuple[Indices, Indices, Indices, Indices]:
         found.append((left[at], right[at], 3 * at + slot))
     left, right, places = map(np.concatenate, zip(*found, strict=True))
     return curved, left, right, places
+
+
+def _pairs_of_functions(
+    nodes: Nodes, first_place: int
+) -> tuple[Indices, Indices, list[tuple[Indices, Indices, Indices]]]:
+    """The external functions, where their places start and end, and the entries of D for each."""
+    functions, starts, pairs = np.flatnonzero(nodes.ops == FUNCTION), [first_place], []
+    for node in functions.tolist():
+        args = nodes.args[nodes.start[node] : nodes.start[node + 1]].astype(np.int64)
+        varying = np.flatnonzero(nodes.ops[args] != CONSTANT)
+        i, j = np.repeat(varying, len(varying)), np.tile(varying, len(varying))
+        low, high = np.minimum(i, j), np.maximum(i, j)
+        pairs.append((args[i], args[j], starts[-1] + low + high * (high + 1) // 2))
+        starts.append(starts[-1] + triangle(len(args)))
+    return functions, np.array(starts), pairs
 
 
 def _pattern(used: csr_array, paired: csr_array, products: float, most: int) -> csr_array | None:
@@ -145,6 +170,14 @@ def _multiply(
         partials = second_partials(nodes, p.curved[at])
         for slot in range(3):
             p.seconds[3 * at + slot] = adjoint * partials[slot] if adjoint != 0 else 0.0
+    for at in range(len(p.functions)):
+        node = p.functions[at]
+        adjoint, size = adjoints[node], np.int64(nodes.start[node + 1] - nodes.start[node])
+        if adjoint != 0:
+            call_function(nodes, np.uint32(node), np.int64(2))
+        shift = int(nodes.numbers[node]) + ARGUMENTS + 2 * size - p.function_start[at]
+        for place in range(p.function_start[at], p.function_start[at + 1]):
+            p.seconds[place] = adjoint * nodes.tables[shift + place] if adjoint != 0 else 0.0
     for node in range(len(adjoints)):
         adjoints[node] = 0.0
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..problem.model import Floats
 from ..problem.operators import Op
+from .frames import call, set_argument
 from .native import helper, hot_helper, kernel
 from .tape import LANES, WHOLE_POWER, Program, Tape
 
@@ -32,6 +33,7 @@ LINEAR, LOOKUP, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQUAL, EQUAL, IF = (
 )
 ABS, CEIL, FLOOR, SQRT, EXP, LOG, LOG10, SIN, COS, TAN = range(Op.ABS, Op.TAN + 1)
 ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH = range(Op.ASIN, Op.ATANH + 1)
+FUNCTION = int(Op.FUNCTION)
 
 
 @helper
@@ -142,6 +144,12 @@ def _interpret(tape: Tape, first: int, last: int, count: int, lanes: int) -> Non
         elif op == LOOKUP:
             for i in range(count):
                 r[out, i] = look_up(numbers, b, code[step, 4] - 1, r[a, i])
+        elif op == FUNCTION:
+            for i in range(count):
+                for term in range(a, b):
+                    set_argument(numbers, np.int64(a), term - np.int64(a), r[terms[term], i])
+                v = call(numbers, np.int64(a), np.int64(0))
+                r[out, i] = v + (v - v)
         else:
             for i in range(count):
                 v = scalar(op, r[a, i], r[b, i])

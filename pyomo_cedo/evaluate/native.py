@@ -27,6 +27,15 @@ _loading = threading.RLock()
 KERNELS: list["kernel"] = []
 
 
+class _Pending(threading.local):
+    """What a callback raised while this thread's kernel ran."""
+
+    error: BaseException | None = None
+
+
+raise_after_kernel = _Pending()
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """A native function that only kernels call."""
     return numba.njit(pipeline_class=HelperCompiler, **_HELPER_OPTIONS)(function)
@@ -57,7 +66,11 @@ class kernel:
     def __call__(self, *arguments: Any) -> Any:
         if self._entry is None:
             self._entry = self._load(tuple(numba.typeof(argument) for argument in arguments))
-        return self._entry(*arguments)
+        result = self._entry(*arguments)
+        if (error := raise_after_kernel.error) is not None:
+            raise_after_kernel.error = None
+            raise error
+        return result
 
     def _load(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
         if numba.config.DISABLE_JIT:

@@ -1,7 +1,7 @@
 """The graph as flat arrays, which kernels walk for one point at a time.
 
 Unlike a tape it keeps every node's value, as derivatives need, and it is quick to build. The two
-give the same bits.
+agree exactly.
 """
 
 import math
@@ -16,7 +16,8 @@ from ..limits import check_deadline
 from ..problem.graph import Graph
 from ..problem.model import Floats
 from ..problem.operators import Op, Table
-from .machine import DIV, IF, LINEAR, LOOKUP, MAX, MIN, MUL, POW, SQRT, look_up, scalar
+from .frames import call, new_frame, set_argument
+from .machine import DIV, FUNCTION, IF, LINEAR, LOOKUP, MAX, MIN, MUL, POW, SQRT, look_up, scalar
 from .native import helper, hot_helper, kernel
 from .tape import LARGEST_WHOLE_POWER, WHOLE_POWER
 
@@ -33,7 +34,7 @@ class Nodes(NamedTuple):
     args: Places
     # For each argument of a sum
     weights: Floats
-    # A sum's offset, or where a node's table starts: with its length, and then its entries
+    # A sum's offset, or where a node's frame or table starts. A table begins with its length.
     numbers: Floats
     tables: Floats
     values: Floats
@@ -71,6 +72,9 @@ def nodes_of(graph: Graph, inputs: Sequence[int], outputs: Sequence[int]) -> Nod
             starts[table] = len(tables)
             tables += [len(table), *table]
         numbers[at] = starts[table]
+    for at, function in zip(*data_of(FUNCTION), strict=True):
+        numbers[at] = len(tables)
+        tables += new_frame(function, with_derivatives=True)
     powers = np.flatnonzero(codes == POW)
     exponents = args[start[powers] + 1]
     small = np.isin(np.abs(values[exponents]), np.arange(1, LARGEST_WHOLE_POWER + 1))
@@ -85,6 +89,15 @@ def whole_power(base: float, exponent: float) -> float:
     for _ in range(int(abs(exponent)) - 1):
         power *= base
     return 1.0 / power if exponent < 0 else power
+
+
+@helper
+def call_function(nodes: Nodes, k: int, order: int) -> float:
+    """Gives the value of a FUNCTION node, and leaves its derivatives in its frame."""
+    frame, first = int(nodes.numbers[k]), np.int64(nodes.start[k])
+    for edge in range(first, np.int64(nodes.start[k + 1])):
+        set_argument(nodes.tables, frame, edge - first, nodes.values[nodes.args[edge]])
+    return call(nodes.tables, frame, order)
 
 
 @hot_helper
@@ -115,6 +128,8 @@ def value_of(nodes: Nodes, k: int) -> float:
     elif op == LOOKUP:
         table = int(numbers[k])
         v = look_up(tables, table + 1, table + int(tables[table]), a)
+    elif op == FUNCTION:
+        v = call_function(nodes, np.uint32(k), np.int64(0))
     else:
         v = scalar(np.uint32(op), a, b)
     return v + (v - v)

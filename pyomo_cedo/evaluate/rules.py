@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from ..problem.model import Floats
+from .frames import ARGUMENTS
 from .machine import (
     ABS,
     ACOS,
@@ -15,6 +18,7 @@ from .machine import (
     COSH,
     DIV,
     EXP,
+    FUNCTION,
     IF,
     LINEAR,
     LOG,
@@ -31,7 +35,7 @@ from .machine import (
     TANH,
 )
 from .native import helper, hot_helper
-from .nodes import CONSTANT, Nodes, whole_power
+from .nodes import CONSTANT, Nodes, call_function, whole_power
 from .tape import WHOLE_POWER
 
 _PER_DECADE = 1 / math.log(10)
@@ -108,6 +112,11 @@ def pass_down(nodes: Nodes, k: int, adjoint: float, adjoints: Floats) -> None:
         if not math.isnan(a) and tables[table] > 1:
             below = table + 1 + int(min(max(a, 0.0), tables[table] - 2))
             adjoints[left] += adjoint * (tables[below + 1] - tables[below])
+    elif op == FUNCTION:
+        call_function(nodes, np.uint32(k), np.int64(1))
+        gradient = int(nodes.numbers[k]) + ARGUMENTS + np.int64(last) - np.int64(first)
+        for at in range(np.int64(last) - np.int64(first)):
+            adjoints[args[np.int64(first) + at]] += adjoint * nodes.tables[gradient + at]
     else:
         adjoints[left] += adjoint * of_one(op, a, values[k])[0]
 

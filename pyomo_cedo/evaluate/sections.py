@@ -63,7 +63,7 @@ def _schedule(problem: Problem) -> list[Section]:
         if args := graph.args[node]:
             ready[node] = max([ready[arg] for arg in args])
             step = Step(node, graph.ops[node], args, graph.data[node])
-            if len(args) > _MANY:
+            if len(args) > _MANY and step.op is Op.LINEAR:
                 _add_in_parts(step, ready, sections)
             else:
                 sections[ready[node]].steps.append(step)

@@ -12,6 +12,7 @@ from ..limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import Op, Table
+from .frames import new_frame
 
 WHOLE_POWER = 0  # an instruction of the tape alone: a small whole power, done by products
 LARGEST_WHOLE_POWER = 8
@@ -26,7 +27,7 @@ class Tape(NamedTuple):
     An instruction is (operator, result, a, b, c), where a, b and c are registers, except:
     LINEAR sums `terms[a:b]` weighted by `numbers[a:b]`, onto `numbers[b]`;
     LOOKUP reads register a in the table `numbers[b:c]`; WHOLE_POWER raises register a to b,
-    or to -b if c is 1.
+    or to -b if c is 1; FUNCTION passes the registers `terms[a:b]` to the frame at `numbers[a]`.
     """
 
     # Unsigned, which spares each index Numba's test for counting from the end
@@ -162,6 +163,11 @@ class Program:
                 self._terms += [0] * len(data)
                 self._numbers += data
             return op, args[0], self._tables[data], self._tables[data] + len(data)
+        if op is Op.FUNCTION:
+            frame = new_frame(data, with_derivatives=False)
+            self._terms += args + [0] * (len(frame) - len(args))
+            self._numbers += frame
+            return op, first, first + len(args)
         if op is Op.POW and graph.is_constant(step.args[1]):
             exponent = graph.data[step.args[1]]
             if exponent % 1 == 0 and 1 <= abs(exponent) <= LARGEST_WHOLE_POWER:

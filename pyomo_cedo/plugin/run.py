@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
 
+from pyomo.core.base.external import PythonCallbackFunction
+
 from ..core.budget import Budget
 from ..core.events import EventStream, Listener
 from ..pipeline.solve import solve
@@ -14,8 +16,10 @@ from ..problem.model import Floats
 from ..search.state import Search
 from ..settings import Settings
 from ..simulation.calls import BlackBoxes
+from ..simulation.derivatives import with_derivatives
+from ..simulation.failures import Failures
 from ..translate.model import Translation, translate
-from ..verify.check import check
+from ..verify.check import call_directly, check
 from ..verify.readings import Check
 from .alternatives import alternatives
 from .answer import Answer, Verdict
@@ -50,7 +54,9 @@ def solve_model(
     budget.time_limit -= min(
         reading * (_WITH_DUALS if want_duals else _CLOSING), max(reading, limit / 2)
     )
-    problem, log = translation.problem, Log(streams)
+    failures, log = Failures(), Log(streams)
+    problem = with_derivatives(translation.problem, settings, failures)
+    translation = replace(translation, problem=problem)
     log.open(solver, problem)
 
     def named(point: Floats) -> dict[str, Any]:
@@ -68,7 +74,9 @@ def solve_model(
         others = alternatives(translation, ended, point, judge, in_time) if checked.feasible else []
     proven, bound = certificate_of(ended, checked)
     verdict, message = conclusion(translation, ended, checked, proven)
-    for warning in filter(None, (warning_of(ended), boxes.failures.warning)):
+    failures = boxes.failures if problem.has_black_box else failures
+    errors = [] if checked.feasible else [f.error for f in translation.imported if f.error]
+    for warning in filter(None, (warning_of(ended), failures.warning, *errors[:1])):
         logger.warning("%s", warning)
         message += f" {warning}"
     if (estimate := ended.estimate) is not None:
@@ -99,7 +107,7 @@ def solve_model(
         bound=None if bound is None else problem.sign * bound,
         proven=proven,
         alternatives=[] if verdict is Verdict.UNBOUNDED else others,
-        failed_calls=boxes.failures.count,
+        failed_calls=failures.count,
         standard_error=None if estimate is None else estimate.standard_error,
     )
     log.close(statistics.stages, budget.seconds)
@@ -131,11 +139,19 @@ def _judge(
 
     def call(expression: Any, args: Sequence[Any]) -> float:
         site = translation.calls.get(id(expression))
-        return math.nan if site is None else boxes.one(site, args[site.box.own])
+        if site is not None and translation.problem.has_black_box:
+            return boxes.one(site, args[site.box.own])
+        if site is None and isinstance(expression._fcn, PythonCallbackFunction):
+            return math.nan
+        try:
+            return call_directly(expression, args)
+        except Exception:  # as in the search, an error of the user's function is no value
+            return math.nan
 
     def judge(point: Floats) -> Check:
         values = translation.solution(point)
-        return check(translation.model, values, tolerance, call, translation.goal, extra)
+        model, goal = translation.model, translation.goal
+        return check(model, values, tolerance, call, goal, extra, translation.grey_boxes)
 
     return judge
 

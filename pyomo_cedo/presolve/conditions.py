@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ..limits import paced
 from ..problem.model import Constraint, Problem
-from ..problem.operators import OPERATORS, Op
+from ..problem.operators import PARTIAL, Op
 from .intervals import Interval
 from .tighten import box_of, enclose
 
@@ -71,7 +71,7 @@ def possibly_undefined(problem: Problem, known: dict[int, Interval]) -> set[int]
         elif op is Op.CONSTANT:
             safe = math.isfinite(graph.data[node])
         else:
-            safe = op is not Op.CALL and (op not in OPERATORS or OPERATORS[op].total)
+            safe = op is not Op.CALL and op not in PARTIAL
         if not safe or not found.isdisjoint(args):
             found.add(node)
     return found

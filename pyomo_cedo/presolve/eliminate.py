@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..limits import paced
 from ..problem.model import Constraint, Problem, Variable
-from ..problem.operators import OPERATORS, Op
+from ..problem.operators import PARTIAL, Op
 
 # A variable that other constraints use goes only for a linear definition of this many variables.
 # Anything more makes sparse models dense and mild ones tangled, which costs more than it saves.
@@ -145,6 +145,6 @@ def _delicate(problem: Problem) -> set[int]:
         op, args = graph.ops[node], graph.args[node]
         if op is Op.DIV:
             guarded.append(args[1])
-        elif op in OPERATORS and not OPERATORS[op].total:
+        elif op in PARTIAL:
             guarded.extend(args)
     return set(graph.variables_of(guarded))

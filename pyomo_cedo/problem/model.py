@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..limits import paced
+from .functions import SmoothFunction
 from .graph import Graph
-from .operators import NONSMOOTH, OPERATORS, Op, Table
+from .operators import NONSMOOTH, PARTIAL, Op, Table
 from .tolerance import ROUNDING
 
 Floats = NDArray[np.float64]
@@ -66,6 +67,8 @@ class BlackBox:
     vectorized: bool = False
     # A `Simulation`'s; other functions give one number
     outputs: tuple[str, ...] = ()
+    # Where the user gave any: (arguments, output, order) -> value, gradient and Hessian
+    derivatives: Callable[[list[Any], int, int], Any] | None = field(default=None, compare=False)
 
     @property
     def own(self) -> slice:
@@ -195,13 +198,18 @@ class Problem:
     @cached_property
     def in_partial_operator(self) -> Flags:
         """The variables that reach an operator which is undefined somewhere, such as a root."""
-        partial = {op for op, operator in OPERATORS.items() if not operator.total}
-        roots = (node for node in self.nodes if self.graph.ops[node] in partial)
+        roots = (node for node in self.nodes if self.graph.ops[node] in PARTIAL)
         return np.isin(self.inputs, self.graph.variables_of(roots))
 
     @cached_property
     def has_black_box(self) -> bool:
         return Op.CALL in self.graph.ops and Op.CALL in self.operators
+
+    @cached_property
+    def functions(self) -> list[SmoothFunction]:
+        """One for each node that calls a function with derivatives."""
+        ops, nodes = self.graph.ops, self.nodes if Op.FUNCTION in self.graph.ops else []
+        return [self.graph.data[node] for node in nodes if ops[node] is Op.FUNCTION]
 
     @cached_property
     def has_conditions(self) -> bool:

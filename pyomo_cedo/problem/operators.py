@@ -45,6 +45,7 @@ class Op(IntEnum):
     ASINH = auto()
     ACOSH = auto()
     ATANH = auto()
+    FUNCTION = auto()  # data: a SmoothFunction
 
 
 class Table(tuple[float, ...]):
@@ -118,11 +119,17 @@ OPERATORS: dict[Op, Operator] = {
     Op.ATANH: Operator(np.arctanh, total=False),
 }
 
+# Operators that are undefined somewhere
+PARTIAL = frozenset({Op.FUNCTION, *(op for op, known in OPERATORS.items() if not known.total)})
 # Operators with a kink or a jump, where a gradient says little.
 NONSMOOTH = frozenset(
     {Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL, Op.EQUAL, Op.IF, Op.ABS, Op.CEIL, Op.FLOOR}
 )
 _SELECTING = frozenset({Op.MIN, Op.MAX, Op.IF})
+
+
+def _at_each(function: Any, arguments: Sequence[Any]) -> Any:
+    return np.vectorize(lambda *numbers: function(numbers).value, otypes=[float])(*arguments)
 
 
 def compute(op: Op, arguments: Sequence[Any], data: Any = None) -> Any:
@@ -134,6 +141,6 @@ def compute(op: Op, arguments: Sequence[Any], data: Any = None) -> Any:
         return total
     if op is Op.LOOKUP:
         return np.interp(arguments[0], data.positions, data.array)
-    result = OPERATORS[op].value(*arguments)
+    result = _at_each(data, arguments) if op is Op.FUNCTION else OPERATORS[op].value(*arguments)
     # An infinity must not turn finite again, as in 1 / (1 / 0): make it NaN at once.
     return result if op in _SELECTING else result + (result - result)

@@ -19,11 +19,15 @@ class Failures:
         for at, values in enumerate(outcome.values):
             if all(map(math.isfinite, values)):
                 continue
-            self.count += 1
-            if outcome.error is not None and at == outcome.culprit and not self._first_exception:
-                call = _spelt_out(step.box, step.arguments[at])
-                self._first_exception = f"exception, in {call}, was {exception_text(outcome.error)}"
-            self._first = self._first or f"was {_spelt_out(step.box, step.arguments[at])}, with NaN"
+            error = outcome.error if at == outcome.culprit else None
+            self.add_call(step.box, step.arguments[at], error)
+
+    def add_call(self, name: str, arguments: tuple[Any, ...], error: Exception | None) -> None:
+        self.count += 1
+        if error is not None and not self._first_exception:
+            call = _spelt_out(name, arguments)
+            self._first_exception = f"exception, in {call}, was {exception_text(error)}"
+        self._first = self._first or f"was {_spelt_out(name, arguments)}, with NaN"
 
     def add_replayed(self, name: str, arguments: tuple[Any, ...]) -> None:
         self.count += 1

@@ -11,6 +11,7 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
+from .. import grey_boxes
 from ..errors import ModelError
 from .logic import logic_rows
 from .rows import Row, complementarity_rows, constraint_rows, disjunction_rows, ordered_set_rows
@@ -35,6 +36,8 @@ class Components:
         self.rows: list[Row] = []
         self.objectives: list[Any] = []
         self.disjuncts: list[Any] = []
+        # By the id of the block
+        self.grey_boxes: dict[int, grey_boxes.GreyBox] = {}
         # By the id of a component; an outer block's factor wins
         self.scaling_factors: dict[int, Any] = {}
         # Of all blocks, by name
@@ -131,9 +134,18 @@ class Components:
                 self.scaling_factors = {id(k): v for k, v in item.items()} | self.scaling_factors
             elif item.export_enabled():
                 self._suffixes[item.local_name].update((id(k), (k, v)) for k, v in item.items())
+        elif kind.__name__ == grey_boxes.KIND:
+            self._read_grey_box(item, conditions)
         elif kind.__name__ != "Port":
             advice = _ADVICE.get(kind.__name__, "Deactivate it, or transform the model.")
             raise ModelError(f"{kind.__name__} '{item.name}' is not supported. {advice}")
+
+    def _read_grey_box(self, item: Any, conditions: Conditions) -> None:
+        box = self.grey_boxes[id(item)] = grey_boxes.GreyBox(item)
+        if conditions and item.get_external_model().has_objective():
+            raise ModelError(f"The grey box '{item.name}' has an objective, inside a Disjunct.")
+        self._add((Row(name, body, 0.0, 0.0) for name, body in box.equations), conditions)
+        self._blocks.append((item, conditions))
 
     def _read_disjunction(self, item: Any, conditions: Conditions) -> None:
         """A Disjunct belongs to the Disjunction that names it, wherever it is declared."""

@@ -13,6 +13,8 @@ from pyomo.core.expr.numvalue import NonNumericValue, value
 
 from ..containers import Container
 from ..errors import ModelError
+from ..grey_boxes import GreyBoxRun
+from ..libraries import ImportedFunction, imported_function
 from ..modelling import Simulation, is_vectorized
 from ..problem.graph import Graph
 from ..problem.model import BlackBox, BlackBoxCall, Literal, Shape
@@ -107,6 +109,8 @@ class ExpressionTranslator:
         # By id of the Pyomo expression
         self.calls: dict[int, BlackBoxCall] = {}
         self._boxes: dict[int, BlackBox] = {}
+        # By the library, the function's name and its texts
+        self.imported: dict[tuple[Any, ...], ImportedFunction] = {}
         self._rules: dict[type, Rule | None] = {}
         self._walk = Walker(self._leaf, self._combine)
         self._is_int = Wholeness(as_int=True)
@@ -178,10 +182,7 @@ class ExpressionTranslator:
     def _call(self, expression: Any, args: Sequence[int]) -> int:
         external = expression._fcn
         if not isinstance(external, PythonCallbackFunction):
-            raise _Unsupported(
-                f"the compiled ExternalFunction '{external.name}', which is not supported: "
-                "wrap it in a Python function"
-            )
+            return self._imported(expression, args)
         signature: list[Any] = []
         nodes: list[int] = []
         box = self._box(external)
@@ -202,6 +203,17 @@ class ExpressionTranslator:
         call = self.calls[id(expression)] = BlackBoxCall(box, tuple(signature), output)
         return self.graph.apply(Op.CALL, *nodes, data=call)
 
+    def _imported(self, expression: Any, args: Sequence[int]) -> int:
+        external, pairs = expression._fcn, zip(expression.args, args, strict=True)
+        texts = [literal(argument) if node < 0 else 0 for argument, node in pairs]
+        if _CONTAINER in args or not all(isinstance(text, str) or text == 0 for text in texts):
+            raise _Unsupported(f"'{external.name}' with an argument that is no number and no text")
+        key = external._library, external._function, *texts
+        if key not in self.imported:
+            self.imported[key] = imported_function(external, texts)
+        numbers = [node for node in args if node != _TEXT]
+        return self.graph.apply(Op.FUNCTION, *numbers, data=self.imported[key])
+
     def _box(self, external: Any) -> BlackBox:
         if id(external) not in self._boxes:
             name = external.name
@@ -215,9 +227,26 @@ class ExpressionTranslator:
             if isinstance(external, Simulation):
                 given.forget()  # the data that it reads may have changed since
                 function, given, outputs = given.function, given.function, given.outputs
-            box = BlackBox(name, function, given, is_vectorized(function), outputs)
+            derivatives = _derivatives_of(external, function)
+            box = BlackBox(name, function, given, is_vectorized(function), outputs, derivatives)
             self._boxes[id(external)] = box
         return self._boxes[id(external)]
+
+
+def _derivatives_of(external: Any, function: Any) -> Callable[[list[Any], int, int], Any] | None:
+    """Whichever way the user gave them, in the form of `BlackBox.derivatives`."""
+    fgh, gradient, hessian = external._fgh, external._grad, external._hess
+    if isinstance(function, GreyBoxRun):
+        return function.derivatives
+    if fgh is not None:
+        return lambda arguments, _, order: fgh(arguments, order, None)
+    if gradient is None or isinstance(external, Simulation):
+        return None
+    return lambda arguments, _, order: (
+        function(*arguments) if order == 0 else 0.0,
+        gradient(arguments, None) if order else None,
+        hessian(arguments, None) if order == 2 and hessian is not None else None,
+    )
 
 
 def _within_bounds(var: Any, number: Any) -> bool:

@@ -14,6 +14,8 @@ from pyomo.gdp.disjunct import AutoLinkedBooleanVar
 
 from ..errors import ModelError
 from ..garbage import without_collection
+from ..grey_boxes import GreyBox
+from ..libraries import ImportedFunction
 from ..problem.graph import Graph
 from ..problem.model import BlackBoxCall, Constraint, Floats, Problem, Variable
 from ..problem.operators import Table
@@ -33,12 +35,15 @@ class Translation:
     rows: list[Row]
     objective: Any
     calls: dict[int, BlackBoxCall]
+    imported: list[ImportedFunction]
     domains: Domains
     # Free Booleans, each with the variable that decides it
     followers: list[tuple[Any, Any]]
     # What the caller put in place of the model's objectives, and beside its constraints
     goal: Any
     extra_rows: Sequence[Row]
+    # By the id of the block
+    grey_boxes: dict[int, GreyBox]
 
     @without_collection()
     def solution(self, point: Floats) -> list[tuple[Any, Any]]:
@@ -93,6 +98,11 @@ def _translate(
     expressions = ExpressionTranslator(graph)
     sign = -1.0 if objective is not None and objective.sense == maximize else 1.0
     node = graph.constant(0) if objective is None else expressions.node(objective, objective.name)
+    for box in found.grey_boxes.values() if goal is None else ():
+        if box.objective is not None:
+            if sign < 0:
+                raise ModelError("A grey box's objective is minimised, but the model's is not.")
+            node = graph.linear([(1.0, node), (1.0, expressions.node(box.objective, "objective"))])
     rows = [*found.rows, *extra_rows]
     constraints = [_constraint(row, expressions) for row in rows]
     booleans = _booleans(model, found.disjuncts, expressions)
@@ -127,10 +137,12 @@ def _translate(
         rows,
         objective,
         expressions.calls,
+        list(expressions.imported.values()),
         domains,
         followers,
         goal,
         extra_rows,
+        found.grey_boxes,
     )
 
 

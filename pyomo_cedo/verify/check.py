@@ -2,19 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
 from pyomo.core import expr as E
 from pyomo.core.base import Block, BooleanVar
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.external import AMPLExternalFunction
 from pyomo.gdp import Disjunct
 from pyomo.mpec.complementarity import ComplementarityData
 
+from .. import grey_boxes
 from ..containers import Filled
 from ..errors import ModelError
 from ..garbage import without_collection
+from ..libraries import imported_function
 from ..operands import is_known
 from ..problem.tolerance import cancels, rounding_of_terms
 from .domains import bounds_of, distance_from_domain
@@ -28,7 +31,10 @@ INF = math.inf
 _INTEGRALITY = 1e-5
 
 
-def _call_directly(expression: Any, args: Sequence[Any]) -> float:
+def call_directly(expression: Any, args: Sequence[Any]) -> float:
+    if isinstance(expression._fcn, AMPLExternalFunction):
+        numbers = [argument for argument in args if not isinstance(argument, str)]
+        return imported_function(expression._fcn, args)(numbers).value
     return expression._apply_operation([a.opened() if isinstance(a, Filled) else a for a in args])
 
 
@@ -37,21 +43,27 @@ def check(
     model: Any,
     values: Iterable[tuple[Any, Any]],
     tolerance: float,
-    call: Call = _call_directly,
+    call: Call = call_directly,
     goal: Any = None,
     extra: Sequence[tuple[str, Any, float, float]] = (),
+    boxes: Mapping[int, grey_boxes.GreyBox] | None = None,
 ) -> Check:
     """Judges `values`, given as (variable, value), without touching the model.
 
     `goal` replaces the model's objectives. `extra` adds (name, body, lower, upper) at the end.
+    `boxes` has, by the block's id, the grey boxes whose expressions `call` knows.
     """
     given = {id(var): number for var, number in values}
     judge = _Judge(Numbers(given, call), tolerance)
     for kind, item in in_force(model, judge.is_on):
-        judge.read(kind, item)
+        if kind == grey_boxes.KIND:
+            judge.read_grey_box(boxes[id(item)] if boxes else grey_boxes.GreyBox(item))
+        else:
+            judge.read(kind, item)
     judge.read_sets_of_suffixes()
     goals = judge.objectives if goal is None else [goal]
     objective = float(judge.numbers(goals[0].expr)) if goals else 0.0
+    objective += judge.grey_objective if goal is None else 0.0
     added = [judge.compared(*row) for row in extra]
     judge.read_booleans(model, given)
     relaxed = judge.read_variables()
@@ -64,6 +76,7 @@ class _Judge:
     def __init__(self, numbers: Numbers, tolerance: float) -> None:
         self.numbers, self._tolerance = numbers, tolerance
         self.objectives: list[Any] = []
+        self.grey_objective = 0.0
         self._truths = Truths(numbers, tolerance)
         self._readings: list[Reading] = []
         # The expressions behind the readings of constraints, by position
@@ -96,6 +109,11 @@ class _Judge:
             self._suffixes[item.local_name].update((id(k), (k, v)) for k, v in item.items())
         elif kind not in ("Block", "Disjunct", "Port", "Suffix"):
             raise ModelError(f"{kind} '{item.name}' cannot be checked.")
+
+    def read_grey_box(self, box: grey_boxes.GreyBox) -> None:
+        self._readings += [self.compared(name, body, 0, 0) for name, body in box.equations]
+        if box.objective is not None:
+            self.grey_objective += float(self.numbers(box.objective))
 
     def compared(self, owner: Any, body: Any, lower: Any, upper: Any) -> Reading:
         numbers = self.numbers

@@ -8,6 +8,9 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct, Disjunction
 
+from .. import grey_boxes
+
+_BLOCKS = ("Block", "Disjunct", grey_boxes.KIND)
 _KERNEL_KINDS = {
     "IBlock": "Block",
     "IConstraint": "Constraint",
@@ -38,9 +41,9 @@ def in_force(model: Any, is_on: Callable[[Any], bool]) -> Iterator[tuple[str, An
             if holds:
                 seen.add(id(item))
                 yield kind, item
-            elif kind in ("Block", "Disjunct", "Disjunction"):
+            elif kind in (*_BLOCKS, "Disjunction"):
                 idle[id(item)] = item
-            if kind in ("Block", "Disjunct"):
+            if kind in _BLOCKS:
                 pending.append((item, holds))
             elif kind == "Disjunction":
                 for disjunct in (d for d in item.disjuncts if d.active and id(d) not in seen):

@@ -1,0 +1,40 @@
+"""External functions that come with their derivatives, and so are smooth parts of the algebra."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+
+class Derivatives(NamedTuple):
+    """Up to the order that was asked for. NaN is undefined."""
+
+    value: float
+    gradient: Any = math.nan
+    # The upper triangle, column by column, as AMPL and Pyomo store it
+    hessian: Any = math.nan
+
+
+UNDEFINED = Derivatives(math.nan)
+
+
+class SmoothFunction(ABC):
+    """A function of `size` numbers. Whatever else the user passes to it is bound already."""
+
+    # Modelled seconds for one call
+    price: float
+
+    def __init__(self, size: int, has_hessian: bool) -> None:
+        self.size, self.has_hessian = size, has_hessian
+
+    def __call__(self, numbers: Sequence[float], order: int = 0) -> Derivatives:
+        return self._call(numbers, order) if all(map(math.isfinite, numbers)) else UNDEFINED
+
+    @abstractmethod
+    def _call(self, numbers: Sequence[float], order: int) -> Derivatives:
+        """An error of the function makes the point undefined, and is not raised."""
+
+
+def triangle(size: int) -> int:
+    """The number of entries in a Hessian's triangle."""
+    return size * (size + 1) // 2
