@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import CedoError, ModelError, NLError, OptionError
 from .modelling import Simulation, maximum, minimum, vectorized
 from .plugin import solvers as _solvers
+from .plugin.replacement import replace_ipopt
 from .version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ __all__ = [
     "minimum",
     "pareto",
     "read_nl",
+    "replace_ipopt",
     "study",
     "vectorized",
 ]

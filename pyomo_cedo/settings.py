@@ -8,6 +8,17 @@ from typing import Any
 from .parameters import Parameters, parameters_in_force
 
 
+@dataclass(frozen=True)
+class IpoptSettings:
+    """Ipopt's own options, for the first local solve."""
+
+    # Those that POUNCE takes as they are
+    options: dict[str, float | int | str] = field(default_factory=dict)
+    output_file: str | None = None
+    file_append: bool = False
+    file_print_level: int = 5
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The options that the search reads. A solver that lacks one has the value given here."""
@@ -25,12 +36,13 @@ class Settings:
     executor: Executor | None
     call_timeout: float | None
     checkpoint: str | None
+    patience: float
     population: int | None
     generations: int | None = None
     paper: bool = False
-    patience: float = 1.0
     batch: int | None = None
     noisy: bool = False
+    ipopt: IpoptSettings = field(default_factory=IpoptSettings)
     parameters: Parameters = field(default_factory=parameters_in_force)
 
 

@@ -64,6 +64,13 @@ COMMON = (
     Option(
         "solutions", 1, whole(1, 50), "Return up to this many distinct local optima, best first."
     ),
+    Option(
+        "patience",
+        1.0,
+        Kind("a number of at least 0, or inf", NON_NEGATIVE.convert, NON_NEGATIVE.accepts),
+        "Multiplies how long the search goes on without a gain. 0 returns the first feasible local "
+        "optimum, and `inf` uses the whole time limit.",
+    ),
     Option("tol", None, POSITIVE, "Ipopt's tolerance of convergence, for each local solve."),
     Option("max_iter", None, whole(0), "Most iterations of each local solve."),
     Option(
@@ -121,12 +128,6 @@ SOLVERS = {
         Settings,
         (
             _population("Size of the first evolutionary run; by default from the model's size."),
-            Option(
-                "patience",
-                1.0,
-                Kind("a positive number, or inf", NON_NEGATIVE.convert, lambda x: x > 0),
-                "Multiplies how long it goes on without a gain; `inf` uses the whole time limit.",
-            ),
             Option(
                 "batch",
                 None,

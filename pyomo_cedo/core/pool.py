@@ -2,13 +2,14 @@
 
 import zlib
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import Reason, Stopped
+from ..limits import Stopped
 from ..problem.model import Floats
 from .candidate import NOT_SIMULATED, Candidate
 from .evaluator import Evaluator
@@ -59,6 +60,7 @@ class SolutionPool:
         # Newest last
         self.incumbents: deque[Solution] = deque(maxlen=self._parameters.incumbents)
         self._optima: dict[OptimumKey, Solution] = {}
+        self._is_waiting = False
 
     @classmethod
     def detached(cls, evaluator: Evaluator) -> "SolutionPool":
@@ -94,7 +96,7 @@ class SolutionPool:
             return candidate
         if candidate.beats(self.call_best):
             self.call_best = candidate
-        reason = self._termination.reason_to_stop_at(candidate)
+        reason = None if self._is_waiting else self._termination.reason_to_stop_at(candidate)
         if reason is not None or candidate.beats(self.incumbent):
             self.incumbent = candidate
             self.incumbents.append(Solution(candidate, self._evaluator))
@@ -102,6 +104,15 @@ class SolutionPool:
         if reason is not None:
             raise Stopped(reason)
         return candidate
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """Within the block, no point ends the solve."""
+        self._is_waiting = True
+        try:
+            yield
+        finally:
+            self._is_waiting = False
 
     def clear(self) -> list[Solution]:
         """Empties the pool to judge points anew. Gives the incumbents, for `reinstate`."""
@@ -143,8 +154,8 @@ class SolutionPool:
             if wanted == 1 or self._makes_room_for(optimum, capacity):
                 self._optima[self.key_of(optimum)] = Solution(optimum, self._evaluator)
                 self._optima = {key: self._optima[key] for key in sorted(self._optima)[:capacity]}
-        if wanted > 1 and self._termination.has_enough(len(self._optima)):
-            raise Stopped(Reason.FEASIBLE)
+        if (reason := self._termination.reason_to_stop_with(len(self._optima))) is not None:
+            raise Stopped(reason)
 
     def remove_optima(self, *optima: Candidate) -> None:
         pairs, removed = self._optima.items(), set(map(id, optima))

@@ -30,6 +30,8 @@ class Termination:
     is_feasibility_problem: bool = False
     solutions: int = 1
     patience: float = 1.0
+    # `patience=0`: the first feasible local optimum is enough. Until then, the search is as usual.
+    takes_first: bool = False
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "Termination":
@@ -38,7 +40,8 @@ class Termination:
             is_feasibility_problem=problem.graph.is_constant(problem.objective)
             and not settings.paper,
             solutions=settings.solutions,
-            patience=settings.patience,
+            patience=settings.patience or 1.0,
+            takes_first=settings.patience == 0 and settings.target is None,
         )
 
     @property
@@ -67,6 +70,10 @@ class Termination:
             return Reason.FEASIBLE if is_enough else None
         return Reason.TARGET if candidate.objective <= self.target else None
 
-    def has_enough(self, optima: int) -> bool:
-        """Whether so many distinct feasible points end the solve."""
-        return self.is_feasibility_problem and optima >= self.solutions
+    def reason_to_stop_with(self, optima: int) -> Reason | None:
+        """Why so many distinct feasible local optima end the solve, if they do."""
+        if optima < self.solutions:
+            return None
+        if self.is_feasibility_problem:
+            return Reason.FEASIBLE
+        return Reason.CONVERGED if self.takes_first else None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import costs
+from ..errors import OptionError
 from ..problem.model import Floats
 from ..workers import hosts
 from ..workers.signals import DeferredSignals
@@ -56,17 +57,24 @@ def solve(
     options: dict[str, Any],
     warm: KktPoint | None = None,
     report: Callable[[], None] | None = None,
+    log: Callable[[str], None] | None = None,
 ) -> KktPoint:
     """Solves the subproblem from `point`. `report` is called after each iteration.
 
-    `options` are Ipopt's. A large subproblem goes to a host process, so that a long factorisation
+    `options` are Ipopt's, and `log` gets what POUNCE has printed.
+    A large subproblem goes to a host process, so that a long factorisation
     holds up no limit and no Ctrl-C. Either way, all evaluations are made in the caller's thread.
     """
     callbacks = Callbacks(sub, point, effort, report)
-    result = _run(callbacks.job(options, warm), callbacks)
+    callbacks.needs_host |= log is not None  # where no other output can mix with it
+    result = _run(callbacks.job(options, warm) | {"is_logged": log is not None}, callbacks)
     callbacks.raise_error()
     if result is None:
         return callbacks.latest
+    if "invalid" in result:
+        raise OptionError(f"POUNCE refuses one of Ipopt's options: {result['invalid']}")
+    if log is not None:
+        log(result["log"])
     sub.evaluator.budget.charge(costs.interior_solve(callbacks.size, result["flops"]))
     if not np.isfinite(result["point"]).all():
         return callbacks.latest
@@ -120,8 +128,10 @@ class Callbacks:
         options = {"print_level": 0, "sb": "yes", "max_iter": iterations, **options}
         if self._budget.time_limit < math.inf and not self.needs_host:
             options["max_wall_time"] = max(self._budget.seconds_left, 0.0) + 1
-        if is_scaled:
+        if is_scaled and options.get("nlp_scaling_method") != "none":
             options["nlp_scaling_method"] = "user-scaling"
+        if options.get("hessian_approximation") == "exact":  # the default, wherever there is one
+            del options["hessian_approximation"]
         multipliers = {}
         if warm is not None and warm.multipliers is not None:
             options["warm_start_init_point"] = "yes"

@@ -4,7 +4,9 @@ A host process loads this file alone, so jobs and results are plain dicts.
 """
 
 import importlib.util
+import os
 import sys
+import tempfile
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +16,7 @@ Job = dict[str, Any]
 # Takes the name of a method of `interior.Callbacks` and its arguments. None means: stop.
 Ask = Callable[..., Any]
 _SOLVED = (0, 1)  # to the tolerance, or to the acceptable level
+_STDOUT = 1
 
 if __name__ == "__hosted__":
     # Only the extension is needed, and the package around it takes most of a second to import.
@@ -23,6 +26,22 @@ if __name__ == "__hosted__":
 
 def run(job: Job, ask: Ask) -> Job | None:
     """None if POUNCE panics, which costs one local solve and not the whole search."""
+    if not job["is_logged"]:
+        return _solve(job, ask)
+    # Its library has no output file, and prints to the process's own standard output.
+    with tempfile.TemporaryFile() as log:
+        kept = os.dup(_STDOUT)
+        os.dup2(log.fileno(), _STDOUT)
+        try:
+            result = _solve(job, ask)
+        finally:
+            os.dup2(kept, _STDOUT)
+            os.close(kept)
+        log.seek(0)
+        return result and result | {"log": log.read().decode(errors="replace")}
+
+
+def _solve(job: Job, ask: Ask) -> Job | None:
     from pounce._pounce import Problem  # many models never need it
 
     model = _Model(job, ask) if job["hessian"] is None else _ModelWithHessian(job, ask)
@@ -37,6 +56,8 @@ def run(job: Job, ask: Ask) -> Job | None:
     except BaseException as error:
         if type(error).__name__ == "PanicException":
             return None
+        if "OPTION_INVALID" in str(error):
+            return {"invalid": str(error).rpartition("Exception message: ")[2]}
         raise
     return {
         "point": point,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..settings import Settings
 from . import interior, nelder_mead, sqp
 from .interior import KktPoint
 from .near_misses import NearMiss
+from .output_file import add_output
 from .parameters import (
     BOUND_RELAXATION,
     LEAST_VIOLATION,
@@ -119,7 +120,7 @@ class LocalSolver:
     def solve_as_ipopt(
         self, sub: Subproblem, point: Floats, report: Callable[[], None] | None
     ) -> KktPoint:
-        """Runs POUNCE with Ipopt's own options, and so along Ipopt's path."""
+        """Runs POUNCE with Ipopt's defaults and the user's options, and so along Ipopt's path."""
         parameters = self.parameters
         if self.settings.max_iter is not None:
             iterations = self.settings.max_iter
@@ -134,8 +135,11 @@ class LocalSolver:
             point = np.clip(point, sub.lower + margin, sub.upper - margin)
         patience = parameters.first_patience[len(sub.free) > parameters.many_variables]
         effort = Effort(iterations, patience, parameters.first_time_share, finishes=True)
-        options = self._options(parameters.first_accuracy)
-        reached = self._by_pounce(sub, point, effort, options, report)
+        ipopt, log = self.settings.ipopt, None
+        options = self._options(parameters.first_accuracy) | ipopt.options
+        if ipopt.output_file is not None:
+            options["print_level"], log = ipopt.file_print_level, partial(add_output, ipopt)
+        reached = self._by_pounce(sub, point, effort, options, report, log)
         self._settle(sub, reached.point)
         return reached
 
@@ -266,10 +270,11 @@ class LocalSolver:
         effort: Effort,
         options: dict[str, Any],
         report: Callable[[], None] | None = None,
+        log: Callable[[str], None] | None = None,
     ) -> KktPoint:
         budget = self.evaluator.budget
         before = budget.work
-        reached = interior.solve(sub, point, effort, options, None, report)
+        reached = interior.solve(sub, point, effort, options, None, report, log)
         affordable = self.parameters.too_dear * effort.time_share * budget.time_limit
         self.is_too_dear = not reached.converged and budget.work - before > affordable
         return reached

@@ -7,6 +7,7 @@ from functools import partial
 from ..core.budget import Budget
 from ..core.events import EventStream
 from ..limits import Reason, Stopped, deadline
+from ..local.output_file import begin_output
 from ..problem.model import Problem
 from ..search.algebra import search_algebra
 from ..search.numerics import quiet_numerics
@@ -30,6 +31,7 @@ def solve(
 ) -> Iterator[tuple[Search, BlackBoxes]]:
     """Runs the search. Black boxes and the checkpoint stay open in the block, for the check."""
     with ExitStack() as stack:
+        begin_output(settings.ipopt)
         simulated = problem.has_black_box
         stack.enter_context(quiet_numerics(single_thread=not simulated))
         journal = None

@@ -1,53 +1,19 @@
 """From what users pass, in any of Pyomo's ways, to the settings of one solve."""
 
-import logging
 import math
 import shlex
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import OptionError, suggestion
 from ..settings import Settings
+from .ipopt_options import NAMES as IPOPT_NAMES
+from .ipopt_options import by_usual_names, ipopt_settings
 
-logger = logging.getLogger("pyomo_cedo")
-
-# Other solvers' names for options that we have too
-_SYNONYMS = {
-    "timelimit": "time_limit",
-    "max_cpu_time": "time_limit",
-    "max_wall_time": "time_limit",
-    "constr_viol_tol": "feasibility_tolerance",
-}
-# Common Ipopt options that mean nothing to an evolutionary search
-_IPOPT_ONLY = frozenset(
-    [
-        "print_level",
-        "print_user_options",
-        "print_timing_statistics",
-        "output_file",
-        "sb",
-        "file_print_level",
-        "linear_solver",
-        "hessian_approximation",
-        "mu_strategy",
-        "mu_init",
-        "nlp_scaling_method",
-        "acceptable_tol",
-        "acceptable_iter",
-        "acceptable_constr_viol_tol",
-        "dual_inf_tol",
-        "compl_inf_tol",
-        "bound_push",
-        "bound_frac",
-        "bound_relax_factor",
-        "honor_original_bounds",
-        "halt_on_ampl_error",
-        "warm_start_init_point",
-        "warm_start_bound_push",
-        "warm_start_mult_bound_push",
-    ]
-)
+# Ipopt has so many options that one is suggested only for a name this much like it.
+_NEARLY_ALIKE = 0.8
 
 
 def parse_options(text: str) -> dict[str, str]:
@@ -76,18 +42,17 @@ def as_mapping(options: Any) -> dict[str, Any]:
 
 def settings_for(solver: str, *layers: Mapping[str, Any]) -> Settings:
     """Later layers take precedence."""
-    given = {_SYNONYMS.get(name, name): value for layer in layers for name, value in layer.items()}
-    ignored = sorted(_IPOPT_ONLY.intersection(given))
-    if ignored:
-        logger.warning("Solver '%s' ignores Ipopt's options: %s.", solver, ", ".join(ignored))
+    given = {name: value for layer in layers for name, value in by_usual_names(layer).items()}
     declared = SOLVERS[solver].options
     for name in given:
-        if name not in declared and name not in ignored:
+        if name not in declared and name not in IPOPT_NAMES:
             owners = ", ".join(other for other, entry in SOLVERS.items() if name in entry.options)
-            hint = f"It is for {owners}." if owners else suggestion(str(name), declared)
+            is_like_ipopts = get_close_matches(name, IPOPT_NAMES, 1, _NEARLY_ALIKE)
+            hint = suggestion(name, [*declared, *is_like_ipopts])
+            hint = f"It is for {owners}." if owners else hint
             raise OptionError(f"Solver '{solver}' has no option '{name}'. {hint}")
     values = {name: option.validate(given.get(name)) for name, option in declared.items()}
     capped = any(values[name] is not None for name in ("time_limit", "max_evaluations", "callback"))
     if values.get("patience") == math.inf and not capped:
         raise OptionError("With patience=inf the search needs a time_limit or max_evaluations.")
-    return SOLVERS[solver].settings(**values)
+    return SOLVERS[solver].settings(**values, ipopt=ipopt_settings(given))

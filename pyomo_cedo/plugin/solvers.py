@@ -3,15 +3,16 @@
 import logging
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
+from functools import cached_property
 from numbers import Number
+from types import MappingProxyType
 from typing import Any, TextIO
 
 from pyomo.common.collections import Bunch
-from pyomo.common.config import ConfigValue
-from pyomo.common.enums import SolverAPIVersion
+from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig, TextIO_or_Logger
@@ -21,7 +22,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionE
 from pyomo.core.base import TransformationFactory
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.opt import SolverResults
+from pyomo.opt import OptSolver, SolverResults
 
 from ..algorithms.catalog import SOLVERS
 from ..errors import CedoError, OptionError, suggestion
@@ -51,8 +52,11 @@ _FILE_KEYWORDS = frozenset(
         "executable",
         "validate",
         "writer_config",
+        "save_results",
     ]
 )
+# Those of `config` that the older interface takes, beside our options
+_CONFIGURED = ("tee", "load_solutions", "raise_exception_on_nonoptimal_result")
 
 
 def _solve(
@@ -78,6 +82,8 @@ class Solver(SolverBase):
     """The interface of `pyomo.contrib.solver`. Options are keywords, or go in `solver_options`."""
 
     entry: str
+    # Those of `replace_ipopt`, which any others override
+    fallback_options: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(self, **keywords: Any) -> None:
         self._reject_unknown(keywords.keys() - {"name"})
@@ -99,7 +105,8 @@ class Solver(SolverBase):
         declared = SOLVERS[self.entry].options
         settings = settings_for(
             self.entry,
-            {name: config[name] for name in declared},
+            self.fallback_options,
+            {name: config[name] for name in declared if config.get(name)._userSet},
             dict(config.solver_options.items()),
             per_call,
             {name: config[name] for name in keywords if name in declared},
@@ -136,7 +143,7 @@ class Solver(SolverBase):
                 raise OptionError(f"Solver '{self.entry}' has no option '{name}'. {hint}")
 
 
-class LegacySolver:
+class LegacySolver(OptSolver):
     """What `pyomo.environ.SolverFactory` returns, and what scripts written for Ipopt expect.
 
     Pyomo's own wrapper is not used: it keeps one call's options for the next, and refuses
@@ -144,11 +151,26 @@ class LegacySolver:
     """
 
     name: str
+    CONFIG: ConfigDict
+    fallback_options: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(self, **keywords: Any) -> None:
+        self._entry = type(self).name
+        super().__init__(type=self._entry, name=keywords.pop("name", self._entry))
         self.options = as_mapping(keywords.pop("options", None))
         # Pyomo's factory would swallow an error raised here, so `solve` checks these.
         self._defaults = keywords
+
+    @cached_property
+    def config(self) -> ConfigDict:
+        """As that of `ipopt_v2`. What is set here counts as a keyword of the constructor."""
+        return self.CONFIG()
+
+    def _configured(self) -> dict[str, Any]:
+        if "config" not in vars(self):
+            return {}
+        known, config = (*_CONFIGURED, *SOLVERS[self._entry].options), self.config
+        return {name: config[name] for name in known if config.get(name)._userSet}
 
     @property
     def options(self) -> Bunch:
@@ -162,7 +184,7 @@ class LegacySolver:
         self.options.update({k: v for k, v in as_mapping(options).items() if v is not None})
 
     def solve(self, model: Any, **keywords: Any) -> SolverResults:
-        given = {**self._defaults, **keywords}
+        given = {**self._defaults, **self._configured(), **keywords}
         given = {name: value for name, value in given.items() if name not in _FILE_KEYWORDS}
         given.pop("warmstart", None)  # start values are always used
         streams = TextIO_or_Logger(_streams(given.pop("tee", None)))
@@ -172,7 +194,9 @@ class LegacySolver:
         layers = [given.pop(key, None) for key in ("options_string", "options", "solver_options")]
         standing = {name: given.pop(name) for name in list(given) if name not in keywords}
         direct = {name: value for name, value in given.items() if value is not None}
-        settings = settings_for(self.name, standing, self.options, *map(as_mapping, layers), direct)
+        configured = self.config.solver_options if "config" in vars(self) else None
+        layers = [standing, configured, self.options, *layers, direct]
+        settings = settings_for(self._entry, self.fallback_options, *map(as_mapping, layers))
         with ExitStack() as stack:
             if logfile is not None:
                 try:
@@ -181,12 +205,12 @@ class LegacySolver:
                     raise CedoError(
                         f"Cannot write logfile '{logfile}': {error.strerror}."
                     ) from error
-            answer, with_duals = _solve(model, self.name, settings, streams, suffixes)
+            answer, with_duals = _solve(model, self._entry, settings, streams, suffixes)
         if timing:
             print(f"{answer.seconds:8.2f} seconds required for solver", file=sys.stdout)
         if must_succeed and answer.verdict is not Verdict.SOLVED:
             raise NoOptimalSolutionError(answer.message)
-        results = legacy_results(model, self.name, answer, with_duals)
+        results = legacy_results(model, self._entry, answer, with_duals)
         adapt_to_gdpopt(results, answer, settings)
         if load:
             _load(model, answer, results)
@@ -195,15 +219,8 @@ class LegacySolver:
     def available(self, exception_flag: bool = True) -> bool:
         return True
 
-    def license_is_valid(self) -> bool:
-        return True
-
     def version(self) -> tuple[int, ...]:
         return _VERSION
-
-    @classmethod
-    def api_version(cls) -> SolverAPIVersion:
-        return SolverAPIVersion.V1
 
     def warm_start_capable(self) -> bool:
         return True
@@ -211,19 +228,10 @@ class LegacySolver:
     def has_capability(self, capability: str) -> bool:
         return True
 
-    def default_variable_value(self) -> None:
-        return None
-
     def config_block(self, init: bool = False) -> Any:
         from pyomo.scripting.solve_config import default_config_block
 
         return default_config_block(self, init)[0]
-
-    def __enter__(self) -> "LegacySolver":
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        return None
 
 
 @without_collection()
@@ -245,9 +253,11 @@ def _classes(name: str) -> tuple[type, type]:
     for option in SOLVERS[name].options.values():
         if option.name not in config:
             config.declare(option.name, ConfigValue(option.default, description=option.description))
-    shared = {"__doc__": SOLVERS[name].summary, "__module__": __name__}
+    config.declare("writer_config", ConfigDict(implicit=True, description="Ignored."))
+    config.declare("executable", ConfigValue(description="Ignored."))
+    shared = {"__doc__": SOLVERS[name].summary, "__module__": __name__, "CONFIG": config}
     return (
-        type(f"Solver_{name}", (Solver,), {**shared, "CONFIG": config, "entry": name}),
+        type(f"Solver_{name}", (Solver,), {**shared, "entry": name}),
         type(f"LegacySolver_{name}", (LegacySolver,), {**shared, "name": name}),
     )
 

@@ -94,9 +94,14 @@ def _start_hosts(solve: _Solve) -> None:
 def _wants_local_solve(solve: _Solve) -> bool:
     if solve.settings.paper:
         return False
+    if solve.settings.ipopt.output_file is not None:
+        return solve.size > 0
     if not solve.is_cedo:
-        return solve.size > solve.parameters.most_evolved
-    is_lp = solve.is_milp and not solve.has_integers
+        termination = solve.search.termination
+        has_nothing_to_evolve = termination.takes_first or termination.is_feasibility_problem
+        return solve.size > (0 if has_nothing_to_evolve else solve.parameters.most_evolved)
+    has_objective = not solve.search.termination.is_feasibility_problem
+    is_lp = solve.is_milp and has_objective and not solve.has_integers
     return solve.size > (solve.parameters.most_for_simplex if is_lp else 0)
 
 

@@ -1,6 +1,7 @@
 """The first local NLP solve: the one that Ipopt would make, so that the search can only improve."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..local.interior import KktPoint
 from ..local.solver import LocalSolver
 from ..local.subproblem import Subproblem
 from ..presolve.convexity import is_convex
+from ..problem.model import Floats
 from ..proofs.duality import Lagrangian, objective_size
 from ..proofs.referee import Argument, Claim
 from .state import Search
@@ -30,16 +32,21 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
             local.improve(start)
         return
     sub = local.subproblem(evaluator.lower, evaluator.upper)
+    report = search.events.generations_ended if search.events.is_stepwise else None
+    if search.termination.is_feasibility_problem and len(sub.free):
+        _solve_system(search, local, sub, start, report)
+        return
     sub.assess(start)
     if len(sub.free) == 0:
         return
-    report = search.events.generations_ended if search.events.is_stepwise else None
     for _ in range(_MOST_LEAPS + 1):
         reached = local.solve_as_ipopt(sub, start, report)
         if not (reached.converged and sub.best.feasible):
             return
         reached, gap, negligible = _refine(local, sub, reached)
         search.multipliers = reached.duals(sub)
+        if search.termination.takes_first:
+            search.pool.add_optima([sub.best])
         if gap > negligible or search.termination.has_target or not is_convex(problem):
             return
         far = Lagrangian(sub, reached.point, search.multipliers).descent_far_away()
@@ -48,6 +55,24 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
         if not negligible < far.gain < math.inf:
             return
         start = sub.assess(far.point).point
+
+
+def _solve_system(
+    search: Search,
+    local: LocalSolver,
+    sub: Subproblem,
+    start: Floats,
+    report: Callable[[], None] | None,
+) -> None:
+    """Without an objective the solve still runs to its end, which is inside the bounds.
+
+    The start may be feasible on a bound, where the user's next step would divide by zero.
+    """
+    with search.pool.waiting():
+        sub.assess(start)
+        last = sub.assess(local.solve_as_ipopt(sub, start, report).point)
+    search.pool.offer(last)
+    search.pool.offer(sub.best)
 
 
 def _refine(

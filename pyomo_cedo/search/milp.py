@@ -73,7 +73,9 @@ def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
 
 
 def _offer(context: SearchContext, solution: Floats) -> None:
-    context.pool.add_optima([context.local.assess(solution[: len(context.problem.inputs)])])
+    found = context.local.assess(solution[: len(context.problem.inputs)])
+    if context.settings.patience:  # else it would end the solve, as if it were a local optimum
+        context.pool.add_optima([found])
     context.events.generations_ended()
 
 

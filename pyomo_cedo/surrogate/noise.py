@@ -52,7 +52,7 @@ class NoisySearch:
     ) -> None:
         self._archive, self._announce = archive, announce
         self._parameters = archive.parameters(NoiseParameters)
-        planned = self._parameters.calls * (archive.size + 1) * settings.patience
+        planned = self._parameters.calls * (archive.size + 1) * (settings.patience or 1.0)
         self._calls = settings.max_evaluations or planned
 
     def run(self, first: int) -> None:
