@@ -17,6 +17,8 @@ from .state import Search
 # The duality gap, as a share of the objective's size, at which a local solve has finished
 _GAP = 1e-6
 _REFINEMENTS = 3
+# What a feasible point may lose against the solver's own, relative to at least 1
+_SAME_OBJECTIVE = 1e-5
 # Each aims this many times lower, and a claim cannot see this many times the gap that is left.
 _AIM, _RESOLUTION = 10, 3
 # Restarts from a better point far away
@@ -41,12 +43,13 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
         return
     for _ in range(_MOST_LEAPS + 1):
         reached = local.solve_as_ipopt(sub, start, report)
-        if not (reached.converged and sub.best.feasible):
+        if not (reached.converged and _is_attained(local, sub, reached)):
             return
+        if search.termination.takes_first:
+            search.multipliers = reached.duals(sub)
+            search.pool.add_optima([sub.best])
         reached, gap, negligible = _refine(local, sub, reached)
         search.multipliers = reached.duals(sub)
-        if search.termination.takes_first:
-            search.pool.add_optima([sub.best])
         if gap > negligible or search.termination.has_target or not is_convex(problem):
             return
         far = Lagrangian(sub, reached.point, search.multipliers).descent_far_away()
@@ -55,6 +58,18 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
         if not negligible < far.gain < math.inf:
             return
         start = sub.assess(far.point).point
+
+
+def _is_attained(local: LocalSolver, sub: Subproblem, reached: KktPoint) -> bool:
+    """Whether a feasible point is as good as the KKT point.
+
+    Among large terms, POUNCE can converge outside our tolerance. A polish then has to mend that.
+    """
+    objective = float(sub.unoffered_values(reached.point)[0])
+    enough = objective + _SAME_OBJECTIVE * max(abs(objective), 1.0)
+    if not (sub.best.feasible and sub.best.objective <= enough):
+        sub.offer(local.improve(reached.point, thorough=True))
+    return sub.best.feasible and sub.best.objective <= enough
 
 
 def _solve_system(

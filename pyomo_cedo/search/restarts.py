@@ -16,7 +16,7 @@ from ..heuristics.evolution_run import Plan, RunParameters
 from ..heuristics.lns import repair_and_improve
 from ..proofs.unbounded import UnboundednessTest
 from ..settings import Settings
-from .stall import same_result
+from .stall import WorkCap, same_result
 from .state import Search
 
 
@@ -37,13 +37,19 @@ class _RestartStall:
     """Counts the runs that have confirmed the best point, and those that ended at worse ones."""
 
     def __init__(
-        self, evaluator: Evaluator, parameters: RestartParameters, record: Candidate | None
+        self,
+        search: Search,
+        evaluator: Evaluator,
+        parameters: RestartParameters,
+        record: Candidate | None,
     ) -> None:
         self._evaluator, self._parameters, self._record = evaluator, parameters, record
+        self._cap, self._work = WorkCap(search, evaluator), 0.0
         self._agreed = self._failed = 0
 
     def add(self, result: Result) -> None:
         found, record = result.best, self._record
+        self._work += result.work
         negligible = self._parameters.negligible * result.learned.typical_objective
         if found is None:
             self._failed += 1
@@ -56,6 +62,8 @@ class _RestartStall:
             self._failed += 1
 
     def has_stalled(self, patience: float) -> bool:
+        if self._cap.is_reached(self._work, patience):
+            return True
         parameters = self._parameters
         needed = patience * parameters.agreeing_runs + self._failed // parameters.failures_for_a_run
         return self._agreed >= needed or self._failed >= patience * parameters.failed_runs
@@ -79,7 +87,7 @@ def restart_until_confirmed(
     record: Candidate | None = None,
 ) -> None:
     """Repeats `run` until it stalls. `record` is an earlier search's result, to confirm."""
-    stall = _RestartStall(context.evaluator, parameters, record)
+    stall = _RestartStall(search, context.evaluator, parameters, record)
     unboundedness = UnboundednessTest(context.evaluator)
     growth = context.evaluator.parameters(RunParameters)
     turn = 0

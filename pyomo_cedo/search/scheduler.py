@@ -70,7 +70,8 @@ class _Scheduler:
     def run(self) -> None:
         search = self._search
         unboundedness = UnboundednessTest(self._context.evaluator)
-        while not search.termination.should_stop(self._stall):
+        has_stalled = False
+        while not has_stalled:
             accounts, requests = self._next_round()
             results = self._perform_all(requests)
             for account in accounts:
@@ -78,6 +79,8 @@ class _Scheduler:
                     result = next(results)
                 self._publish(result, shares_evaluations=len(requests) > 1)
                 self._learn(account, result)
+                if has_stalled := search.termination.should_stop(self._stall):
+                    break
             unboundedness.stop_if_unbounded(search.pool.incumbent)
 
     def _next_round(self) -> tuple[list[Account], list[Request]]:

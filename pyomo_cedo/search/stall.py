@@ -1,5 +1,6 @@
 """The stall rule of `cedo`'s scheduler: how much work without a gain ends the search."""
 
+import math
 from dataclasses import dataclass
 
 from ..core.candidate import Candidate
@@ -49,9 +50,43 @@ class StallParameters:
     # having seen several. It waits for so many first solves, times their number squared.
     many_variables: int = 100
     first_solves: float = 6
+    # While the first feasible optimum stands, a continuous model of more variables than this waits
+    # so many first solves, or that long, for each of the optima that it has seen, up to so many.
+    few_variables: int = 30
+    first_solves_unbeaten: float = 1.5
+    least_wait_unbeaten: float = 0.1
+    most_optima_unbeaten: int = 4
     # Optima count as different from so many digits on, and as 0 below that size.
     level_digits: int = 4
     zero_level: float = 1e-8
+
+    # Without a time limit, a whole search takes at most so many first solves and this much more:
+    # while no point is feasible, once one is, and with integers.
+    cap_if_infeasible: tuple[float, float] = (5, 0.7)
+    cap: tuple[float, float] = (20, 20.0)
+    cap_with_integers: tuple[float, float] = (20, 300.0)
+
+
+class WorkCap:
+    """Ends a search that has no other cap, in a time that follows from the first local solve's."""
+
+    def __init__(self, search: Search, evaluator: Evaluator) -> None:
+        self._search, self._evaluator = search, evaluator
+        self._parameters = evaluator.parameters(StallParameters)
+        # What came before the search: mostly the first local solve
+        self.first_work = evaluator.budget.work
+
+    def is_reached(self, work: float, patience: float) -> bool:
+        parameters, evaluator = self._parameters, self._evaluator
+        if evaluator.budget.time_limit < math.inf or evaluator.calls_users_functions:
+            return False
+        if evaluator.problem.integer.any():
+            first_solves, more = parameters.cap_with_integers
+        elif self._search.pool.has_feasible:
+            first_solves, more = parameters.cap
+        else:
+            first_solves, more = parameters.cap_if_infeasible
+        return work >= patience * (first_solves * self.first_work + more)
 
 
 class SchedulerStall:
@@ -63,14 +98,18 @@ class SchedulerStall:
     def __init__(self, search: Search, evaluator: Evaluator) -> None:
         self._search, self._evaluator = search, evaluator
         self._parameters = evaluator.parameters(StallParameters)
-        # What came before the heuristics: mostly the first local solve
-        self._first_work = evaluator.budget.work
+        self._cap = WorkCap(search, evaluator)
+        self._first_work = self._cap.first_work
         self.work = self._work_at_gain = 0.0
         self._samples: list[Candidate] = []
-        # The rounded merits of all feasible local optima
+        # The rounded objectives of all feasible local optima
         self._levels: set[float] = set()
         # Whether a relaxation has nothing better left
         self._is_exhausted = False
+        # The level of the first feasible incumbent, and the work that it took
+        self._first_level: float | None = None
+        self._work_at_first = 0.0
+        self._note_first_level()
 
     @property
     def staleness(self) -> float:
@@ -85,27 +124,48 @@ class SchedulerStall:
             self._samples += result.samples
         self._levels.update(map(self._level, result.optima.values()))
         self._is_exhausted |= result.exhaustion is Exhaustion.PROBLEM
+        self._note_first_level()
 
     def has_stalled(self, patience: float) -> bool:
         parameters, best = self._parameters, self._search.pool.incumbent
         if best is None:
             return False
+        if self._cap.is_reached(self.work, patience):
+            return True
         if self._search.referee.has_bound:
             patience *= parameters.wait_for_a_proof
         idle, problem = self.work - self._work_at_gain, self._evaluator.problem
-        is_large_nlp = (
-            len(problem.variables) > parameters.many_variables and not problem.integer.any()
-        )
-        if is_large_nlp and best.feasible and idle >= patience * self._wait_by_optima(best):
-            return True
+        if best.feasible and not problem.integer.any():
+            levels = len(self._levels | {self._level(best)})
+            is_small = len(self._search.problem.variables) <= parameters.few_variables
+            is_unbeaten = self._level(best) == self._first_level and not is_small
+            if is_unbeaten and self._has_stood(levels, patience):
+                return True
+            is_large = len(problem.variables) > parameters.many_variables
+            if is_large and idle >= patience * self._wait_by_optima(levels):
+                return True
         factor, extra = parameters.work_without_starts
         has_few_starts = len(self._samples) < parameters.fewest_starts
         if has_few_starts and self.work < factor * self._work_at_gain + extra:
             return False
         return idle >= patience * self._wait_by_starts(best)
 
-    def _wait_by_optima(self, best: Candidate) -> float:
-        parameters, levels = self._parameters, len(self._levels | {self._level(best)})
+    def _note_first_level(self) -> None:
+        best = self._search.pool.incumbent
+        if self._first_level is None and best is not None and best.feasible:
+            self._first_level, self._work_at_first = self._level(best), self.work
+
+    def _has_stood(self, levels: int, patience: float) -> bool:
+        """Whether the first feasible optimum has been unbeaten for long enough."""
+        parameters, found_at = self._parameters, self._work_at_first
+        unit = parameters.first_solves_unbeaten * self._first_work
+        unit = max(unit, parameters.least_wait_unbeaten, found_at)
+        return self.work - found_at >= patience * unit * min(
+            levels, parameters.most_optima_unbeaten
+        )
+
+    def _wait_by_optima(self, levels: int) -> float:
+        parameters = self._parameters
         unit = max(1.0, parameters.first_solves * self._first_work)
         return min(unit * levels**2, parameters.longest_wait)
 
@@ -130,6 +190,6 @@ class SchedulerStall:
         return misses * parameters.doubt_after_a_hit**hits
 
     def _level(self, found: Candidate) -> float:
-        if abs(found.merit) <= self._parameters.zero_level:
+        if abs(found.objective) <= self._parameters.zero_level:
             return 0.0
-        return float(f"{found.merit:.{self._parameters.level_digits}g}")
+        return float(f"{found.objective:.{self._parameters.level_digits}g}")
