@@ -2,8 +2,9 @@
 
     python -m benchmarks.smooth FOLDER
 
-Whole `solve` calls are timed, on fresh copies of one Pyomo model. `cedo` runs twice: until it is as
-good as `best` in the folder's `index.csv`, and with default options. Each run has a cap of 10 s.
+Whole `solve` calls are timed, on fresh copies of one Pyomo model. `cedo` runs three times: until it
+is as good as `best` in the folder's `index.csv`, with default options, and with `patience=0`. Each
+run has a cap of 10 s.
 """
 
 import argparse
@@ -57,7 +58,7 @@ def timed(solver: Any, path: Path, best: float, sign: int, **keywords: Any) -> T
     return Timed(seconds, gap, status)
 
 
-def compare(folder: Path, entry: dict[str, str]) -> tuple[str, Timed, Timed, Timed]:
+def compare(folder: Path, entry: dict[str, str]) -> tuple[str, Timed, Timed, Timed, Timed]:
     best, sign = float(entry["best"]), -1 if entry["sense"] == "max" else 1
     given = folder / f"{entry['name']}.nl", best, sign
     target = best + sign * 0.99 * GAP * max(1, abs(best))
@@ -67,6 +68,7 @@ def compare(folder: Path, entry: dict[str, str]) -> tuple[str, Timed, Timed, Tim
         timed(pounce(), *given),
         timed(cedo, *given, timelimit=CAP, options={"target": target}),
         timed(cedo, *given, timelimit=CAP),
+        timed(cedo, *given, timelimit=CAP, options={"patience": 0}),
     )
 
 
@@ -88,11 +90,12 @@ def main() -> None:
             cells = (f"{run.seconds:6.2f} s {run.gap:8.0e} {run.status:<13}" for run in row[1:])
             print(f"{row[0]:<17}", *cells, flush=True)
             rows.append(row[1:])
-    as_good = sum(default.gap <= GAP for _, _, default in rows)
-    better = sum(default.gap < -GAP for _, _, default in rows)
-    proven = sum(default.status == "global" for _, _, default in rows)
+    as_good = sum(default.gap <= GAP for _, _, default, _ in rows)
+    better = sum(default.gap < -GAP for _, _, default, _ in rows)
+    proven = sum(default.status == "global" for _, _, default, _ in rows)
     print(f"as good: {as_good} of {len(rows)}; better: {better}; proven global: {proven}")
-    for label, column in (("to be as good", 1), ("to return", 2)):
+    print(f"as good with patience=0: {sum(row[3].gap <= GAP for row in rows)}")
+    for label, column in (("to be as good", 1), ("to return", 2), ("with patience=0", 3)):
         ratio = statistics.geometric_mean(row[column].seconds / row[0].seconds for row in rows)
         print(f"time {label}: {ratio:.2f} times POUNCE's")
     print(f"latest return: {max(row[2].seconds for row in rows) - CAP:+.2f} s")

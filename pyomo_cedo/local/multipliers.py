@@ -23,8 +23,6 @@ _FINE_OPTIONS = {"dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12
 # A search ends this many times less exactly where the objective is flat, which harms no dual.
 _FLAT_LOOSENESS = 1e4
 _DRIFT_SAMPLES = 3
-# A multiplier is known to this share of what it would be if its row alone held the objective.
-_MULTIPLIER_NOISE = 1e-7
 
 
 def multipliers(
@@ -68,7 +66,8 @@ class _KktConditions:
         self._active = (np.minimum(-self._below, self._above) <= near) & (near > 0)
         # How much the objective can change within the point's precision
         self._stake = np.abs(self._gradient) @ self._reach
-        self._noise = _MULTIPLIER_NOISE * self._stake / np.where(self._active, near, np.inf)
+        # A multiplier is as precise as it would be if its row alone held the objective.
+        self._noise = _PRECISION * self._stake / np.where(self._active, near, np.inf)
 
     def _matrix(self, entries: Floats) -> csr_array:
         sweeps = self._evaluator.sweeps
@@ -125,7 +124,7 @@ class _KktConditions:
         flat = settled & (abs(transposed) @ self._active == 0)
         drift = self._drift(duals) * np.where(flat, _FLAT_LOOSENESS, 1.0)
         # The terms of a variable that costs nothing are all noise, by the problem's scale.
-        noise = abs(transposed) @ self._noise
+        noise = np.where(self._gradient == 0, abs(transposed) @ self._noise, 0.0)
         balanced = np.abs(costs) <= _PRECISION * terms + drift + noise
         # Away from a bound, an undefined derivative is a kink, where the balance is unknown.
         is_inside = (problem.lower < point) & (point < problem.upper) & ~problem.integer

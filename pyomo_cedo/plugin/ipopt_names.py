@@ -27,7 +27,7 @@ REAL = _names(
     residual_ratio_singular resto_penalty_parameter resto_proximity_weight rho s_max s_phi s_theta
     sigma_max sigma_min slack_bound_frac slack_bound_push slack_move
     soft_resto_pderror_reduction_factor tau_min theta_max_fact theta_min_fact tiny_step_tol
-    tiny_step_y_tol vartheta warm_start_bound_frac warm_start_bound_push warm_start_mult_bound_push
+    tiny_step_y_tol warm_start_bound_frac warm_start_bound_push warm_start_mult_bound_push
     warm_start_mult_init_max warm_start_slack_bound_frac warm_start_slack_bound_push
     warm_start_target_mu
     """
@@ -115,6 +115,7 @@ UNIMPLEMENTED = _names(
     penalty_update_compl_tol penalty_update_infeasibility_tol piecewisepenalty_gamma_infeasi
     piecewisepenalty_gamma_obj point_perturbation_radius replace_bounds
     resto_failure_feasibility_threshold skip_corr_if_neg_curv skip_corr_in_monotone_mode
-    skip_finalize_solution_call theta_min warm_start_entire_iterate warm_start_same_structure
+    skip_finalize_solution_call theta_min vartheta warm_start_entire_iterate
+    warm_start_same_structure
     """
 )

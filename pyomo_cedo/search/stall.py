@@ -106,10 +106,11 @@ class SchedulerStall:
         self._levels: set[float] = set()
         # Whether a relaxation has nothing better left
         self._is_exhausted = False
-        # The level of the first feasible incumbent, and the work that it took
+        # The level of the first feasible optimum, and the work that it took
         self._first_level: float | None = None
         self._work_at_first = 0.0
-        self._note_first_level()
+        if search.multipliers is not None:  # the first solve has converged
+            self._note_first_level()
 
     @property
     def staleness(self) -> float:
@@ -124,7 +125,8 @@ class SchedulerStall:
             self._samples += result.samples
         self._levels.update(map(self._level, result.optima.values()))
         self._is_exhausted |= result.exhaustion is Exhaustion.PROBLEM
-        self._note_first_level()
+        if result.optima:
+            self._note_first_level()
 
     def has_stalled(self, patience: float) -> bool:
         parameters, best = self._parameters, self._search.pool.incumbent

@@ -41,7 +41,7 @@ def test_a_script_written_for_ipopt(tmp_path, capsys, caplog):
             options={"tol": 1e-8, "print_level": 0, "mu_init": 0.1},
         )
     pyo.assert_optimal_termination(results)
-    assert "options: mu_init, print_level." in caplog.text
+    assert not caplog.text
     assert "no proof" in results.solver.message
     assert results.problem.upper_bound == pytest.approx(2)
     assert results.problem.lower_bound == -float("inf")
