@@ -83,7 +83,7 @@ def compare(
                 change(model, step)
     theirs, ours = (pyo.value(next(m.component_data_objects(pyo.Objective))) for m in models)
     print(
-        f"{name}: {seconds[1] / seconds[0]:.2f} times the peer's {seconds[0] / count * 1e3:.0f} ms; "
+        f"{name}: {seconds[1] / seconds[0]:.2f} times the peer's {seconds[0] / count:.3f} s; "
         f"last objective {ours:.7g}, against {theirs:.7g}"
     )
 

@@ -141,6 +141,7 @@ class ImportedFunction(SmoothFunction):
         self.error = ""
         self._numbers, self._gradient = (c.c_double * self.size)(), (c.c_double * self.size)()
         self._hessian = (c.c_double * triangle(self.size))()
+        self._zeros: Any = self._gradient[:], self._hessian[:]
         words = [text.encode() for text in texts if text is not None]
         self._words = (c.c_char_p * len(words))(*words)
         numbers, others = iter(range(self.size)), iter(range(-1, -len(words) - 1, -1))
@@ -172,18 +173,23 @@ class ImportedFunction(SmoothFunction):
         return entry
 
     def _call(self, numbers: Sequence[float], order: int) -> Derivatives:
+        """A gradient comes with its Hessian, which costs less than another call would."""
+        found = self._attempt(numbers, 2 if order else 0)
+        return found or self._by_differences(numbers)
+
+    def _attempt(self, numbers: Sequence[float], order: int) -> Derivatives | None:
+        """None if only the Hessian is refused."""
         arguments = self._arguments[order]
         self._numbers[:] = list(numbers)
         if order:  # a function need not write the derivatives that are 0
-            c.memset(self._gradient, 0, c.sizeof(self._gradient))
-            c.memset(self._hessian, 0, c.sizeof(self._hessian))
+            self._gradient[:], self._hessian[:] = self._zeros
         value, error = self._function(c.addressof(arguments)), arguments.Errmsg
         self._library.temporary.clear()
         if error is None:
-            return Derivatives(value, self._gradient, self._hessian)
+            return Derivatives(value, self._gradient[:], self._hessian[:])
         arguments.Errmsg = None
         if order == 2 and error.startswith(_NO_HESSIAN):
-            return self._by_differences(numbers)
+            return None
         text = printable(decode(error.lstrip(_NO_GRADIENT + _NO_HESSIAN)).strip())
         self.error = self.error or f"The function '{self._given[1]}' reported an error: {text}"
         return UNDEFINED
@@ -192,8 +198,8 @@ class ImportedFunction(SmoothFunction):
         """With a Hessian from forward differences of the gradient."""
 
         def gradient_at(point: Sequence[float]) -> list[float]:
-            found = self._call(point, 1)
-            return [math.nan] * self.size if found is UNDEFINED else list(found.gradient)
+            found = self._attempt(point, 1)
+            return list(found.gradient) if found and found.gradient else [math.nan] * self.size
 
         gradient, hessian = gradient_at(numbers), []
         for j, number in enumerate(numbers):

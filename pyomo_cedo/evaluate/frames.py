@@ -9,7 +9,6 @@ import math
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -30,14 +29,13 @@ def new_frame(function: SmoothFunction, with_derivatives: bool) -> list[float]:
     if function not in _callbacks:
         _callbacks[function] = _Callback(_Answer(function))
     address = ctypes.cast(_callbacks[function], ctypes.c_void_p).value or 0
-    length = _length(function, 2 if with_derivatives else 0)
+    length = _length(function, with_derivatives)
     return [float(address), NO_ORDER] + [math.nan] * (length - VALUE)
 
 
-def _length(function: SmoothFunction, order: int) -> int:
-    size = function.size
-    hessian = triangle(size) if order == 2 and function.has_hessian else 0
-    return ARGUMENTS + size + (size if order else 0) + hessian
+def _length(function: SmoothFunction, with_derivatives: bool) -> int:
+    derivatives = function.size + function.has_hessian * triangle(function.size)
+    return ARGUMENTS + function.size + with_derivatives * derivatives
 
 
 class _Answer:
@@ -45,23 +43,21 @@ class _Answer:
 
     def __init__(self, function: SmoothFunction) -> None:
         self._function, self._size = ref(function), function.size
-        self._types = [ctypes.c_double * _length(function, order) for order in range(3)]
+        self._types = [ctypes.c_double * _length(function, order > 0) for order in range(3)]
 
     def __call__(self, address: int, order: int) -> None:
-        frame, gradient = self._types[order].from_address(address), ARGUMENTS + self._size
+        frame, first = self._types[order].from_address(address), ARGUMENTS + self._size
         try:
             if raise_after_kernel.error is not None:
                 raise raise_after_kernel.error.with_traceback(None)
             check_deadline()
-            found = self._function()(frame[ARGUMENTS:gradient], order)  # type: ignore[misc]
-            frame[KNOWN_ORDER] = order
+            value, gradient, hessian = self._function()(frame[ARGUMENTS:first], order)  # type: ignore[misc]
             if order == 0:
-                frame[VALUE] = found.value
+                frame[KNOWN_ORDER], frame[VALUE] = 0, value
             else:
-                derivatives = np.frombuffer(memoryview(frame))[gradient:]
-                derivatives[: self._size] = found.gradient
-                if order == 2:
-                    derivatives[self._size :] = found.hessian
+                derivatives = [*gradient, *hessian] or [math.nan] * (len(frame) - first)
+                frame[first : first + len(derivatives)] = derivatives
+                frame[KNOWN_ORDER] = 2 if hessian else order
         except BaseException as error:
             raise_after_kernel.error = error
             frame[KNOWN_ORDER], frame[VALUE] = NO_ORDER, math.nan

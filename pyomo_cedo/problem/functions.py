@@ -3,16 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class Derivatives(NamedTuple):
-    """Up to the order that was asked for. NaN is undefined."""
+    """Up to the order that was asked for, or further. NaN is undefined."""
 
     value: float
-    gradient: Any = math.nan
+    gradient: Sequence[float] = ()
     # The upper triangle, column by column, as AMPL and Pyomo store it
-    hessian: Any = math.nan
+    hessian: Sequence[float] = ()
 
 
 UNDEFINED = Derivatives(math.nan)

@@ -51,12 +51,12 @@ class PythonFunction(SmoothFunction):
             )
         if order == 0:
             return Derivatives(float(value))
-        gradient = np.array([first[at] for at in numeric], dtype=float)
+        gradient = [float(first[at]) for at in numeric]
         if order == 1:
             return Derivatives(float(value), gradient)
         if self.size < len(site.signature):
             second = [second[i + triangle(j)] for j in numeric for i in numeric if i <= j]
-        hessian = np.array(second, dtype=float).reshape(triangle(self.size))
+        hessian = np.array(second, dtype=float).reshape(triangle(self.size)).tolist()
         return Derivatives(float(value), gradient, hessian)
 
     def _arguments(self, numbers: Sequence[float]) -> list[Any]:
