@@ -214,4 +214,7 @@ def imported_function(external: Any, arguments: Sequence[Any]) -> ImportedFuncti
     if not external._library or not external._function:
         raise ModelError(f"ExternalFunction '{external.name}' needs a library and a function.")
     texts = tuple(argument if isinstance(argument, str) else None for argument in arguments)
-    return ImportedFunction(os.fspath(external._library), external._function, texts)
+    try:
+        return ImportedFunction(os.fspath(external._library), external._function, texts)
+    except ModelError as error:
+        raise ModelError(f"ExternalFunction '{external.name}' cannot be called. {error}") from None
