@@ -8,9 +8,6 @@ import numpy as np
 from ..limits import check_deadline
 from .operators import Op, compute
 
-# For the loops over every term of a model, since a member of an enumeration is slow to look up
-_CONSTANT, _LINEAR, _MUL = Op.CONSTANT, Op.LINEAR, Op.MUL
-
 
 class Graph:
     """Nodes are integers, and a node's arguments are always smaller than the node.
@@ -41,7 +38,7 @@ class Graph:
         return len(self.ops) - 1
 
     def constant(self, value: float) -> int:
-        return self._intern(_CONSTANT, (), float(value))
+        return self._intern(Op.CONSTANT, (), float(value))
 
     def is_constant(self, node: int) -> bool:
         return self.ops[node] is Op.CONSTANT
@@ -51,11 +48,11 @@ class Graph:
         weights: list[float] = []
         nodes: list[int] = []
         for weight, node in terms:
-            if self.ops[node] is _LINEAR and abs(weight) == 1 and len(self.args[node]) == 1:
+            if self.ops[node] is Op.LINEAR and abs(weight) == 1 and len(self.args[node]) == 1:
                 inner_offset, (inner_weight,) = self.data[node]
                 if inner_offset == 0:
                     weight, node = weight * inner_weight, self.args[node][0]
-            if self.ops[node] is _CONSTANT:
+            if self.ops[node] is Op.CONSTANT:
                 offset += weight * self.data[node]
             elif weight != 0 or self.ops[node] is not Op.VARIABLE:  # 0 * log(-1) is undefined
                 weights.append(float(weight))
@@ -64,20 +61,20 @@ class Graph:
             return self.constant(offset)
         if weights == [1.0] and offset == 0:
             return nodes[0]
-        return self._intern(_LINEAR, tuple(nodes), (float(offset), tuple(weights)))
+        return self._intern(Op.LINEAR, tuple(nodes), (float(offset), tuple(weights)))
 
     def affine(self, node: int, weight: float, offset: float = 0.0) -> int:
         return self.linear([(weight, node)], offset)
 
     def apply(self, op: Op, *args: int, data: Any = None) -> int:
         """The node of an operator, folded as far as its constant arguments allow."""
-        if op is _LINEAR:
+        if op is Op.LINEAR:
             return self.linear(zip(data[1], args, strict=True), data[0])
-        known = [self.data[arg] if self.ops[arg] is _CONSTANT else None for arg in args]
+        known = [self.data[arg] if self.ops[arg] is Op.CONSTANT else None for arg in args]
         if None not in known and op is not Op.CALL:
             with np.errstate(all="ignore"):
                 return self.constant(compute(op, [np.float64(value) for value in known], data))
-        if op is _MUL:
+        if op is Op.MUL:
             if known[0] is not None:
                 return self.affine(args[1], known[0])
             if known[1] is not None:

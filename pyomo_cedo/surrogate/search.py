@@ -107,7 +107,8 @@ class SurrogateSearch:
         """Descends from the start. Near the end, a probe for ridges tells whether to go on now."""
         archive = self._archive
         descent = Descent(archive, start, FIRST_RADIUS)
-        may_pause = self._termination.solutions == 1 and not archive.problem.constraints
+        wants_best = self._termination.solutions == 1 and not self._termination.takes_first
+        may_pause = wants_best and not archive.problem.constraints
         for _ in descent:
             has_points = len(archive) > 2 * archive.batch * archive.size
             is_due = has_points and descent.radius < self._parameters.probing_radius

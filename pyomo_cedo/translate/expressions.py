@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from itertools import combinations, repeat
+from itertools import combinations
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
@@ -27,7 +27,7 @@ Rule = Callable[[Graph, Any, Sequence[int]], int]
 
 
 def _sum(g: Graph, args: Sequence[int]) -> int:
-    return g.linear(zip(repeat(1.0), args))
+    return g.linear((1.0, arg) for arg in args)
 
 
 def _fold(g: Graph, op: Op, args: Sequence[int]) -> int:
@@ -158,9 +158,6 @@ class ExpressionTranslator:
         return self.variables[id(var)][1]
 
     def _combine(self, expression: Any, args: Sequence[int]) -> int:
-        rule = self._rules.get(type(expression))
-        if rule is not None and _TEXT not in args:
-            return rule(self.graph, expression, args)
         if expression.is_named_expression_type():
             if args[0] == _TEXT and expression.args[0] is None:
                 raise _Unsupported("an Expression that has no value")
@@ -173,7 +170,9 @@ class ExpressionTranslator:
         if isinstance(expression, E.ExternalFunctionExpression):
             return self._call(expression, args)
         kind = type(expression)
-        rule = self._rules[kind] = next((_RULES[c] for c in kind.__mro__ if c in _RULES), None)
+        if kind not in self._rules:
+            self._rules[kind] = next((_RULES[c] for c in kind.__mro__ if c in _RULES), None)
+        rule = self._rules[kind]
         if rule is None:
             raise _Unsupported(f"{kind.__name__}, which is not supported")
         if _TEXT in args:

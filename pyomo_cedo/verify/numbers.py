@@ -1,13 +1,14 @@
 """The values of the user's expressions at a point, by Pyomo's own operators. NaN is undefined."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as E
 from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ..containers import Container, Filled
 from ..operands import Operands
@@ -16,10 +17,11 @@ from ..operands import Operands
 Call = Callable[[Any, Sequence[Any]], float]
 
 
-class Numbers:
+class Numbers(StreamBasedExpressionVisitor):
     """`given` has the free variables' values, by id."""
 
     def __init__(self, given: Mapping[int, Any], call: Call) -> None:
+        super().__init__()
         self._given, self._call = given, call
         self._known: dict[int, Any] = {}
         self.operands = Operands()
@@ -31,36 +33,34 @@ class Numbers:
         self.largest_term = 0.0
 
     def __call__(self, expression: Any) -> Any:
-        """Walks in post-order without recursion, which is quicker than Pyomo's visitors."""
-        if type(expression) in native_types:
-            return expression
-        known, above = self._known, list[tuple[Any, Iterator[Any], list[Any]]]()
-        node, children, numbers = None, iter((expression,)), list[Any]()
-        while True:
-            for child in children:
-                if type(child) in native_types or not hasattr(child, "is_expression_type"):
-                    numbers.append(child)
-                elif (number := known.get(id(child))) is not None:
-                    numbers.append(number)
-                elif child.is_expression_type():
-                    above.append((node, children, numbers))
-                    node, children, numbers = child, iter(self.operands(child)), []
-                    break
-                else:
-                    known[id(child)] = number = self._leaf(child)
-                    self._alive.append(child)
-                    numbers.append(number)
-            else:
-                if not above:
-                    return numbers[0]
-                try:
-                    number = self._combine(node, numbers)
-                except (ArithmeticError, ValueError):
-                    number = math.nan
-                known[id(node)] = number
-                self._alive.append(node)
-                node, children, numbers = above.pop()
-                numbers.append(number)
+        return self.walk_expression(expression)
+
+    def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
+        return self.beforeChild(None, expression, 0)
+
+    def beforeChild(self, parent: Any, node: Any, position: int) -> tuple[bool, Any]:
+        known = self._known.get(id(node))
+        if known is not None:
+            return False, known
+        if type(node) in native_types or not hasattr(node, "is_expression_type"):
+            return False, node
+        if node.is_expression_type():
+            return True, None
+        self._known[id(node)] = number = self._leaf(node)
+        self._alive.append(node)
+        return False, number
+
+    def enterNode(self, node: Any) -> tuple[Sequence[Any], list[Any]]:
+        return self.operands(node), []
+
+    def exitNode(self, node: Any, args: Sequence[Any]) -> Any:
+        try:
+            number = self._combine(node, args)
+        except (ArithmeticError, ValueError):
+            number = math.nan
+        self._known[id(node)] = number
+        self._alive.append(node)
+        return number
 
     def _leaf(self, node: Any) -> Any:
         if not node.is_variable_type():
@@ -72,7 +72,7 @@ class Numbers:
         if id(node) in self._given:
             return self._given[id(node)]
         twin = node.get_associated_binary() if node.is_logical_type() else None
-        number = math.nan if twin is None else self(twin)
+        number = math.nan if twin is None else self.beforeChild(None, twin, 0)[1]
         return number if undefined(number) else number > 0.5
 
     def _combine(self, node: Any, args: Sequence[Any]) -> Any:
