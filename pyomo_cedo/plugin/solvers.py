@@ -155,11 +155,15 @@ class LegacySolver(OptSolver):
     fallback_options: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(self, **keywords: Any) -> None:
-        self._entry = type(self).name
         super().__init__(type=self._entry, name=keywords.pop("name", self._entry))
         self.options = as_mapping(keywords.pop("options", None))
         # Pyomo's factory would swallow an error raised here, so `solve` checks these.
         self._defaults = keywords
+
+    @property
+    def _entry(self) -> str:
+        """Its name in our catalogue, whatever a tool has called this object."""
+        return type(self).name
 
     @cached_property
     def config(self) -> ConfigDict:

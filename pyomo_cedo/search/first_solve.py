@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..limits import Reason, Stopped
 from ..local.interior import KktPoint
 from ..local.solver import LocalSolver
 from ..local.subproblem import Subproblem
@@ -83,11 +84,20 @@ def _solve_system(
 
     The start may be feasible on a bound, where the user's next step would divide by zero.
     """
-    with search.pool.waiting():
-        sub.assess(start)
-        last = sub.assess(local.solve_as_ipopt(sub, start, report).point)
-    search.pool.offer(last)
-    search.pool.offer(sub.best)
+    pool = search.pool
+    try:
+        with pool.waiting():
+            sub.assess(start)
+            reached = local.solve_as_ipopt(sub, start, report)
+            last = sub.assess(reached.point)
+    except Stopped as stop:
+        if stop.reason in (Reason.TIME, Reason.EVALUATIONS) and pool.incumbent is not None:
+            pool.offer(pool.incumbent)  # if it is feasible, the limit has cut nothing short
+        raise
+    pool.offer(last)
+    pool.offer(sub.best)
+    if reached.converged and not sub.best.feasible:
+        local.improve(reached.point, thorough=True)
 
 
 def _refine(

@@ -54,6 +54,13 @@ def test_given_derivatives_make_a_smooth_model(given):
     assert m.dual[m.enclosed] == pytest.approx(1, rel=1e-4)
 
 
+def test_workers_change_no_result():
+    alone, shared = fence(fgh=area_fgh), fence(fgh=area_fgh)
+    solve(alone, "cedo")
+    solve(shared, "cedo", workers=2)
+    assert point(alone) == point(shared)
+
+
 def test_an_fgh_without_a_gradient_is_a_black_box():
     solve(m := fence(fgh=lambda arguments, *_: (area(*arguments), None, None)), "cedo")
     assert objective(m) == pytest.approx(8, rel=1e-4) and not m.dual

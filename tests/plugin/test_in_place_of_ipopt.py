@@ -147,6 +147,8 @@ def test_an_open_choice_is_left_inside_its_bounds(solver):
     m.x.set_values({0: 0, 1: 0})
     assert condition(solve(m, solver)) == "optimal"
     assert 0.05 < point(m)[0] < 0.95
+    m.x.set_values({0: 0, 1: 0})
+    assert condition(solve(m, solver, max_evaluations=2)) == "optimal"
 
 
 @pytest.mark.parametrize("solver", BOTH)
