@@ -151,8 +151,8 @@ def test_an_open_choice_is_left_inside_its_bounds(solver):
     assert condition(solve(m, solver, max_evaluations=2)) == "optimal"
 
 
-@pytest.mark.parametrize("solver", BOTH)
-def test_a_failing_system_is_given_up_soon(solver):
+@pytest.mark.parametrize(("solver", "most_evaluations"), [("mde", 100_000), ("cedo", 12_000)])
+def test_a_failing_system_is_given_up_soon(solver, most_evaluations):
     """No stage converts more than 2%, and 0.98^40 is above 0.2."""
     m = box([(None, None)] * 80)
     left, heat, m.stages = (
@@ -163,8 +163,8 @@ def test_a_failing_system_is_given_up_soon(solver):
     for at in range(40):
         m.stages.add(left[at + 1] == left[at] * (1 - pyo.sin(heat[at]) * pyo.cos(heat[at]) / 25))
         m.stages.add(heat[at] == heat[at - 1] + left[at] ** 2 / 100 if at else left[40] == 0.2)
-    results = solve(m, solver, max_evaluations=200_000)
-    assert condition(results) == "infeasible"
+    results = solve(m, solver)
+    assert condition(results) == "infeasible" and results.solver.evaluations < most_evaluations
 
 
 def test_the_price_of_power_beside_a_free_resource():
