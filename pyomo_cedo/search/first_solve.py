@@ -19,7 +19,7 @@ from .state import Search
 _GAP = 1e-6
 _REFINEMENTS = 3
 # What a feasible point may lose against the solver's own, relative to at least 1
-_SAME_OBJECTIVE = 1e-5
+_ALLOWED_LOSS = 1e-5
 # Each aims this many times lower, and a claim cannot see this many times the gap that is left.
 _AIM, _RESOLUTION = 10, 3
 # Restarts from a better point far away
@@ -67,7 +67,7 @@ def _is_attained(local: LocalSolver, sub: Subproblem, reached: KktPoint) -> bool
     Among large terms, POUNCE can converge outside our tolerance. A polish then has to mend that.
     """
     objective = float(sub.unoffered_values(reached.point)[0])
-    enough = objective + _SAME_OBJECTIVE * max(abs(objective), 1.0)
+    enough = objective + _ALLOWED_LOSS * max(abs(objective), 1.0)
     if not (sub.best.feasible and sub.best.objective <= enough):
         sub.offer(local.improve(reached.point, thorough=True))
     return sub.best.feasible and sub.best.objective <= enough

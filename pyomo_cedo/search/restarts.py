@@ -16,8 +16,9 @@ from ..heuristics.evolution_run import Plan, RunParameters
 from ..heuristics.lns import repair_and_improve
 from ..proofs.unbounded import UnboundednessTest
 from ..settings import Settings
-from .stall import WorkCap, same_result
+from .stall import same_result
 from .state import Search
+from .work_cap import WorkCap
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """The stall rule of `cedo`'s scheduler: how much work without a gain ends the search."""
 
-import math
 from dataclasses import dataclass
 
 from ..core.candidate import Candidate
 from ..core.evaluator import Evaluator
 from ..heuristics.call import Exhaustion, Result
 from .state import Search
+from .work_cap import WorkCap
 
 # Results are the same optimum if their merits agree to these shares, where they are feasible and
 # where they are not, or if their points agree to that share.
@@ -59,34 +59,6 @@ class StallParameters:
     # Optima count as different from so many digits on, and as 0 below that size.
     level_digits: int = 4
     zero_level: float = 1e-8
-
-    # Without a time limit, a whole search takes at most so many first solves and this much more:
-    # while no point is feasible, once one is, and with integers.
-    cap_if_infeasible: tuple[float, float] = (5, 0.7)
-    cap: tuple[float, float] = (20, 20.0)
-    cap_with_integers: tuple[float, float] = (20, 300.0)
-
-
-class WorkCap:
-    """Ends a search that has no other cap, in a time that follows from the first local solve's."""
-
-    def __init__(self, search: Search, evaluator: Evaluator) -> None:
-        self._search, self._evaluator = search, evaluator
-        self._parameters = evaluator.parameters(StallParameters)
-        # What came before the search: mostly the first local solve
-        self.first_work = evaluator.budget.work
-
-    def is_reached(self, work: float, patience: float) -> bool:
-        parameters, evaluator = self._parameters, self._evaluator
-        if evaluator.budget.time_limit < math.inf or evaluator.calls_users_functions:
-            return False
-        if evaluator.problem.integer.any():
-            first_solves, more = parameters.cap_with_integers
-        elif self._search.pool.has_feasible:
-            first_solves, more = parameters.cap
-        else:
-            first_solves, more = parameters.cap_if_infeasible
-        return work >= patience * (first_solves * self.first_work + more)
 
 
 class SchedulerStall:
