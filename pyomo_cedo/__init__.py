@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .errors import CedoError, ModelError, NLError, OptionError
 from .modelling import Simulation, maximum, minimum, vectorized
+from .names import Comparisons as _Comparisons
 from .plugin import solvers as _solvers
 from .plugin.replacement import replace_ipopt
 from .version import VERSION as __version__
@@ -42,6 +43,7 @@ _LAZY = {
 }
 
 _solvers.register()
+_Comparisons.register()
 
 # In a checkout, `models/` lies beside this package, not inside it.
 if not (_Path(__file__).parent / "models").is_dir():

@@ -63,7 +63,7 @@ def _call(uses: Uses) -> list[Floats]:
 
 
 def _kind(variable: Variable) -> str:
-    if variable.members or variable.step > 1:
+    if variable.members or variable.names or variable.step > 1:
         return "discrete"
     if variable.integer:
         return "binary" if (variable.lower, variable.upper) == (0, 1) else "integer"
@@ -72,8 +72,8 @@ def _kind(variable: Variable) -> str:
 
 def _members(variable: Variable) -> Any:
     """None for evenly spaced values without end."""
-    if variable.members:
-        return variable.members
+    if variable.members or variable.names:
+        return variable.members or variable.names
     if np.isfinite([variable.lower, variable.upper]).all():
         return range(int(variable.lower), int(variable.upper) + 1, variable.step)
     return None

@@ -7,6 +7,7 @@ from typing import Any
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import ExternalFunctionExpression, SumExpression
 from pyomo.core.expr.numvalue import is_fixed
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from .containers import Container
 
@@ -20,6 +21,7 @@ class Operands:
 
     `total = total + term` in a loop makes sums that share one list of terms. Reading each whole
     takes quadratic time, so each becomes the sum of the blocks before it and a few more terms.
+    A look-up's operands are its indices, without the table.
     """
 
     def __init__(self) -> None:
@@ -34,6 +36,8 @@ class Operands:
                 return self._shortened(terms, node.nargs())
         elif isinstance(node, ExternalFunctionExpression):
             return [Container.around(argument) or argument for argument in node.args]
+        elif isinstance(node, GetItemExpression):
+            return node.args[1:]
         return node.args
 
     def _shortened(self, terms: list[Any], count: int) -> list[Any]:

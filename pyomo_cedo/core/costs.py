@@ -56,6 +56,14 @@ def generations(count: int, generation_cost: float) -> float:
     return _EVOLUTION_CALL + count * generation_cost
 
 
+_DECODING, _DECODED_GENE = 1e-4, 8e-8
+
+
+def decoding(genes: int) -> float:
+    """A return to Python, to set the unordered genes of a generation."""
+    return _DECODING + _DECODED_GENE * genes
+
+
 _MOVE, _TOUCHED = 8e-8, 6e-9
 
 

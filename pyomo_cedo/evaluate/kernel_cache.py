@@ -21,7 +21,7 @@ from numba.core.serialize import dumps
 
 _KERNEL_PACKAGES = ("algorithms", "evaluate", "local", "problem")
 # Options, constants and intrinsics
-_ALSO_COMPILED_IN = ("compilers", "native", "operators", "prefetch", "sections", "tape")
+_ALSO_COMPILED_IN = ("compilers", "native", "operators", "pieces", "prefetch", "sections", "tape")
 # Numba's settings that cannot change the code. Any other counts, also one that a release adds.
 _IDLE_SETTINGS = re.compile(r"^_|CUDA|CACHE|THREAD|COLOR|HIGHLIGHT|WARN|HELP|TRACEBACKS|GDB")
 

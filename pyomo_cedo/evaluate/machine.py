@@ -11,6 +11,7 @@ import numpy as np
 from ..problem.model import Floats
 from ..problem.operators import Op
 from .frames import call, set_argument
+from .interpolation import interpolate, look_up, nearest_option, set_coordinate
 from .native import helper, hot_helper, kernel
 from .tape import LANES, WHOLE_POWER, Program, Tape
 
@@ -33,6 +34,7 @@ LINEAR, LOOKUP, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQUAL, EQUAL, IF = (
 )
 ABS, CEIL, FLOOR, SQRT, EXP, LOG, LOG10, SIN, COS, TAN = range(Op.ABS, Op.TAN + 1)
 ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH = range(Op.ASIN, Op.ATANH + 1)
+SELECT, PIECEWISE, REPEATS = range(Op.SELECT, Op.REPEATS + 1)
 FUNCTION = int(Op.FUNCTION)
 
 
@@ -80,16 +82,27 @@ def scalar(op: int, a: float, b: float) -> float:
 
 
 @helper
-def look_up(numbers: Floats, first: int, last: int, position: float) -> float:
-    if math.isnan(position):
-        return position
-    if position <= 0:
-        return numbers[first]
-    if position >= last - first:
-        return numbers[last]
-    below = int(position)
-    value = numbers[first + below]
-    return value + (position - below) * (numbers[first + below + 1] - value)
+def _of_many(tape: Tape, step: int, i: int) -> float:
+    """The value of a SELECT, PIECEWISE or REPEATS instruction at one point."""
+    code, terms, numbers, _, r = tape
+    op, first, last = code[step, 0], np.int64(code[step, 2]), np.int64(code[step, 3])
+    if op == SELECT:
+        position = r[terms[first], i]
+        if math.isnan(position):
+            return position
+        return r[terms[first + 1 + nearest_option(position, last - first - 1)], i]
+    if op == PIECEWISE:
+        table = np.int64(code[step, 4])
+        for term in range(first, last):
+            set_coordinate(numbers, table, term - first, r[terms[term], i])
+        return interpolate(numbers, table)
+    pairs = 0.0
+    for term in range(first, last):
+        value = r[terms[term], i]
+        pairs += 0.0 * value
+        for other in range(first, term):
+            pairs += r[terms[other], i] == value
+    return pairs
 
 
 @hot_helper
@@ -144,6 +157,9 @@ def _interpret(tape: Tape, first: int, last: int, count: int, lanes: int) -> Non
         elif op == LOOKUP:
             for i in range(count):
                 r[out, i] = look_up(numbers, b, code[step, 4] - 1, r[a, i])
+        elif op <= REPEATS:
+            for i in range(count):
+                r[out, i] = _of_many(tape, np.int64(step), np.int64(i))
         elif op == FUNCTION:
             for i in range(count):
                 for term in range(a, b):

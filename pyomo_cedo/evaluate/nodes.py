@@ -16,8 +16,25 @@ from ..limits import check_deadline
 from ..problem.graph import Graph
 from ..problem.model import Floats
 from ..problem.operators import Op, Table
+from ..problem.pieces import Pieces
 from .frames import call, new_frame, set_argument
-from .machine import DIV, FUNCTION, IF, LINEAR, LOOKUP, MAX, MIN, MUL, POW, SQRT, look_up, scalar
+from .interpolation import interpolate, look_up, nearest_option, set_coordinate
+from .machine import (
+    DIV,
+    FUNCTION,
+    IF,
+    LINEAR,
+    LOOKUP,
+    MAX,
+    MIN,
+    MUL,
+    PIECEWISE,
+    POW,
+    REPEATS,
+    SELECT,
+    SQRT,
+    scalar,
+)
 from .native import helper, hot_helper, kernel
 from .tape import LARGEST_WHOLE_POWER, WHOLE_POWER
 
@@ -66,12 +83,17 @@ def nodes_of(graph: Graph, inputs: Sequence[int], outputs: Sequence[int]) -> Nod
     constants, given = data_of(CONSTANT)
     values[constants] = given
     tables: list[float] = []
-    starts: dict[Table, int] = {}
+    starts: dict[Table | Pieces, int] = {}
     for at, table in zip(*data_of(LOOKUP), strict=True):
         if table not in starts:
             starts[table] = len(tables)
             tables += [len(table), *table]
         numbers[at] = starts[table]
+    for at, pieces in zip(*data_of(PIECEWISE), strict=True):
+        if pieces not in starts:
+            starts[pieces] = len(tables)
+            tables += pieces.packed
+        numbers[at] = starts[pieces]
     for at, function in zip(*data_of(FUNCTION), strict=True):
         numbers[at] = len(tables)
         tables += new_frame(function, with_derivatives=True)
@@ -98,6 +120,36 @@ def call_function(nodes: Nodes, k: int, order: int) -> float:
     for edge in range(first, np.int64(nodes.start[k + 1])):
         set_argument(nodes.tables, frame, edge - first, nodes.values[nodes.args[edge]])
     return call(nodes.tables, frame, order)
+
+
+@helper
+def set_coordinates(nodes: Nodes, k: int) -> int:
+    """Writes a PIECEWISE node's arguments into its table, and gives where that starts."""
+    table, first = int(nodes.numbers[k]), np.int64(nodes.start[k])
+    for edge in range(first, np.int64(nodes.start[k + 1])):
+        set_coordinate(nodes.tables, table, edge - first, nodes.values[nodes.args[edge]])
+    return table
+
+
+@helper
+def selected(nodes: Nodes, k: int) -> int:
+    """The argument that a SELECT node takes; its position, if that is undefined."""
+    first, last = np.int64(nodes.start[k]), np.int64(nodes.start[k + 1])
+    position = nodes.values[nodes.args[first]]
+    if math.isnan(position):
+        return nodes.args[first]
+    return nodes.args[first + 1 + nearest_option(position, last - first - 1)]
+
+
+@helper
+def _repeats(nodes: Nodes, k: int) -> float:
+    pairs = 0.0
+    for edge in range(nodes.start[k], nodes.start[k + 1]):
+        value = nodes.values[nodes.args[edge]]
+        pairs += 0.0 * value
+        for other in range(nodes.start[k], edge):
+            pairs += nodes.values[nodes.args[other]] == value
+    return pairs
 
 
 @hot_helper
@@ -128,6 +180,12 @@ def value_of(nodes: Nodes, k: int) -> float:
     elif op == LOOKUP:
         table = int(numbers[k])
         v = look_up(tables, table + 1, table + int(tables[table]), a)
+    elif op == SELECT:
+        return values[selected(nodes, np.uint32(k))]
+    elif op == PIECEWISE:
+        v = interpolate(tables, set_coordinates(nodes, np.uint32(k)))
+    elif op == REPEATS:
+        v = _repeats(nodes, np.uint32(k))
     elif op == FUNCTION:
         v = call_function(nodes, np.uint32(k), np.int64(0))
     else:

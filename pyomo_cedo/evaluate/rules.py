@@ -6,6 +6,7 @@ import numpy as np
 
 from ..problem.model import Floats
 from .frames import ARGUMENTS
+from .interpolation import locate, slope_along
 from .machine import (
     ABS,
     ACOS,
@@ -27,7 +28,9 @@ from .machine import (
     MAX,
     MIN,
     MUL,
+    PIECEWISE,
     POW,
+    SELECT,
     SIN,
     SINH,
     SQRT,
@@ -35,7 +38,7 @@ from .machine import (
     TANH,
 )
 from .native import helper, hot_helper
-from .nodes import CONSTANT, Nodes, call_function, whole_power
+from .nodes import CONSTANT, Nodes, call_function, selected, set_coordinates, whole_power
 from .tape import WHOLE_POWER
 
 _PER_DECADE = 1 / math.log(10)
@@ -111,7 +114,16 @@ def pass_down(nodes: Nodes, k: int, adjoint: float, adjoints: Floats) -> None:
         table, tables = int(nodes.numbers[k]), nodes.tables
         if not math.isnan(a) and tables[table] > 1:
             below = table + 1 + int(min(max(a, 0.0), tables[table] - 2))
-            adjoints[left] += adjoint * (tables[below + 1] - tables[below])
+            rise = tables[below + 1] - tables[below]
+            adjoints[left] += 0.0 if math.isnan(rise) else adjoint * rise
+    elif op == SELECT:
+        adjoints[selected(nodes, np.uint32(k))] += adjoint
+    elif op == PIECEWISE:
+        table = set_coordinates(nodes, np.uint32(k))
+        record = locate(nodes.tables, table)
+        for axis in range(np.int64(last) - np.int64(first) if record >= 0 else 0):
+            rate = slope_along(nodes.tables, table, record, axis)
+            adjoints[args[np.int64(first) + axis]] += adjoint * rate
     elif op == FUNCTION:
         call_function(nodes, np.uint32(k), np.int64(1))
         gradient = int(nodes.numbers[k]) + ARGUMENTS + np.int64(last) - np.int64(first)

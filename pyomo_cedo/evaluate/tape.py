@@ -12,6 +12,7 @@ from ..limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import Op, Table
+from ..problem.pieces import Pieces
 from .frames import new_frame
 
 WHOLE_POWER = 0  # an instruction of the tape alone: a small whole power, done by products
@@ -28,6 +29,7 @@ class Tape(NamedTuple):
     LINEAR sums `terms[a:b]` weighted by `numbers[a:b]`, onto `numbers[b]`;
     LOOKUP reads register a in the table `numbers[b:c]`; WHOLE_POWER raises register a to b,
     or to -b if c is 1; FUNCTION passes the registers `terms[a:b]` to the frame at `numbers[a]`.
+    SELECT, REPEATS and PIECEWISE read `terms[a:b]` too, the last with its table at `numbers[c]`.
     """
 
     # Unsigned, which spares each index Numba's test for counting from the end
@@ -113,7 +115,7 @@ class Program:
         self.input_registers: dict[int, int] = {}
         self._terms: list[int] = []
         self._numbers: list[float] = []
-        self._tables: dict[Table, int] = {}
+        self._tables: dict[Table | Pieces, int] = {}
         read: dict[int, int] = {}
         code = []
         for section in sections:
@@ -158,11 +160,13 @@ class Program:
             self._numbers += [*data[1], data[0]]
             return op, first, first + len(args)
         if op is Op.LOOKUP:
-            if data not in self._tables:
-                self._tables[data] = first
-                self._terms += [0] * len(data)
-                self._numbers += data
-            return op, args[0], self._tables[data], self._tables[data] + len(data)
+            table = self._stored(data, data)
+            return op, args[0], table, table + len(data)
+        if op in (Op.SELECT, Op.PIECEWISE, Op.REPEATS):
+            self._terms += args
+            self._numbers += [0.0] * len(args)
+            table = self._stored(data, data.packed) if op is Op.PIECEWISE else 0
+            return op, first, first + len(args), table
         if op is Op.FUNCTION:
             frame = new_frame(data, with_derivatives=False)
             self._terms += args + [0] * (len(frame) - len(args))
@@ -173,6 +177,14 @@ class Program:
             if exponent % 1 == 0 and 1 <= abs(exponent) <= LARGEST_WHOLE_POWER:
                 return WHOLE_POWER, args[0], int(abs(exponent)), int(exponent < 0)
         return op, *args
+
+    def _stored(self, table: Table | Pieces, numbers: Sequence[float]) -> int:
+        """Where the one copy of its numbers starts."""
+        if table not in self._tables:
+            self._tables[table] = len(self._numbers)
+            self._terms += [0] * len(numbers)
+            self._numbers += numbers
+        return self._tables[table]
 
 
 def blank_tape(inputs: int, outputs: int, width: int) -> Tape:

@@ -33,6 +33,9 @@ class AnnealingParameters:
     # The penalty for violations can change by e to this power in a call, and this share in a move.
     penalty_range: float = 60
     fastest_drift: float = 0.1
+    # Each kind of reordering keeps this share of the best one's chance. A slice's record fades so.
+    least_reordering_share: float = 0.02
+    memory: float = 0.5
 
 
 def anneal(call: Call) -> None:
@@ -45,6 +48,8 @@ def anneal(call: Call) -> None:
     walk.numbers[:] = 0.0
     walk.numbers[[kernel.BEST, kernel.BEST_VIOLATION]] = math.inf
     walk.numbers[kernel.PENALTY] = 1.0
+    walk.spent[:] = walk.changed[:] = 0.0
+    _share_reorderings(walk, parameters)
     move_cost = costs.annealing(1, len(walk.cones.members) / size)
     work = max(call.request.work, parameters.fewest_moves * size * move_cost)
     work = min(work, parameters.most_moves * size * move_cost)
@@ -62,9 +67,22 @@ def anneal(call: Call) -> None:
         kernel.anneal(walk, stream, moves, *temperatures[step : step + 2], drift)
         move_cost = costs.annealing(1, walk.numbers[kernel.TOUCHED] / moves)
         budget.charge(moves * move_cost)
+        _share_reorderings(walk, parameters)
         if walk.numbers[kernel.BEST] < before:
             call.local.assess(walk.best)
     call.result.samples.append(call.add_optimum(call.local.assess(walk.best)))
+
+
+def _share_reorderings(walk: kernel.Walk, parameters: AnnealingParameters) -> None:
+    """Favours the kinds of move that have lately changed the most for their work."""
+    kinds = len(walk.chances)
+    rates = np.nan_to_num(walk.changed[:kinds] / (1 + walk.spent[:kinds]), posinf=0.0)
+    shares = np.ones(kinds)
+    if rates.any():
+        shares = (rates / rates.max()) ** 2 + parameters.least_reordering_share
+    walk.chances[:] = np.cumsum(shares) / shares.sum()
+    walk.spent[:] *= parameters.memory
+    walk.changed[:] *= parameters.memory
 
 
 def _start(call: Call) -> tuple[Floats, float]:

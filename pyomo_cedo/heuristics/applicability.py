@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..linear.tables import table_sizes
 from ..problem.operators import Op
 from .context import SearchContext
 
@@ -12,6 +13,9 @@ class ApplicabilityParameters:
     # and so many more for each variable.
     most_terms: int = 100
     terms_for_a_variable: int = 3
+    # Columns for tables: in all, and for those with several choices as indices, which are weak
+    most_table_columns: int = 150_000
+    most_joint_columns: int = 2000
     # Variables: up to which sampling is as good as a relaxation, and up to which dives are quick
     tiny: int = 12
     quick_dives: int = 60
@@ -24,13 +28,24 @@ class ApplicabilityParameters:
     if_highly_nonconvex: float = 2.5
     if_nonconvex: float = 0.7
     if_convex: float = 0.15
+    if_ordering: float = 0.1
+
+
+def has_small_tables(context: SearchContext) -> bool:
+    parameters = context.evaluator.parameters(ApplicabilityParameters)
+    columns, joint = table_sizes(context.problem)
+    return columns <= parameters.most_table_columns and joint <= parameters.most_joint_columns
 
 
 def suits_milp(context: SearchContext) -> bool:
     """Whether there are integers, and a relaxation that is worth solving for them."""
     problem, parameters = context.problem, context.evaluator.parameters(ApplicabilityParameters)
+    if not has_small_tables(context):
+        return False
     if not problem.integer.all():
-        return bool(problem.integer.any())
+        return bool(problem.integer.any()) or Op.PIECEWISE in problem.operators
+    if problem.orderings:
+        return all(term.is_tabular for term in context.terms.listed)
     terms = sum(problem.graph.ops[node] >= Op.MUL for node in problem.nodes)
     return terms < parameters.most_terms + parameters.terms_for_a_variable * len(problem.variables)
 
@@ -39,6 +54,8 @@ def weight_without_milp(context: SearchContext) -> float:
     """The weight of heuristics that use no relaxation: the tighter that is, the less."""
     parameters = context.evaluator.parameters(ApplicabilityParameters)
     size = len(context.problem.variables)
+    if context.problem.in_ordering.all():
+        return parameters.if_ordering
     if not suits_milp(context) or size <= parameters.tiny:
         return 1.0
     nonconvex = len(context.terms.covers)

@@ -25,6 +25,8 @@ from ..settings import Settings
 
 # Stands for no limit on evaluations, in arithmetic on whole numbers
 _UNLIMITED = 1e18
+# Keeps half a step from being rounded to the next value
+_INSIDE_A_STEP = 0.999
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class RunParameters:
     repaired_one_in: int = 5
     repair_work: float = 2e-4
     repair_steps: int = 8
+    # With the same period, this share of the trial points gets one choice drawn anew.
+    redrawn_share: float = 0.3
 
     # Rows are weighted by their range between these two ranks of so many random points, if that
     # is above this, and so many evaluations are left.
@@ -135,6 +139,7 @@ class EvolutionRun:
         self.stretch = math.ceil(self.parameters.full_generation / offspring)
         self._repairs = not (plan.paper or problem.integer.all())
         self._repairs &= self.can_repair and bool(problem.equality.any())
+        self._redrawn = problem.unordered & ~problem.in_ordering & (not plan.paper)
 
     @property
     def generation(self) -> int:
@@ -160,6 +165,13 @@ class EvolutionRun:
                 if self.generation % period == 0:
                     self._repair()
                 count = min(count, period - self.generation % period)
+            if self._redrawn.any():
+                if self.generation % period == 1:
+                    self._redraw_choices()
+                count = min(count, period - (self.generation - 1) % period)
+            if self.evaluator.problem.orderings:
+                self._decode_orderings()
+                count = 1
             self._slice(count)
 
     def _slice(self, generations: int) -> None:
@@ -221,6 +233,28 @@ class EvolutionRun:
         scale = np.where(problem.integer, 0.0, batch.high - batch.low)
         self.local.repair(points, batch.low, batch.high, scale, self.parameters.repair_steps)
         batch.trials.genes[picked] = points
+
+    def _redraw_choices(self) -> None:
+        """Gives some trial points any name or row, since a difference of two means nothing."""
+        batch = self.batch
+        count = int(batch.counters[COUNT])
+        rows = np.flatnonzero(self.random.random(count) < self.parameters.redrawn_share)
+        columns = self.random.choice(np.flatnonzero(self._redrawn), len(rows))
+        batch.trials.genes[rows, columns] = self.random.uniform(
+            batch.low[columns], batch.high[columns]
+        )
+        self.evaluator.budget.charge(costs.decoding(0))
+
+    def _decode_orderings(self) -> None:
+        """Makes the genes, taken as random keys, round to values that all differ."""
+        problem, genes = (
+            self.evaluator.problem,
+            self.batch.trials.genes[: self.batch.counters[COUNT]],
+        )
+        keys = genes[:, problem.in_ordering]
+        fractions = _INSIDE_A_STEP * (keys - np.rint(keys))
+        genes[:, problem.in_ordering] = problem.snap(genes)[:, problem.in_ordering] + fractions
+        self.evaluator.budget.charge(costs.decoding(keys.size))
 
     def _first_batch(self) -> Batch:
         box, settings, problem = self.plan.box, self.plan.settings, self.evaluator.problem

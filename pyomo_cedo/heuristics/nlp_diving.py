@@ -39,7 +39,10 @@ def dive(call: Call, point: Floats, held: Flags | None = None) -> Candidate:
     if not call.problem.integer.any():
         return call.add_optimum(call.local.improve(point))
     parameters, before = call.parameters(NlpDivingParameters), call.budget.work
-    node = _Node(call, point, np.zeros(len(point), dtype=bool) if held is None else held)
+    # A value between two rows of a table says nothing of either.
+    unordered = call.problem.unordered
+    point = np.where(unordered, call.problem.snap(point), point)
+    node = _Node(call, point, unordered if held is None else held | unordered)
     node.descend()
     found = call.local.improve(np.clip(node.point, node.lower, node.upper))
     if found.feasible or not call.has_feasible:

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..limits import paced
 from ..problem.model import Flags, Floats, Problem
+from .forms import LARGEST_COEFFICIENT
 from .terms import NonlinearTerms, Term
 
-# A row with larger numbers would swamp HiGHS's tolerances, and is left out.
-LARGEST_COEFFICIENT = 1e7
 _LARGEST_INTERCEPT = 1e9
 
 

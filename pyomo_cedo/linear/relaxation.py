@@ -2,12 +2,13 @@
 
 Each nonlinear term is a column, held by tangents where it is convex, by McCormick's inequalities
 where it is a product, by a secant where it is concave in one number, and otherwise by an elastic
-tangent at a reference point. The smaller the box, the tighter the relaxation.
+tangent at a reference point. Tables are exact. The smaller the box, the tighter the relaxation.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
@@ -18,9 +19,11 @@ from ..presolve.tighten import enclose, narrow_from_rows
 from ..problem.model import Flags, Floats
 from ..problem.operators import compute
 from .big_m import big_m_rows
-from .cuts import LARGEST_COEFFICIENT, Cut, tangent
+from .cuts import Cut, tangent
+from .forms import LARGEST_COEFFICIENT, Form
 from .program import LinearProgram
-from .terms import Form, NonlinearTerms, Rows, Term
+from .tables import TableRows
+from .terms import NonlinearTerms, Rows, Term
 
 _NO_BOUND = 1e19
 # A range this narrow, as a share of its size, is one value.
@@ -168,18 +171,28 @@ class Relaxation:
         enclose(problem.graph, problem.graph.reachable(moving), known)
         return known
 
-    def _column(self, bounds: Interval, integer: bool = False) -> int:
+    def add_column(self, bounds: Interval, integer: bool = False) -> int:
         self._bounds.append(bounds)
         self._integer.append(integer)
         return len(self._bounds) - 1
 
+    def form_of(self, node: int) -> Form:
+        return self._terms.form_of(node)
+
+    def range_of(self, node: int) -> Interval:
+        return self._known[node]
+
+    @cached_property
+    def _tables(self) -> TableRows:
+        return TableRows(self._terms.problem, self, self._terms.needed_under)
+
     def _add_elastic(self, cut: Cut, price: float) -> None:
         """Adds a cut that may be broken, at this price for each unit."""
-        slack = self._column((0.0, math.inf))
+        slack = self.add_column((0.0, math.inf))
         self._cost[slack] = price
         self.add([Cut([*cut.columns, slack], [*cut.weights, 1.0], cut.limit)])
 
-    def _row(self, summands: list[tuple[float, Form]], lower: float, upper: float) -> None:
+    def add_row(self, summands: list[tuple[float, Form]], lower: float, upper: float) -> None:
         """Adds `lower <= sum(factor * form) <= upper`."""
         weights: dict[int, float] = {}
         offset = 0.0
@@ -194,6 +207,11 @@ class Relaxation:
 
     def _add_envelope(self, term: Term) -> set[int]:
         """Adds the term's envelope, and gives the sides that are left without one."""
+        if term.is_tabular and term.product is None:
+            self._tables.add(term.node)  # else its interval is all that holds it
+            return set()
+        if term.is_tabular and term.product is not None and self._tables.add_product(*term.product):
+            return set()
         sides = term.sides - {term.curvature}
         low, high = self._known[term.node]
         if not sides or high - low <= _FIXED * (1 + abs(low)) < math.inf:
@@ -226,7 +244,7 @@ class Relaxation:
                 side = 1 if i == k else -1
                 if side in sides and max(abs(a_end), abs(b_end)) < LARGEST_COEFFICIENT:
                     summands = [(side, product), (-side * a_end, b), (-side * b_end, a)]
-                    self._row(summands, -side * a_end * b_end, math.inf)
+                    self.add_row(summands, -side * a_end * b_end, math.inf)
                     held.add(side)
         return held
 
@@ -234,7 +252,7 @@ class Relaxation:
         """States a product exactly, if one factor is fixed or is a sum of a few binary digits."""
         for (_, (least, most)), (other, _) in (factors, factors[::-1]):
             if most - least <= _FIXED * (1 + abs(least)) < math.inf:
-                self._row([(1.0, product), (-(least + most) / 2, other)], 0.0, 0.0)
+                self.add_row([(1.0, product), (-(least + most) / 2, other)], 0.0, 0.0)
                 return True
         (a, _), (b, ends) = sorted(factors, key=lambda factor: self._digits(factor[0]))
         # For a single binary, McCormick's inequalities are exact already.
@@ -247,10 +265,10 @@ class Relaxation:
         for column, weight in a.weights.items():
             summands.append((weight * self._bounds[column][0], b))
             for k, bit in enumerate(self._bits_of(column)):
-                share = Form({self._column((min(ends[0], 0), max(ends[1], 0))): 1.0}, 0.0)
+                share = Form({self.add_column((min(ends[0], 0), max(ends[1], 0))): 1.0}, 0.0)
                 self._add_mccormick([(bit, (0, 1)), (b, ends)], share, {1, -1})
                 summands.append((weight * 2**k, share))
-        self._row(summands, 0.0, 0.0)
+        self.add_row(summands, 0.0, 0.0)
         return True
 
     def _digits(self, form: Form) -> float:
@@ -267,8 +285,10 @@ class Relaxation:
             rise, count = Form({column: 1.0}, -low), int(high - low).bit_length()
             bits = [rise] * count
             if count > 1:
-                bits = [Form({self._column((0, 1), True): 1.0}, 0.0) for _ in range(count)]
-                self._row([(-1.0, rise), *((2.0**k, bit) for k, bit in enumerate(bits))], 0.0, 0.0)
+                bits = [Form({self.add_column((0, 1), True): 1.0}, 0.0) for _ in range(count)]
+                self.add_row(
+                    [(-1.0, rise), *((2.0**k, bit) for k, bit in enumerate(bits))], 0.0, 0.0
+                )
             self._bits[column] = bits
         return self._bits[column]
 
@@ -282,5 +302,5 @@ class Relaxation:
             return False
         side, own = -term.curvature, Form({term.column: 1.0}, 0.0)
         summands = [(side, own), (-side * slope, self._terms.inner[argument])]
-        self._row(summands, side * (first - slope * ends[0]), math.inf)
+        self.add_row(summands, side * (first - slope * ends[0]), math.inf)
         return True

@@ -22,16 +22,11 @@ from ..presolve.tighten import box_of, enclose, narrow_from_rows
 from ..problem.model import Flags, Floats, Indices
 from ..problem.operators import Op
 from .curvature import ABOVE, BELOW, as_squares, clusters, curvatures
+from .forms import Form
+from .tables import chooser_of, is_tabular
 
 # Curvature is judged on so many random points of each of the first two search boxes.
 _CURVATURE_SAMPLES = 100
-
-
-class Form(NamedTuple):
-    """A linear form. Its weights are by column: first the variables, then the terms."""
-
-    weights: dict[int, float]
-    offset: float
 
 
 class Rows(NamedTuple):
@@ -64,6 +59,8 @@ class Term:
     # The linear argument of a convex or concave function of one number
     argument: int | None = None
     indicator: Indicator | None = None
+    # Whether it is a table, or a product with a table's entry, which binaries state exactly
+    is_tabular: bool = False
 
 
 class NonlinearTerms:
@@ -159,13 +156,25 @@ class NonlinearTerms:
     def is_proven_convex(self) -> bool:
         """Whether every term is proven to need only tangents, so that no point is cut off."""
         problem, prover = self.problem, Prover(self.problem)
-        if any(term.sides != {term.curvature} for term in self.listed):
+        curved = [term for term in self.listed if not term.is_tabular]
+        if any(term.sides != {term.curvature} for term in curved):
             return False
-        if self.listed and len(self.conditional.lower):
+        if curved and len(self.conditional.lower):
             partial = possibly_undefined(problem, self.ranges)
             if any(r.condition is not None and r.body in partial for r in problem.constraints):
                 return False
-        return all(prover.proves(term.node, term.curvature) for term in paced(self.listed))
+        return all(prover.proves(term.node, term.curvature) for term in paced(curved))
+
+    @cached_property
+    def needed_under(self) -> dict[int, set[int | None]]:
+        return self.problem.needed_under(term.node for term in self.listed if term.is_tabular)
+
+    def form_of(self, node: int) -> Form:
+        """For a node whose nonlinear parts are all terms."""
+        if node not in self.inner:
+            weights, offset = self.problem.graph.linear_form(node)
+            self.inner[node] = Form({self._columns[n]: w for n, w in weights.items() if w}, offset)
+        return self.inner[node]
 
     @cached_property
     def covers(self) -> list[list[list[int]]]:
@@ -175,7 +184,7 @@ class NonlinearTerms:
         """
         graph, binary, covers = self.problem.graph, self.problem.binary, []
         for term in paced(self.listed):
-            if term.sides - {term.curvature}:
+            if term.sides - {term.curvature} and not term.is_tabular:
                 is_product = graph.ops[term.node] is Op.MUL
                 factors = graph.args[term.node] if is_product else [term.node]
                 options = [[self._columns[v] for v in graph.variables_of([f])] for f in factors]
@@ -188,7 +197,8 @@ class NonlinearTerms:
         problem, evaluator, graph = self.problem, self._evaluator, self.problem.graph
         binary = {problem.inputs[at] for at in np.flatnonzero(problem.binary)}
         sums = [graph.linear_form(root) for root, _, _ in paced(roots)]
-        groups = [clusters(problem, weights, binary) for weights, _ in paced(sums)]
+        curved = ({n: w for n, w in own.items() if not self._is_tabular(n)} for own, _ in sums)
+        groups = [clusters(problem, weights, binary) for weights in paced(curved)]
         nodes = graph.reachable(node for weights, _ in sums for node in weights)
         nodes = [node for node in nodes if graph.args[node] and graph.ops[node] is not Op.LINEAR]
         self._curvature = {}
@@ -229,7 +239,7 @@ class NonlinearTerms:
                 continue
             if node not in self._columns:
                 self._columns[node] = len(self._columns)
-                self.by_node[node] = Term(node, self._columns[node], self._curvature.get(node, 0))
+                self.by_node[node] = self._new_term(node)
             columns[self._columns[node]] = weight
             for side in sides if node in self.by_node else ():
                 term, needed = self.by_node[node], side if weight > 0 else -side
@@ -237,6 +247,21 @@ class NonlinearTerms:
                     term.sides.add(needed)
                     self._pending.append((term, needed))
         return Form(columns, offset)
+
+    def _new_term(self, node: int) -> Term:
+        if not self._is_tabular(node):
+            return Term(node, self._columns[node], self._curvature.get(node, 0))
+        term = Term(node, self._columns[node], 0, {BELOW, ABOVE}, is_tabular=True)
+        self._pending.append((term, BELOW))
+        return term
+
+    def _is_tabular(self, node: int) -> bool:
+        graph = self.problem.graph
+        if graph.ops[node] not in (Op.MUL, Op.DIV):
+            return is_tabular(graph, node)
+        factors = graph.args[node][graph.ops[node] is Op.DIV :]
+        has_tables = Op.LOOKUP in self.problem.operators
+        return has_tables and any(chooser_of(graph, factor) is not None for factor in factors)
 
     def _decompose(self, term: Term, side: int) -> None:
         """Finds what can bound a term on the side where its tangents do not."""
@@ -253,6 +278,9 @@ class NonlinearTerms:
                     self.inner[node] = self._form(
                         weights, offset, [] if node == term.node else [BELOW, ABOVE]
                     )
+        elif term.is_tabular:
+            for node in args:
+                self.inner[node] = self._form(*graph.linear_form(node), [BELOW, ABOVE])
         elif term.curvature and len(varying) == 1 and op is not Op.LINEAR:
             weights, offset = graph.linear_form(varying[0])
             if not any(graph.args[node] for node in weights):

@@ -1,7 +1,8 @@
 """The kernel of simulated annealing on integers, with incremental evaluation.
 
 A move costs only the nodes that it reaches. It steps one variable, and then others that mend the
-linear constraints which it has broken, as an ejection chain does.
+linear constraints which it has broken, as an ejection chain does. A name or a row steps to any
+other, and an ordering moves as a whole.
 """
 
 import math
@@ -12,12 +13,14 @@ from scipy.sparse import csr_array
 
 from ..algorithms.random import Stream, below, uniform
 from ..core.evaluator import Evaluator
+from ..core.moves import Move
 from ..evaluate.derivatives import sweeps_from
 from ..evaluate.machine import LINEAR
 from ..evaluate.native import helper, hot_helper, kernel
-from ..evaluate.nodes import Nodes, Places, value_of
+from ..evaluate.nodes import Nodes, Places, nodes_of, value_of
 from ..problem.model import Floats, Indices
 from ..problem.tolerance import TINY
+from .reordering import Orderings, flattened, plan_reordering
 
 # These tuned numbers are constants, since they are compiled into the kernel.
 # Steps in one move, and variables that are looked at to mend one row
@@ -31,13 +34,16 @@ _UNDEFINED_EXCESS = 1e9
 _HARM_NOISE = 0.3
 # The chance that a move takes a second random step, and then each further one
 _SECOND_STEP, _FURTHER_STEP = 0.1, 0.3
+# The chance that a row of a table steps to any other, and not to the next
+_ANY_ROW = 0.6
+_REORDERINGS = int(Move.OTHER_VALUE)
 # The objective's usual change is the mean of its first so many.
 _SAMPLED_CHANGES = 500
 _LEAST_PENALTY, _LARGEST_PENALTY = 0.1, 1e9
 # Places in `Walk.numbers`, and in `Walk.counts`
-_NUMBERS, _COUNTS = 8, 3
+_NUMBERS, _COUNTS = 8, 4
 VIOLATION, BROKEN, BEST, BEST_VIOLATION, PENALTY, CHANGE, CHANGES, TOUCHED = range(_NUMBERS)
-_LOGGED, _STACKED, _MOVE = range(_COUNTS)
+_LOGGED, _STACKED, _MOVE, _KIND = range(_COUNTS)
 
 
 class Links(NamedTuple):
@@ -64,6 +70,13 @@ class Walk(NamedTuple):
     row_upper: Floats
     lower: Floats
     upper: Floats
+    # By variable: the chance that it steps to any other value
+    leaps: Floats
+    orderings: Orderings
+    # For each kind of reordering: its cumulative chance, and its work and accepted changes so far
+    chances: Floats
+    spent: Floats
+    changed: Floats
     # A node's change since it was last computed, and whether there is any
     pending: Floats
     stale: Places
@@ -80,6 +93,9 @@ class Walk(NamedTuple):
 def walk_of(evaluator: Evaluator) -> Walk | None:
     """Sets up a walk; None where so much depends on each variable that memory would run out."""
     problem, linear, nodes = evaluator.problem, evaluator.linear, evaluator.nodes
+    if kept := {ordering.node for ordering in problem.orderings}:  # no move breaks those
+        outputs = [problem.graph.constant(0) if node in kept else node for node in problem.outputs]
+        nodes = nodes_of(problem.graph, problem.inputs, outputs)
     n, count, rows = len(problem.inputs), len(nodes.ops), len(problem.constraints)
     owners = np.repeat(np.arange(count), np.diff(nodes.start).astype(np.int64))
     users = _links(nodes.args, owners, nodes.weights, count)
@@ -92,7 +108,8 @@ def walk_of(evaluator: Evaluator) -> Walk | None:
     sizes = csr_array((np.abs(linear.weights), (row_of, linear.columns)), (rows, n))
     totals, lengths = sizes.sum(axis=1), np.diff(sizes.indptr)
     weights = np.where(totals > 0, lengths / np.maximum(totals, TINY), 1.0)
-    room = _LONGEST_MOVE * (int(np.diff(cones.step_start).max()) + 1)
+    longest = max((len(ordering.columns) for ordering in problem.orderings), default=1)
+    room = (_LONGEST_MOVE + longest) * (int(np.diff(cones.step_start).max()) + 1)
     return Walk(
         nodes._replace(values=nodes.values.copy()),
         users,
@@ -105,6 +122,11 @@ def walk_of(evaluator: Evaluator) -> Walk | None:
         problem.row_upper + evaluator.allowance / _STRICTNESS,
         evaluator.lower,
         evaluator.upper,
+        np.where(problem.named, 1.0, _ANY_ROW * problem.unordered),
+        flattened(problem),
+        np.arange(1, _REORDERINGS + 1) / _REORDERINGS,
+        np.zeros(_REORDERINGS + 1),
+        np.zeros(_REORDERINGS + 1),
         np.zeros(count),
         np.zeros(count, dtype=np.uint32),
         np.zeros(room, dtype=np.uint32),
@@ -185,6 +207,7 @@ def _mending_step(w: Walk, stream: Stream, row: int) -> tuple[int, float]:
         direction = 1.0 if (w.variables_of.weights[link] > 0) == rises else -1.0
         if (
             w.moved_in[j] == w.counts[_MOVE]
+            or w.orderings.owner[j] >= 0
             or not w.lower[j] <= values[j] + direction <= w.upper[j]
         ):
             continue
@@ -204,16 +227,46 @@ def _mending_step(w: Walk, stream: Stream, row: int) -> tuple[int, float]:
 
 
 @helper
+def _random_step(w: Walk, stream: Stream) -> tuple[int, float]:
+    j, direction = below(stream, len(w.best)), 1.0 if uniform(stream) < 0.5 else -1.0
+    if w.leaps[j] > 0 and uniform(stream) < w.leaps[j]:
+        value = w.nodes.values[j]
+        other = w.lower[j] + math.floor(uniform(stream) * (w.upper[j] - w.lower[j]))
+        direction = other + (other >= value) - value
+    return j, direction
+
+
+@helper
+def _reorder(w: Walk, stream: Stream, j: int) -> None:
+    o, values, drawn = w.orderings, w.nodes.values, uniform(stream)
+    kind = np.int64(0)
+    while kind < _REORDERINGS - 1 and w.chances[kind] < drawn:
+        kind += 1
+    w.counts[_KIND] = kind
+    first, last = o.start[o.owner[j]], o.start[o.owner[j] + 1]
+    w.numbers[TOUCHED] += last - first
+    if plan_reordering(o, values, j, kind, stream):
+        for at in range(first, last):
+            member = o.members[at]
+            if o.planned[member] != values[member]:
+                _step(w, member, o.planned[member] - values[member])
+
+
+@helper
 def _move(w: Walk, stream: Stream) -> None:
     """A random step, and then steps that mend the rows which are broken."""
     values = w.nodes.values
     w.counts[_LOGGED] = w.counts[_STACKED] = 0
     w.counts[_MOVE] += 1
-    j, direction = below(stream, len(w.best)), 1.0 if uniform(stream) < 0.5 else -1.0
+    j, direction = _random_step(w, stream)
     direction = direction if w.lower[j] <= values[j] + direction <= w.upper[j] else -direction
     steps, pairs = 0, uniform(stream) < _SECOND_STEP
+    w.counts[_KIND] = _REORDERINGS
     while j >= 0 and w.lower[j] <= values[j] + direction <= w.upper[j]:
-        _step(w, j, direction)
+        if w.orderings.owner[j] < 0:
+            _step(w, j, direction)
+        elif w.counts[_KIND] == _REORDERINGS:
+            _reorder(w, stream, j)
         steps, j = steps + 1, -1
         if steps == _LONGEST_MOVE or w.counts[_STACKED] > _LONGEST_MOVE - steps:
             return
@@ -223,7 +276,7 @@ def _move(w: Walk, stream: Stream) -> None:
                 j, direction = _mending_step(w, stream, row)
             w.counts[_STACKED] -= j < 0
         if j < 0 and pairs:  # for constraints that are not linear, and ridges
-            j, direction = below(stream, len(w.best)), 1.0 if uniform(stream) < 0.5 else -1.0
+            j, direction = _random_step(w, stream)
             pairs = uniform(stream) < _FURTHER_STEP
 
 
@@ -248,7 +301,9 @@ def anneal(w: Walk, stream: Stream, moves: int, hot: float, cold: float, drift: 
             for j in range(n):
                 w.best[j] = values[j]
         numbers[VIOLATION] = violation
+        touched = numbers[TOUCHED]
         _move(w, stream)
+        w.spent[w.counts[_KIND]] += numbers[TOUCHED] - touched
         change = values[nodes.outputs[0]] - objective if objective == objective else 0.0
         if numbers[CHANGES] < _SAMPLED_CHANGES and 0 < abs(change) < math.inf:
             numbers[CHANGE] += abs(change)
@@ -259,6 +314,8 @@ def anneal(w: Walk, stream: Stream, moves: int, hot: float, cold: float, drift: 
             for entry in range(w.counts[_LOGGED] - 1, -1, -1):
                 values[w.logged[entry]] = w.earlier[entry]
             numbers[VIOLATION], numbers[BROKEN] = violation, broken
+        else:
+            w.changed[w.counts[_KIND]] += abs(rise)
         # The penalty settles where the walk is feasible about half of the time.
         penalty = numbers[PENALTY] * drift if numbers[BROKEN] else numbers[PENALTY] / drift
         numbers[PENALTY] = min(max(penalty, _LEAST_PENALTY), _LARGEST_PENALTY)

@@ -1,4 +1,7 @@
-"""1-opt and 2-opt local search over the integers, with the continuous part solved again."""
+"""1-opt and 2-opt local search over the integers, with the continuous part solved again.
+
+A name or a row moves to any other, and an ordering by swaps, insertions and reversals.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +10,8 @@ import numpy as np
 
 from ..core import costs
 from ..core.candidate import Candidate
-from ..problem.model import Floats
+from ..core.moves import Move, neighbours, single_changes, usual_chances
+from ..problem.model import Floats, Problem
 from .solver import LocalSolver
 
 
@@ -49,11 +53,14 @@ def _neighbours(local: LocalSolver, point: Floats, random: np.random.Generator) 
     """First the points one step away, and then those that take two steps at once."""
     problem = local.evaluator.problem
     parameters = local.evaluator.parameters(IntegerMoveParameters)
-    up = np.flatnonzero(problem.integer & (point < problem.upper))
-    down = np.flatnonzero(problem.integer & (point > problem.lower))
+    most = min(parameters.most_neighbours, parameters.most_numbers // len(point))
+    if problem.unordered.any():
+        yield from _other_choices(problem, point, most, random)
+    stepped = problem.integer & ~problem.named & ~problem.in_ordering
+    up = np.flatnonzero(stepped & (point < problem.upper))
+    down = np.flatnonzero(stepped & (point > problem.lower))
     columns, signs = np.r_[up, down], np.r_[np.ones(len(up)), -np.ones(len(down))]
     steps = len(columns)
-    most = min(parameters.most_neighbours, parameters.most_numbers // len(point))
     if steps * (steps - 1) <= 2 * most:
         first, second = np.triu_indices(steps, 1)
     else:
@@ -65,6 +72,22 @@ def _neighbours(local: LocalSolver, point: Floats, random: np.random.Generator) 
             points[np.arange(len(points)), columns[move]] += signs[move]
         if len(points):
             yield points
+
+
+def _other_choices(
+    problem: Problem, point: Floats, most: int, random: np.random.Generator
+) -> Iterator[Floats]:
+    """All other values of each choice, if those are few; and a sample of all kinds of move."""
+    columns = np.flatnonzero(problem.unordered & ~problem.in_ordering)
+    changes = (problem.upper - problem.lower)[columns].sum()
+    if 0 < changes <= most:
+        yield random.permutation(single_changes(problem, point, columns.tolist()))
+    if problem.orderings or changes > most:
+        reorderings = sum(len(Move) * len(own.columns) * own.slots for own in problem.orderings)
+        count = int(min(changes + reorderings, most))
+        yield neighbours(
+            problem, point, random.choice(len(Move), count, p=usual_chances(problem)), random
+        )
 
 
 def _better_neighbour(

@@ -23,7 +23,7 @@ from ..simulation.first_point import first_tries
 from ..simulation.local import SimulatedLocalSolver
 from ..simulation.run import SimulatedRun, as_genes, box_of_genes
 from ..surrogate.archive import Archive
-from ..surrogate.descent import Descent
+from ..surrogate.choices import descent_from
 from ..surrogate.noise import NoisySearch
 from ..surrogate.search import SurrogateSearch
 
@@ -100,11 +100,14 @@ def _search(search: Search, context: SearchContext, archive: Archive) -> None:
 def _is_dear(archive: Archive) -> bool:
     """Whether calls are worth planning. A function that takes whole populations is cheap."""
     problem, parameters = archive.problem, archive.parameters(SimulationParameters)
+    if problem.in_ordering.all():  # its search fits no surrogate, and evolution is poor there
+        return True
     if all(box.vectorized for box in problem.boxes.values()):
         return False
     choices = np.where(problem.integer, problem.upper - problem.lower + 1, np.inf)
     has_many_choices = choices[archive.algebra.read].prod() > parameters.few_choices
-    return archive.size <= parameters.most_modelled and has_many_choices
+    modelled = archive.stepped | ~problem.integer
+    return modelled.sum() <= parameters.most_modelled and has_many_choices
 
 
 def _first_point(archive: Archive, seed: int) -> int | None:
@@ -157,6 +160,6 @@ class _SurrogateLocalSolver(SimulatedLocalSolver):
             return self.assess(point)
         (at,) = archive.add(point[None])
         if archive.worked[at] and at not in self._reached:
-            at = Descent(archive, at, archive.parameters(SimulationParameters).radius).finish()
+            at = descent_from(archive, at, archive.parameters(SimulationParameters).radius).finish()
             self._reached.add(at)
         return self.pool.offer(archive.candidates[at])

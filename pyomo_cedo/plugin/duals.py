@@ -11,7 +11,7 @@ from ..core.budget import Budget
 from ..core.evaluator import Evaluator
 from ..limits import Reason, Stopped, deadline
 from ..local.multipliers import multipliers
-from ..presolve.pipeline import encode
+from ..presolve.pipeline import Presolved
 from ..problem.model import Floats
 from ..problem.operators import Table
 from ..search.numerics import quiet_numerics
@@ -30,6 +30,8 @@ class Rates(NamedTuple):
 class Duals:
     def __init__(self, translation: Translation, point: Floats, feasible: bool, ended: Search):
         self._point, self._guess = point, ended.multipliers
+        if self._guess is not None:  # the search may have added rows of its own
+            self._guess = self._guess[: len(translation.rows)]
         self._settled = ended.reason in (Reason.CONVERGED, Reason.CONVEX, Reason.PROVEN)
         self._sources = [row.source for row in translation.rows]
         self._variables = translation.variables
@@ -56,7 +58,7 @@ class Duals:
         )
         try:
             with deadline(seconds), quiet_numerics(single_thread=True):
-                plain = encode(replace(self._problem, variables=held))
+                plain = Presolved.unchanged(replace(self._problem, variables=held))
                 budget = Budget(max(seconds, 0.0), None)
                 found = multipliers(
                     Evaluator(plain, 0.0, budget), self._point, self._guess, self._settled

@@ -10,7 +10,7 @@ from dataclasses import replace
 from ..limits import paced
 from ..problem.model import Constraint, Problem
 from ..problem.operators import PARTIAL, Op
-from .intervals import Interval
+from .intervals import Interval, covers
 from .tighten import box_of, enclose
 
 # Beyond this, a big-M would swamp the solvers' tolerances.
@@ -68,6 +68,10 @@ def possibly_undefined(problem: Problem, known: dict[int, Interval]) -> set[int]
             safe = known[args[0]][0] > 0
         elif op in (Op.EXP, Op.SINH, Op.COSH):
             safe = max(map(abs, known[args[0]])) < 700
+        elif op is Op.LOOKUP:
+            safe = not graph.data[node].has_gaps
+        elif op is Op.PIECEWISE:
+            safe = covers(graph.data[node], [known[arg] for arg in args])
         elif op is Op.CONSTANT:
             safe = math.isfinite(graph.data[node])
         else:

@@ -8,12 +8,19 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..problem.operators import Op
+import numpy as np
+
+from ..problem.operators import BRANCHING, Op, Table
+from ..problem.pieces import Pieces
 
 INF = math.inf
 Interval = tuple[float, float]
 EVERYTHING: Interval = (-INF, INF)
 _ROUNDING = 1e-13
+# A position is whole, so its interval's ends miss whole numbers only by rounding.
+_NEARLY_WHOLE = 1e-6
+# Of interpolated values, as a share of their size: a simplex holds points just outside it.
+_OVERHANG = 1e-8
 
 
 class _Rising(NamedTuple):
@@ -170,7 +177,18 @@ def forward(op: Op, args: Sequence[Interval], data: Any, squared: bool) -> Inter
     if op is Op.CEIL or op is Op.FLOOR:
         return args[0][0] - 1, args[0][1] + 1
     if op is Op.LOOKUP:
-        return data[0], data[-1]
+        return _entries(data, positions(args[0], len(data)))
+    if op is Op.SELECT:
+        options = [args[1 + at] for at in positions(args[0], len(args) - 1)] or [EVERYTHING]
+        return min(low for low, _ in options), max(high for _, high in options)
+    if op is Op.PIECEWISE:
+        heights = data.heights[data.meeting(args)]
+        if not heights.size:
+            return EVERYTHING
+        room = (_OVERHANG if len(args) > 1 else _ROUNDING) * np.abs(heights).max()
+        return float(heights.min() - room), float(heights.max() + room)
+    if op is Op.REPEATS:
+        return 0.0, len(args) * (len(args) - 1) / 2
     return _FIXED_IMAGE.get(op, EVERYTHING)
 
 
@@ -198,9 +216,40 @@ def backward(
     if op is Op.ACOS:
         return [(-1, 1)]
     if op is Op.LOOKUP:
-        first, last = bisect_left(data, y[0]), bisect_right(data, y[1]) - 1
-        return [(first, last) if first <= last else (INF, -INF)]
-    return [EVERYTHING] * (1 if op is Op.IF else len(args))
+        return [_positions_within(data, y, positions(args[0], len(data)))]
+    if op is Op.PIECEWISE:
+        return list(zip(data.low.tolist(), data.high.tolist(), strict=True))
+    return [EVERYTHING] * (1 if op in BRANCHING else len(args))
+
+
+def positions(interval: Interval, count: int) -> range:
+    """Those of a table's positions that lie within the interval."""
+    low, high = (min(max(end, -1), count) for end in interval)
+    first, last = math.ceil(low - _NEARLY_WHOLE), math.floor(high + _NEARLY_WHOLE)
+    return range(max(first, 0), min(last + 1, count))
+
+
+def covers(pieces: Pieces, box: Sequence[Interval]) -> bool:
+    """Whether the function is surely defined throughout the box."""
+    low, high = np.array(box, dtype=float).T
+    return pieces.fills_its_box and bool(((pieces.low <= low) & (high <= pieces.high)).all())
+
+
+def _entries(table: Table, rows: range) -> Interval:
+    if rows and table.is_ascending:
+        return table[rows[0]], table[rows[-1]]
+    entries = table.array[rows.start : rows.stop]
+    entries = entries[~np.isnan(entries)]
+    return (float(entries.min()), float(entries.max())) if len(entries) else EVERYTHING
+
+
+def _positions_within(table: Table, y: Interval, rows: range) -> Interval:
+    if table.is_ascending:
+        first, last = bisect_left(table, y[0]), bisect_right(table, y[1]) - 1
+        return (first, last) if first <= last else (INF, -INF)
+    entries = table.array[rows.start : rows.stop]
+    found = rows.start + np.flatnonzero((y[0] <= entries) & (entries <= y[1]))
+    return (float(found[0]), float(found[-1])) if len(found) else (INF, -INF)
 
 
 def _factor(y: Interval, other: Interval) -> Interval:

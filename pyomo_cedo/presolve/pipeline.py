@@ -11,6 +11,7 @@ from ..problem.model import Flags, Problem, Variable
 from ..problem.operators import Op
 from .conditions import with_stand_ins
 from .eliminate import bind_epigraphs, eliminate
+from .tables import tabulated, within_tables
 from .tighten import tighten
 
 
@@ -29,12 +30,16 @@ class Presolved:
     problem: Problem
     # For postsolve: each original variable, as a node over `problem`'s variables
     postsolved: list[int]
-    # Which of `problem`'s variables index a set that is not evenly spaced
+    # Which of `problem`'s variables index a set of names, or of numbers that are not evenly spaced
     listed: Flags
     # Whether `problem` judges a point exactly as `original` does
     exact: bool = True
     # Whether tightening proved that no point is feasible
     contradicts: bool = False
+
+    @classmethod
+    def unchanged(cls, problem: Problem) -> "Presolved":
+        return cls(problem, problem, problem.inputs, np.zeros(len(problem.inputs), dtype=bool))
 
 
 def encode(original: Problem) -> Presolved:
@@ -42,7 +47,7 @@ def encode(original: Problem) -> Presolved:
     graph = original.graph
     variables, postsolved = [], []
     for variable in original.variables:
-        node = variable.node
+        node, is_index = variable.node, variable.is_index
         if variable.members:
             members = variable.members
             start = float(np.interp(variable.start, members.array, members.positions))
@@ -54,18 +59,16 @@ def encode(original: Problem) -> Presolved:
             lower, upper, start = ((number - origin) / step for number in numbers)
             variable = Variable(variable.name, graph.variable(), lower, upper, True, start)
             node = graph.affine(variable.node, step, origin)
-        variables.append(variable)
+        variables.append(replace(variable, is_index=True) if is_index else variable)
         postsolved.append(node)
     replacements = {
         old: new for old, new in zip(original.inputs, postsolved, strict=True) if old != new
     }
     problem = replace(original, variables=tuple(variables))
-    listed = np.array(
-        [variable.members.is_irregular for variable in original.variables], dtype=bool
-    )
-    return Presolved(
-        original, problem.substituted(replacements) if replacements else problem, postsolved, listed
-    )
+    problem = problem.substituted(replacements) if replacements else problem
+    listed = np.array([v.members.is_irregular for v in original.variables], dtype=bool)
+    problem = within_tables(tabulated(problem))
+    return Presolved(original, problem, postsolved, listed | original.named)
 
 
 @without_collection()

@@ -86,6 +86,8 @@ class Graph:
             return self._intern(Op.MUL, (args[0], args[0]), None)
         elif op is Op.IF and known[0] is not None and not np.isnan(known[0]):
             return args[1] if known[0] else args[2]
+        elif op is Op.SELECT and known[0] in range(len(args) - 1):
+            return args[1 + int(known[0] or 0)]
         return self._intern(op, args, data)
 
     def reachable(self, roots: Iterable[int]) -> list[int]:
@@ -104,6 +106,18 @@ class Graph:
 
     def variables_of(self, roots: Iterable[int]) -> list[int]:
         return [node for node in self.reachable(roots) if self.ops[node] is Op.VARIABLE]
+
+    def values_over(self, roots: Sequence[int], variables: Mapping[int, Any]) -> list[Any]:
+        """The values of roots without calls, given arrays of values for all of their variables."""
+        values = dict(variables)
+        with np.errstate(all="ignore"):
+            for node in self.reachable(roots):
+                op, data = self.ops[node], self.data[node]
+                if op is Op.CONSTANT:
+                    values[node] = np.float64(data)
+                elif op is not Op.VARIABLE:
+                    values[node] = compute(op, [values[arg] for arg in self.args[node]], data)
+        return [values[root] for root in roots]
 
     def substitute(self, roots: Sequence[int], replacements: Mapping[int, int]) -> list[int]:
         """The roots with nodes replaced. A replacement may hold replaced nodes, without cycles."""

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -17,13 +17,16 @@ from numpy.typing import NDArray
 from ..limits import paced
 from .functions import SmoothFunction
 from .graph import Graph
-from .operators import NONSMOOTH, PARTIAL, Op, Table
+from .operators import BRANCHING, NONSMOOTH, PARTIAL, Op, Table
+from .orderings import Ordering, orderings_of
 from .tolerance import ROUNDING
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.int64]
 _NO_MEMBERS = Table()
+# Rounding leaves less than half, so what is left can only break ties between equal values.
+_LARGEST_TIE = 0.49
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +44,10 @@ class Variable:
     step: int = 1
     # Here and below, the user's `scaling_factor`
     scale: float = math.nan
+    # The members of a set of names. The variable is an integer: the position of one.
+    names: tuple[Any, ...] = ()
+    # Whether it picks a row of a table
+    is_index: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +116,16 @@ class Shape(Literal):
 
 
 @dataclass(frozen=True)
+class Names:
+    """In place of a type: the function takes the name at the argument's position."""
+
+    names: tuple[Any, ...]
+
+    def __call__(self, position: float) -> Any:
+        return self.names[round(position)]
+
+
+@dataclass(frozen=True)
 class BlackBoxCall:
     box: BlackBox
     # Each entry is a `Literal`, or the type as which the function takes the node's next argument.
@@ -147,6 +164,36 @@ class Problem:
     def binary(self) -> Flags:
         """Integers with no more than two values, which need not be 0 and 1."""
         return self.integer & (self.upper - self.lower <= 1)
+
+    @cached_property
+    def named(self) -> Flags:
+        return np.array([bool(variable.names) for variable in self.variables], dtype=bool)
+
+    @cached_property
+    def unordered(self) -> Flags:
+        """Integers whose next value may be no more alike than any other: names, rows, places."""
+        found = self.named | np.array([v.is_index for v in self.variables], dtype=bool)
+        return (found & self.integer) | self.in_ordering
+
+    @cached_property
+    def in_ordering(self) -> Flags:
+        found = np.zeros(len(self.variables), dtype=bool)
+        for ordering in self.orderings:
+            found[ordering.columns] = True
+        return found
+
+    @cached_property
+    def orderings(self) -> list[Ordering]:
+        ops = self.graph.ops
+        if Op.REPEATS not in ops:
+            return []
+        rows = (row for row in self.constraints if row.condition is None and row.upper == 0)
+        counts = dict.fromkeys(row.body for row in rows if ops[row.body] is Op.REPEATS)
+        numbered = enumerate(self.variables)
+        integers = {
+            v.node: (at, v.lower, v.upper) for at, v in numbered if v.integer and v.step == 1
+        }
+        return orderings_of(self.graph, counts, integers)
 
     @cached_property
     def start(self) -> Floats:
@@ -200,6 +247,24 @@ class Problem:
         """The variables that reach an operator which is undefined somewhere, such as a root."""
         roots = (node for node in self.nodes if self.graph.ops[node] in PARTIAL)
         return np.isin(self.inputs, self.graph.variables_of(roots))
+
+    def needed_under(self, nodes: Iterable[int]) -> dict[int, set[int | None]]:
+        """The conditions under which each of these must be defined. None stands for always."""
+        graph, found = self.graph, {node: set[int | None]() for node in nodes}
+        roots: dict[int | None, list[int]] = {None: [self.objective]}
+        for row in self.constraints if found else ():
+            if row.stands_in_until is None:
+                roots.setdefault(row.condition, []).append(row.body)
+        for condition, pending in roots.items():
+            seen = set(pending)
+            while pending:
+                node = pending.pop()
+                if node in found and None not in found[node]:
+                    found[node].add(condition)
+                needed = graph.args[node][: 1 if graph.ops[node] in BRANCHING else None]
+                pending += set(needed) - seen
+                seen.update(needed)
+        return found
 
     @cached_property
     def has_black_box(self) -> bool:
@@ -258,8 +323,14 @@ class Problem:
         return np.where(np.isfinite(bodies), outside, np.inf)
 
     def snap(self, point: Floats) -> Floats:
-        """The nearest point that is within the bounds and whole where it must be."""
-        return np.clip(np.where(self.integer, np.rint(point), point), self.lower, self.upper)
+        """The nearest point within the bounds, whole where it must be, and without repeats."""
+        snapped = np.clip(np.where(self.integer, np.rint(point), point), self.lower, self.upper)
+        for ordering in self.orderings:
+            given, rows = np.atleast_2d(point), np.atleast_2d(snapped)
+            values = np.fmax(rows[:, ordering.columns], ordering.lower)
+            ties = np.clip(given[:, ordering.columns] - values, -_LARGEST_TIE, _LARGEST_TIE)
+            rows[:, ordering.columns] = ordering.without_repeats(values, np.nan_to_num(ties))
+        return snapped
 
     def nearest_to_start(self) -> Floats:
         """The start values, or else 0, each moved to the nearest value of its domain."""

@@ -1,6 +1,7 @@
 """The table of operators: each one's value on arrays.
 
-NaN stands for "undefined". It spreads through every operator except an untaken IF branch.
+NaN stands for "undefined". It spreads through every operator except an IF or a SELECT that
+does not take it.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,6 +17,9 @@ class Op(IntEnum):
     CONSTANT = auto()  # data: the value
     LINEAR = auto()  # data: (offset, weights)
     LOOKUP = auto()  # data: a Table, read at the argument and interpolated between
+    SELECT = auto()  # the first argument is a position among the others
+    PIECEWISE = auto()  # data: its Pieces
+    REPEATS = auto()  # how many pairs of the arguments are equal
     CALL = auto()  # data: a BlackBoxCall
     MUL = auto()
     DIV = auto()
@@ -49,7 +53,7 @@ class Op(IntEnum):
 
 
 class Table(tuple[float, ...]):
-    """Ascending values. Many variables can share a long one, so it is hashed and converted once."""
+    """Values by position. Many nodes can share a long one, so it is hashed and converted once."""
 
     @cached_property
     def array(self) -> Any:
@@ -63,7 +67,24 @@ class Table(tuple[float, ...]):
     def is_irregular(self) -> bool:
         """Whether the values are not evenly spaced."""
         steps = np.diff(self.array)
-        return len(steps) > 1 and bool(np.ptp(steps) > 1e-9 * steps[0])
+        return self.has_gaps or (len(steps) > 1 and bool(np.ptp(steps) > 1e-9 * abs(steps[0])))
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any value is undefined."""
+        return bool(np.isnan(self.array).any())
+
+    @cached_property
+    def is_ascending(self) -> bool:
+        return not self.has_gaps and bool((np.diff(self.array) >= 0).all())
+
+    def at(self, position: Any) -> Any:
+        """Interpolated between whole positions, and level beyond the ends."""
+        inside = np.clip(np.nan_to_num(position), 0, len(self) - 1)
+        below = inside.astype(np.int64)
+        value, following = self.array[below], self.array[np.minimum(below + 1, len(self) - 1)]
+        between = np.where(inside == below, value, value + (inside - below) * (following - value))
+        return np.where(np.isnan(position), np.nan, between)
 
     @cached_property
     def _hash(self) -> int:
@@ -88,7 +109,21 @@ def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, then, otherwise))
 
 
+def _select(position: Any, *options: Any) -> Any:
+    position, *arrays = np.broadcast_arrays(position, *options)
+    nearest = (np.clip(np.nan_to_num(position), 0, len(options) - 1) + 0.5).astype(np.int64)
+    return np.take_along_axis(np.stack(arrays), nearest[None], axis=0)[0] + 0.0 * position
+
+
+def _repeats(*arguments: Any) -> Any:
+    table = np.stack(np.broadcast_arrays(*arguments))
+    pairs = sum((table[:at] == table[at]).sum(axis=0) for at in range(len(table)))
+    return pairs + 0.0 * table.sum(axis=0)
+
+
 OPERATORS: dict[Op, Operator] = {
+    Op.SELECT: Operator(_select),
+    Op.REPEATS: Operator(_repeats),
     Op.MUL: Operator(np.multiply),
     Op.DIV: Operator(np.divide, total=False),
     Op.POW: Operator(_strict(np.power), total=False),
@@ -120,12 +155,19 @@ OPERATORS: dict[Op, Operator] = {
 }
 
 # Operators that are undefined somewhere
-PARTIAL = frozenset({Op.FUNCTION, *(op for op, known in OPERATORS.items() if not known.total)})
+PARTIAL = frozenset(
+    {Op.FUNCTION, Op.PIECEWISE, *(op for op, known in OPERATORS.items() if not known.total)}
+)
 # Operators with a kink or a jump, where a gradient says little.
 NONSMOOTH = frozenset(
     {Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL, Op.EQUAL, Op.IF, Op.ABS, Op.CEIL, Op.FLOOR}
+    | {Op.PIECEWISE}
 )
-_SELECTING = frozenset({Op.MIN, Op.MAX, Op.IF})
+# Operators that a linear model states exactly, with a binary for each row or piece
+TABULAR = frozenset({Op.LOOKUP, Op.SELECT, Op.PIECEWISE, Op.REPEATS})
+# Operators that need only their first argument to be defined
+BRANCHING = frozenset({Op.IF, Op.SELECT})
+_SELECTING = frozenset({Op.MIN, Op.MAX, *BRANCHING})
 
 
 def _at_each(function: Any, arguments: Sequence[Any]) -> Any:
@@ -140,7 +182,9 @@ def compute(op: Op, arguments: Sequence[Any], data: Any = None) -> Any:
             total = total + weight * argument
         return total
     if op is Op.LOOKUP:
-        return np.interp(arguments[0], data.positions, data.array)
+        return data.at(arguments[0])
+    if op is Op.PIECEWISE:
+        return data(*arguments)
     result = _at_each(data, arguments) if op is Op.FUNCTION else OPERATORS[op].value(*arguments)
     # An infinity must not turn finite again, as in 1 / (1 / 0): make it NaN at once.
     return result if op in _SELECTING else result + (result - result)

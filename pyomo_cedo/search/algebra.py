@@ -49,7 +49,7 @@ class _Solve:
         self.size = len(self.encoded.problem.variables)
         self.has_integers = bool(self.encoded.problem.integer.any())
         self.is_cedo = search.solver == "cedo"
-        self.is_milp = self.is_cedo and self.size > 0 and may_be_linear(self.encoded.problem)
+        self.is_milp = self.is_cedo and self.size > 0 and may_be_linear(self.context)
         # HiGHS's, which waits for presolve in case that can name the constraints that conflict
         self.claim_of_infeasibility: Claim | None = None
 
@@ -102,6 +102,8 @@ def _wants_local_solve(solve: _Solve) -> bool:
         return solve.size > (0 if has_nothing_to_evolve else solve.parameters.most_evolved)
     has_objective = not solve.search.termination.is_feasibility_problem
     is_lp = solve.is_milp and has_objective and not solve.has_integers
+    if is_lp and not solve.encoded.problem.is_smooth:  # its tables make it a MILP
+        return False
     return solve.size > (solve.parameters.most_for_simplex if is_lp else 0)
 
 

@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from ..core.propagation import propagate
+from ..heuristics.applicability import has_small_tables
 from ..heuristics.context import SearchContext
 from ..linear.highs import Highs, MilpLimits
 from ..linear.lp_diving import lp_dive
 from ..linear.program import LinearProgram
 from ..linear.relaxation import Relaxation
-from ..problem.model import Floats, Problem
-from ..problem.operators import Op
+from ..problem.model import Flags, Floats
+from ..problem.operators import TABULAR, Op
 from ..proofs.referee import Argument, Claim
 from .state import Search
 
@@ -36,16 +37,20 @@ class MilpParameters:
     exact: float = 1e-9
 
 
-def may_be_linear(problem: Problem) -> bool:
+def may_be_linear(context: SearchContext) -> bool:
     """Whether its operators allow that. Conditions on rows become big-M rows."""
-    return problem.operators <= _LINEAR | ({Op.IF, Op.LESS} if problem.has_conditions else set())
+    problem, allowed = context.problem, _LINEAR | TABULAR
+    allowed |= {Op.IF, Op.LESS} if problem.has_conditions else set()
+    allowed |= {Op.MUL} if Op.LOOKUP in problem.operators else set()
+    return problem.operators <= allowed and has_small_tables(context)
 
 
 def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
     """Gives HiGHS's claim if it finds the model infeasible. A closed gap ends the search."""
     evaluator, parameters = context.evaluator, context.evaluator.parameters(MilpParameters)
     lower, upper = evaluator.lower.copy(), evaluator.upper.copy()
-    if context.terms.listed or not propagate(evaluator, lower, upper):
+    is_linear = all(term.is_tabular for term in context.terms.listed)
+    if not is_linear or not propagate(evaluator, lower, upper):
         return None
     model = Relaxation(context.terms, lower, upper, np.clip(0.0, lower, upper))
     program, watch = model.program(bounded=False), partial(_offer, context)
@@ -58,8 +63,10 @@ def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
     highs = Highs(search.budget, search.settings.seed)
     found = highs.solve_milp(program, model.integer, limits, watch, start)
     for best in found.solutions[:1]:
-        if context.local.assess(best[: len(lower)]).violation > parameters.exact:
-            _solve_with_integers_fixed(context, program, best)
+        reached = context.local.assess(best[: len(lower)])
+        has_loose_entries = bool(context.terms.listed) and not context.problem.integer.all()
+        if reached.violation > parameters.exact or has_loose_entries:
+            _solve_with_integers_fixed(context, program, model.integer, best)
     if not model.is_valid:
         return None
     if found.bound < math.inf:
@@ -97,11 +104,11 @@ def _confirm_infeasibility(context: SearchContext, limits: MilpLimits) -> Claim 
 
 
 def _solve_with_integers_fixed(
-    context: SearchContext, program: LinearProgram, solution: Floats
+    context: SearchContext, program: LinearProgram, integer: Flags, solution: Floats
 ) -> None:
     """Solves the LP that is left, since HiGHS's integers are 1e-6 off, which a big-M multiplies."""
-    integer, whole = context.problem.integer, np.rint(solution)
+    whole = np.rint(solution)
     lower, upper = (np.where(integer, whole, end) for end in (program.lower, program.upper))
     fixed = program._replace(lower=lower, upper=upper)
     if (vertex := Highs(context.evaluator.budget).solve_lp_relaxation(fixed, 1.0)) is not None:
-        context.local.assess(vertex)
+        context.local.assess(vertex[: len(context.problem.inputs)])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..containers import Filled
 from ..evaluate.arrays import Uses
-from ..problem.model import BlackBoxCall, Floats, Literal, Shape
+from ..problem.model import BlackBoxCall, Floats, Literal, Names, Shape
 from .failures import Failures
 from .invoke import Outcome, Step, Values
 from .journal import Journal, Key
@@ -115,7 +115,11 @@ class BlackBoxes:
     def one(self, call: BlackBoxCall, arguments: Sequence[Any]) -> float:
         flat = (x for a in arguments for x in ([a, *a.numbers] if isinstance(a, Filled) else [a]))
         pairs = zip(flat, call.signature, strict=True)
-        numbers = [number for number, kind in pairs if not isinstance(kind, Literal)]
+        numbers = [
+            kind.names.index(x) if isinstance(kind, Names) else x
+            for x, kind in pairs
+            if not isinstance(kind, Literal)
+        ]
         uses = [(call, np.array([numbers], dtype=float))]
         is_estimated = any(own == call for own, _, _ in self.estimates)
         return float((self.recall(uses) if is_estimated else self.many(uses))[0][0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..evaluate.arrays import ArrayFunction, Uses
 from ..problem.functions import UNDEFINED, Derivatives, SmoothFunction, triangle
-from ..problem.model import BlackBoxCall, Floats, Literal, Problem, Shape
+from ..problem.model import BlackBoxCall, Floats, Literal, Names, Problem, Shape
 from ..problem.operators import Op
 from ..settings import Settings
 from .failures import Failures
@@ -101,8 +101,8 @@ def with_derivatives(problem: Problem, settings: Settings, failures: Failures) -
 
 
 def _may_give(call: BlackBoxCall) -> bool:
-    has_container = any(isinstance(kind, Shape) for kind in call.signature)
-    return call.box.derivatives is not None and not has_container
+    is_plain = not any(isinstance(kind, Shape | Names) for kind in call.signature)
+    return call.box.derivatives is not None and is_plain
 
 
 def _highest_orders(problem: Problem) -> dict[BlackBoxCall, int]:

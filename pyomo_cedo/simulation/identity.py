@@ -20,7 +20,9 @@ def identity(problem: Problem) -> dict[str, Any]:
     boxes = sorted(problem.boxes.values(), key=lambda box: box.name)
     names = [
         sorted(box.name for box in boxes),
-        sorted([v.name, v.lower, v.upper, v.integer, v.members] for v in problem.variables),
+        sorted(
+            [v.name, v.lower, v.upper, v.integer, v.members or v.names] for v in problem.variables
+        ),
         sorted({row.name for row in problem.constraints}),
     ]
     names += [[box.name, *box.outputs] for box in boxes if box.outputs]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.budget import Budget
 from ..core.evaluator import Evaluator
+from ..core.moves import Move, neighbours, usual_chances
 from ..core.space import Space
 from ..evaluate.nodes import evaluate_points
 from ..limits import check_deadline
@@ -33,7 +34,7 @@ class Screen:
         self._problem = replace(whole, constraints=rows, objective=whole.graph.constant(0))
         if not rows:
             return
-        part = Presolved(self._problem, self._problem, whole.inputs, presolved.listed)
+        part = Presolved.unchanged(self._problem)
         self._evaluator = evaluator = Evaluator(part, tolerance, Budget(None, None))
         self._repair = Repair(evaluator)
         columns, entry_rows = evaluator.sweeps.columns, evaluator.entry_rows
@@ -94,6 +95,10 @@ class Screen:
             trials = np.repeat(point, len(moved), axis=0)
             trials[np.arange(len(moved)), moved] += leaps
             trials = self._problem.snap(trials)
+            if (problem := self._problem).unordered.any():
+                kinds = self._random.choice(len(Move), len(moved), p=usual_chances(problem))
+                rows = problem.unordered[moved]
+                trials[rows] = neighbours(problem, point[0], kinds[rows], self._random)
             violation = self.violation(trials)
             best = np.lexsort((np.abs(leaps), violation))[0]
             if not violation[best] < least:

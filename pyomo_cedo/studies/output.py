@@ -28,7 +28,10 @@ def console(stderr: bool = False) -> Console:
     return found if found.is_terminal else Console(width=240, **plain)  # type: ignore[arg-type]
 
 
-def number(value: float | None, form: str = ".10g") -> str:
+def number(value: float | str | None, form: str = ".10g") -> str:
+    """A variable's value may be a name."""
+    if isinstance(value, str):
+        return value
     return "-" if value is None else format(value, form)
 
 

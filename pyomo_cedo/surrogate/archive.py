@@ -45,6 +45,10 @@ class Archive:
         self._is_noisy = settings.noisy
         self.problem, self.space, self.screen = evaluator.problem, evaluator.space, evaluator.screen
         self.algebra = Algebra(self.problem)
+        # The integers along which a surrogate may fit a curve
+        self.stepped = self.problem.integer & ~self.problem.named & ~self.problem.in_ordering
+        # By the values of the integers: the best point of a search over the other variables
+        self.sized: dict[bytes, int] = {}
         self.candidates: list[Candidate] = []
         # The points in scaled coordinates
         self.places = np.zeros((_FIRST_CAPACITY, len(evaluator.lower)))

@@ -20,7 +20,7 @@ class Descent:
         # Among its own points
         self.best = start
         self._region = TrustRegion(archive, start, radius)
-        is_mixed = archive.problem.integer.any()
+        is_mixed = archive.stepped.any()
         self._rounds = self._in_turn(start, radius) if is_mixed else self._polish(self._region)
 
     def __iter__(self) -> Iterator[None]:

@@ -38,8 +38,11 @@ class Lattice:
 
     def __init__(self, archive: Archive, centre: int, radius: float) -> None:
         self._archive, self.centre = archive, centre
-        self._radius, self._integer = radius, archive.problem.integer
-        self._moving = np.flatnonzero(archive.algebra.read)
+        self._radius, self._integer = radius, archive.stepped
+        self._continuous = ~archive.problem.integer
+        # Names and orderings stay as they are.
+        self._free = self._integer | self._continuous
+        self._moving = np.flatnonzero(archive.algebra.read & self._free)
         self._merit, self._parameters = Merit(archive), archive.parameters(LatticeParameters)
         self.numbers = [centre]
         self._curvature: Floats | None = None
@@ -67,8 +70,9 @@ class Lattice:
             self._take(archive.add(self._stencil(surrogate.origin, reach)))
             surrogate = self._surrogate(reach)
         self._curvature = surrogate.curvature
-        relaxed = self._best_step(surrogate, surrogate.origin, np.diag(reach))
-        self._merit.update_penalties(surrogate.jacobians[0] * reach, relaxed.multipliers)
+        relaxed = self._best_step(surrogate, surrogate.origin, np.diag(reach)[:, self._free])
+        jacobian = surrogate.jacobians[0] * reach * self._free
+        self._merit.update_penalties(jacobian, relaxed.multipliers)
         points = self._completed(surrogate, self._choices(surrogate, relaxed.place, reach), reach)
         before = self.centre
         self._tries.update(map(self._key, points))
@@ -86,7 +90,10 @@ class Lattice:
 
     def _surrogate(self, reach: Floats) -> Surrogate:
         archive, moving = self._archive, self._moving
-        known = archive.recent()
+        known, held = archive.recent(), ~self._free
+        known = known[
+            (archive.places[known][:, held] == archive.places[self.centre, held]).all(axis=1)
+        ]
         # The many points of a local search say little more than its best one.
         grid = np.rint(self._parameters.cells * archive.places[known][:, moving] / reach[moving])
         cells = grid @ np.log(np.arange(len(moving)) + np.pi)
@@ -117,16 +124,16 @@ class Lattice:
         points = archive.problem.snap(points)
         points = points[np.unique(points[:, integer] @ random.random(len(columns)), True)[1]]
         tries = np.array([self._tries[self._key(point)] for point in points])
-        is_new = (points != here)[:, integer].any(axis=1) & (tries < (1 if integer.all() else 2))
+        is_new = (points != here)[:, integer].any(axis=1) & (tries < 1 + self._continuous.any())
         is_new &= archive.screen.allows_integers(points)
         points = points[is_new]
         values = surrogate.predict(points)
-        score = self._merit(values) if integer.all() else self._merit.with_slack(values)
+        score = self._merit.with_slack(values) if self._continuous.any() else self._merit(values)
         return points[np.lexsort((score, tries[is_new]))]
 
     def _completed(self, surrogate: Surrogate, choices: Floats, reach: Floats) -> Floats:
         """The first few that are new, with their best continuous variables."""
-        archive, space, free = self._archive, self._archive.space, ~self._integer
+        archive, space, free = self._archive, self._archive.space, self._continuous
         found: list[Floats] = []
         basis = np.diag(np.where(archive.algebra.read, reach, 1.0))[:, free]
         most = self._parameters.completions * (archive.batch + 1)

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..core.moves import Move, neighbours, usual_chances
 from ..core.stopping import Termination
 from ..simulation.first_point import FIRST_RADIUS
 from .archive import Archive
+from .choices import ChoiceDescent
 from .cma_es import SurrogateCmaEs, default_population
 from .descent import Descent
 from .scans import has_ridges, is_separable, scan_each_variable
 from .stall import SurrogateStall
 
-_LOCAL, _GLOBAL = "trust region", "ranked evolution"
+_LOCAL, _GLOBAL, _CHOICES = "trust region", "ranked evolution", "choices"
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class SurrogateSearchParameters:
     # A restart calls for so many distant points, and descends from the best within this radius.
     restart_points: int = 10
     restart_radius: float = 0.1
+    # Random moves of the best point's choices, before a descent from there
+    perturbing_moves: int = 3
 
     # CMA-ES's population grows by this factor with each run, so many times, up to this in all.
     population_growth: float = 1.5
@@ -61,25 +65,31 @@ class SurrogateSearch:
         self._parameters = archive.parameters(SurrogateSearchParameters)
         self._stall = SurrogateStall(archive)
         self._has_integers = bool(archive.problem.integer.any())
+        self._has_choices = bool(archive.problem.unordered.any())
         self._is_rugged: bool | None = None
         # The first descent, if it was left unfinished among ridges
         self._paused: Descent | None = None
+        # The point whose choices have all been tried
+        self._confirmed: int | None = None
         self._calls, self._turns = Counter[str](), Counter[str]()
 
     def run(self, first: int) -> bool:
         """Gives whether independent searches agreed on a feasible point."""
         archive, stall, stage = self._archive, self._stall, self._archive.events.stage
-        with stage(_LOCAL):
+        with stage(_CHOICES if self._has_choices else _LOCAL):
             self._add_optimum(self._first_descent(first))
+        self._confirm_choices()
         archive.events.decided("The objective has ridges: %s", self._is_rugged)
-        if (self._is_rugged or self._has_integers) and not archive.problem.constraints:
+        may_scan = not (archive.problem.constraints or self._has_choices)
+        if (self._is_rugged or self._has_integers) and may_scan:
             with stage("scans"):
                 self._scan()
         # Plain evolution follows, which costs us less for each call.
         while not self._termination.should_stop(stall, is_last=False):
             name, before = self._next(), len(archive)
-            with stage(name):
-                self._add_optimum(self._evolve() if name == _GLOBAL else self._restart())
+            with stage(_CHOICES if self._has_choices else name):
+                self._add_optimum(self._perturb() if name == _GLOBAL else self._restart())
+            self._confirm_choices()
             self._resume()
             self._calls[name] += len(archive) - before
             self._turns[name] += 1
@@ -106,6 +116,8 @@ class SurrogateSearch:
     def _first_descent(self, start: int) -> int:
         """Descends from the start. Near the end, a probe for ridges tells whether to go on now."""
         archive = self._archive
+        if self._has_choices:
+            return self._descend(start, FIRST_RADIUS)
         descent = Descent(archive, start, FIRST_RADIUS)
         wants_best = self._termination.solutions == 1 and not self._termination.takes_first
         may_pause = wants_best and not archive.problem.constraints
@@ -140,6 +152,8 @@ class SurrogateSearch:
 
     def _descend(self, start: int, radius: float) -> int:
         """A descent that ends early where it can bring nothing new."""
+        if self._has_choices:
+            return ChoiceDescent(self._archive, start, radius).finish()
         descent, stall = Descent(self._archive, start, radius), self._stall
         rival = stall.record if self._termination.solutions == 1 else None
         for _ in descent:
@@ -161,6 +175,28 @@ class SurrogateSearch:
         if not (numbers := [at for at in numbers if archive.worked[at]]):
             return None
         return self._descend(archive.best_of(numbers), parameters.restart_radius)
+
+    def _confirm_choices(self) -> None:
+        """Tries every other value of each choice of a new best point, with the rest adjusted."""
+        archive, best, problem = self._archive, self._stall.best, self._archive.problem
+        swept = problem.unordered & ~problem.in_ordering
+        if swept.any() and best != self._confirmed:
+            with archive.events.stage(_CHOICES):
+                self._confirmed = ChoiceDescent(archive, best, 0.0, swept).finish()
+            if self._confirmed != best:
+                self._add_optimum(self._confirmed)
+
+    def _perturb(self) -> int | None:
+        """Evolves. Choices have no space to evolve in, so it changes a few and descends."""
+        if not self._has_choices:
+            return self._evolve()
+        archive, problem = self._archive, self._archive.problem
+        points = archive.candidates[self._stall.best].point[None]
+        for _ in range(self._parameters.perturbing_moves):
+            kinds = archive.random.choice(len(Move), 1, p=usual_chances(problem))
+            points = neighbours(problem, points[0], kinds, archive.random)
+        numbers = [at for at in archive.add(archive.allowed(points)) if archive.worked[at]]
+        return self._descend(numbers[0], self._parameters.restart_radius) if numbers else None
 
     def _evolve(self) -> int | None:
         """Runs CMA-ES, in turn around the best point and elsewhere, and then a descent."""

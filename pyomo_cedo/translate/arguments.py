@@ -7,7 +7,9 @@ from pyomo.core import expr as E
 from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.template_expr import GetItemExpression
 
+from ..names import candidates, is_set_of_names, key_of
 from ..operands import is_known
 from .domains import domain_of
 from .walk import Walker
@@ -34,10 +36,18 @@ class Wholeness:
     def __init__(self, as_int: bool) -> None:
         self._types = int if as_int else (int, float)
         self._domains: dict[int, bool] = {}
-        self._walk = Walker(self._leaf, _keeps_whole)
+        self._columns: dict[Any, bool] = {}
+        self._walk = Walker(self._leaf, self._combine)
 
     def __call__(self, expression: Any) -> bool:
         return self._walk(expression)
+
+    def _combine(self, expression: Any, whole: Sequence[bool]) -> bool:
+        if not isinstance(expression, GetItemExpression):
+            return _keeps_whole(expression, whole)
+        if (key := key_of(expression)) not in self._columns:
+            self._columns[key] = all(map(self._leaf, candidates(expression)))
+        return self._columns[key]
 
     def _leaf(self, item: Any) -> bool:
         if not getattr(item, "is_variable_type", bool)() or item.fixed:
@@ -46,8 +56,8 @@ class Wholeness:
             return True
         domain = domain_of(item)
         if id(domain) not in self._domains:
-            self._domains[id(domain)] = item.is_integer() or (
-                domain.isfinite() and all(map(self._counts, domain))
+            self._domains[id(domain)] = not is_set_of_names(domain) and (
+                item.is_integer() or (domain.isfinite() and all(map(self._counts, domain)))
             )
         return self._domains[id(domain)]
 

@@ -187,6 +187,8 @@ def _members(block: Any) -> Iterator[tuple[Any, Iterable[Any], bool]]:
         return
     for component in block.component_objects(active=True, descend_into=False):
         kind = component.ctype
+        if kind.__name__ == "PiecewiseLinearFunction":
+            kind = Block
         if kind.__name__ in ("DerivativeVar", "Integral"):
             raise ModelError(
                 f"{kind.__name__} '{component.name}' is not discretised. Apply the "

@@ -10,11 +10,11 @@ from pyomo.core.expr.numvalue import value
 from pyomo.core.kernel.variable import IVariable
 
 from ..errors import ModelError
+from ..names import MOST_MEMBERS, is_set_of_names
 from ..operands import hides_variables
 from ..problem.model import Variable
 from ..problem.operators import Table
 
-MOST_MEMBERS = 1_000_000
 # How far inside an open bound of zero to stay: tiny, yet its reciprocal's powers are finite.
 _OFF_ZERO = 1e-30
 
@@ -36,10 +36,22 @@ class Domains:
     def __init__(self) -> None:
         self._intervals: dict[int, tuple[Any, Any, Any]] = {}
         self._members: dict[int, dict[float, Any]] = {}
+        self._names: dict[int, tuple[Any, ...]] = {}
         # By the domain's id, and the bounds
         self._tables: dict[tuple[int, float, float], Table] = {}
 
+    def names(self, var: Any) -> tuple[Any, ...]:
+        """The members of its domain if that is a set of names, and else none."""
+        domain = getattr(var, "domain", None)
+        if id(domain) not in self._names:
+            self._names[id(domain)] = tuple(domain) if is_set_of_names(domain) else ()
+        return self._names[id(domain)]
+
     def variable(self, var: Any, name: str, node: int) -> Variable:
+        if names := self.names(var):
+            return _named(var, name, node, names)
+        if isinstance(var.value, str):
+            raise ModelError(f"Variable '{name}' has the value {var.value!r}, outside its domain.")
         start = math.nan if var.value is None else float(var.value)
         start = start if math.isfinite(start) else math.nan
         if var.is_logical_type():
@@ -73,6 +85,8 @@ class Domains:
         """`number` as the very object that the variable's domain holds."""
         if var.is_logical_type():
             return bool(number)
+        if variable.names:
+            return variable.names[int(number)]
         if variable.members:
             return self._members[id(var.domain)][number]
         return int(number) if variable.integer else float(number)
@@ -112,10 +126,20 @@ class Domains:
                 if not isinstance(member, Real) or not math.isfinite(member):
                     raise ModelError(
                         f"The domain of variable '{name}' holds {member!r}, "
-                        "which is not a finite number."
+                        "which is neither a name nor a finite number."
                     )
             self._members[id(domain)] = {float(member): member for member in members}
         return self._members[id(domain)]
+
+
+def _named(var: Any, name: str, node: int, names: tuple[Any, ...]) -> Variable:
+    if var._lb is not None or var._ub is not None:
+        raise ModelError(f"Variable '{name}' has bounds, but its names have no order.")
+    for member in names:
+        if not isinstance(member, str | Real):
+            raise ModelError(f"The domain of variable '{name}' holds {member!r} among its names.")
+    start = names.index(var.value) if var.value in names else math.nan
+    return Variable(name, node, 0.0, len(names) - 1.0, True, float(start), names=names)
 
 
 def _finite_interval(members: dict[float, Any]) -> tuple[float, float, int | None]:

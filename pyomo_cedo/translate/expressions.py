@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from itertools import combinations
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
@@ -10,18 +9,24 @@ from pyomo.core import expr as E
 from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
 from pyomo.core.expr.numvalue import NonNumericValue, value
+from pyomo.core.expr.template_expr import GetItemExpression
 
 from ..containers import Container
 from ..errors import ModelError
 from ..grey_boxes import GreyBoxRun
 from ..libraries import ImportedFunction, imported_function
 from ..modelling import Simulation, is_vectorized
+from ..names import is_name
 from ..problem.graph import Graph
-from ..problem.model import BlackBox, BlackBoxCall, Literal, Shape
+from ..problem.model import BlackBox, BlackBoxCall, Literal, Names, Shape, Variable
 from ..problem.operators import Op
+from ..problem.pieces import Pieces
 from .arguments import Wholeness, literal, number_type
-from .domains import domain_of, stated_bounds
-from .walk import CircularExpression, Walker
+from .choices import Choice, Choices
+from .domains import Domains, domain_of, stated_bounds
+from .logic import Repeats
+from .piecewise import pieces_of
+from .walk import CircularExpression, Unsupported, Walker
 
 Rule = Callable[[Graph, Any, Sequence[int]], int]
 
@@ -47,14 +52,17 @@ def _ranged(g: Graph, e: Any, a: Sequence[int]) -> int:
 
 
 def _all_different(g: Graph, e: Any, a: Sequence[int]) -> int:
-    clashes = [g.apply(Op.EQUAL, *pair) for pair in combinations(a, 2)]
-    return g.apply(Op.EQUAL, _sum(g, clashes), g.constant(0))
+    return g.apply(Op.EQUAL, _repeats(g, e, a), g.constant(0))
+
+
+def _repeats(g: Graph, e: Any, a: Sequence[int]) -> int:
+    return g.apply(Op.REPEATS, *a) if len(a) > 1 else g.constant(0)
 
 
 def _unary(g: Graph, e: Any, a: Sequence[int]) -> int:
     name = e.getname()
     if name.upper() not in Op.__members__:
-        raise _Unsupported(f"the function {name}(), which is not supported")
+        raise Unsupported(f"the function {name}(), which is not supported")
     return g.apply(Op[name.upper()], *a)
 
 
@@ -83,13 +91,17 @@ _RULES: dict[type, Rule] = {
     E.AtLeastExpression: lambda g, e, a: g.apply(Op.LESS_EQUAL, a[0], _sum(g, a[1:])),
     logical_expr.AllDifferentExpression: _all_different,
     logical_expr.CountIfExpression: lambda g, e, a: _sum(g, a),
+    Repeats: _repeats,
 }
+# Those that take names as well as numbers
+_ON_NAMES = (
+    E.EqualityExpression,
+    relational_expr.NotEqualExpression,
+    logical_expr.AllDifferentExpression,
+    Repeats,
+)
 _TEXT = -1  # stands for a leaf that is no number; only a black box can take one
 _CONTAINER = -2  # stands for a container of variables
-
-
-class _Unsupported(Exception):
-    """Completes the sentence "<component> uses ..."."""
 
 
 def decision_variable(var: Any) -> Any:
@@ -112,7 +124,13 @@ class ExpressionTranslator:
         # By the library, the function's name and its texts
         self.imported: dict[tuple[Any, ...], ImportedFunction] = {}
         self._rules: dict[type, Rule | None] = {}
-        self._walk = Walker(self._leaf, self._combine)
+        self._walk = Walker[Any](self._leaf, self._combine)
+        self.domains = Domains()
+        self.choices = Choices(graph, self._entry, self._variable_at)
+        self.compared_names: set[str] = set()
+        self._by_node: dict[int, Any] = {}
+        # By the id of a PiecewiseLinearFunction, and its number of arguments
+        self._pieces: dict[tuple[int, int], Pieces] = {}
         self._is_int = Wholeness(as_int=True)
         # Those of the call that is being read, each with its members' nodes
         self._containers: list[tuple[Container, Sequence[int]]] = []
@@ -120,15 +138,29 @@ class ExpressionTranslator:
     def node(self, expression: Any, owner: str) -> int:
         try:
             node = self._walk(expression)
-            if node == _TEXT:
-                raise _Unsupported(f"{expression!s} where a number is needed")
-        except _Unsupported as cause:
+            _require_numbers([expression], [node])
+        except Unsupported as cause:
             raise ModelError(f"'{owner}' uses {cause}.") from None
         except CircularExpression as name:
             raise ModelError(f"'{owner}' uses Expression '{name}', which holds itself.") from None
-        return node
+        return int(node)
 
-    def _leaf(self, leaf: Any) -> int:
+    def _entry(self, entry: Any) -> Any:
+        return self._or_name(entry, self._walk(entry))
+
+    def _or_name(self, operand: Any, node: Any) -> Any:
+        """Makes a `Choice` of a text."""
+        if node != _TEXT:
+            return node
+        if not isinstance(name := literal(operand), str):
+            raise Unsupported(f"{name!r} where a number or a name is needed")
+        return self.choices.named(name)
+
+    def _variable_at(self, node: int) -> Variable:
+        var = self._by_node[node]
+        return self.domains.variable(var, var.name, node)
+
+    def _leaf(self, leaf: Any) -> int | Choice:
         if type(leaf) in native_numeric_types or type(leaf) is bool:
             return self.graph.constant(leaf)
         if isinstance(leaf, NonNumericValue) or not hasattr(leaf, "is_variable_type"):
@@ -144,28 +176,29 @@ class ExpressionTranslator:
         number = value(leaf, exception=False)
         if number is None:
             kind = "fixed variable" if leaf.is_variable_type() else "parameter"
-            raise _Unsupported(f"the {kind} '{leaf.name}', which has no value")
+            raise Unsupported(f"the {kind} '{leaf.name}', which has no value")
         if leaf.is_variable_type() and not _within_bounds(leaf, number):
-            raise _Unsupported(
+            raise Unsupported(
                 f"the variable '{leaf.name}', which is fixed at {number}, "
                 f"outside its bounds {leaf.bounds}"
             )
         return _TEXT if isinstance(number, str) else self.graph.constant(number)
 
-    def _variable(self, var: Any) -> int:
+    def _variable(self, var: Any) -> int | Choice:
         if id(var) not in self.variables:
             self.variables[id(var)] = var, self.graph.variable()
-        return self.variables[id(var)][1]
+        node = self.variables[id(var)][1]
+        self._by_node[node] = var
+        names = self.domains.names(var)
+        return Choice(node, names) if names else node
 
-    def _combine(self, expression: Any, args: Sequence[int]) -> int:
+    def _combine(self, expression: Any, args: Sequence[Any]) -> Any:
         if expression.is_named_expression_type():
             if args[0] == _TEXT and expression.args[0] is None:
-                raise _Unsupported("an Expression that has no value")
+                raise Unsupported("an Expression that has no value")
             return args[0]
         if isinstance(expression, Container):
-            if _TEXT in args:
-                raise _Unsupported(f"{expression.args[args.index(_TEXT)]!s} among variables")
-            self._containers.append((expression, args))
+            self._containers.append((expression, list(map(self._or_name, expression.args, args))))
             return _CONTAINER
         if isinstance(expression, E.ExternalFunctionExpression):
             return self._call(expression, args)
@@ -174,17 +207,47 @@ class ExpressionTranslator:
             self._rules[kind] = next((_RULES[c] for c in kind.__mro__ if c in _RULES), None)
         rule = self._rules[kind]
         if rule is None:
-            raise _Unsupported(f"{kind.__name__}, which is not supported")
-        if _TEXT in args:
-            raise _Unsupported(f"{expression.args[args.index(_TEXT)]!s} where a number is needed")
+            return self._table(expression, args)
+        if _TEXT in args or Choice in map(type, args):
+            if isinstance(expression, _ON_NAMES):
+                return self._on_names(expression, args, rule)
+            _require_numbers(expression.args, args)
         return rule(self.graph, expression, args)
 
-    def _call(self, expression: Any, args: Sequence[int]) -> int:
+    def _table(self, expression: Any, args: Sequence[Any]) -> Any:
+        """A look-up or an interpolation."""
+        if isinstance(expression, GetItemExpression):
+            table, *written = expression.args
+            indices = list(map(self._or_name, written, args))
+            return self.choices.look_up(table, indices, written)
+        if (function := getattr(expression, "pw_linear_function", None)) is None:
+            raise Unsupported(f"{type(expression).__name__}, which is not supported")
+        _require_numbers(expression.args, args)
+        key = id(function), len(args)
+        if key not in self._pieces:
+            self._pieces[key] = pieces_of(function, len(args))
+        return self.graph.apply(Op.PIECEWISE, *args, data=self._pieces[key])
+
+    def _on_names(self, expression: Any, args: Sequence[Any], rule: Rule) -> int:
+        graph, choices = self.graph, []
+        for operand, node in zip(expression.args, args, strict=True):
+            if not isinstance(found := self._or_name(operand, node), Choice):
+                if not graph.is_constant(found):
+                    raise Unsupported(f"{expression!s}, which compares a name with a number")
+                found = self.choices.named(graph.data[found])
+            choices.append(found)
+        if not isinstance(expression, relational_expr.RelationalExpression):
+            return rule(graph, expression, self.choices.in_common(choices)[0])
+        self.compared_names.update(x for x in expression.args if isinstance(x, str))
+        same = self.choices.equal(*choices)
+        return same if isinstance(expression, E.EqualityExpression) else _not(graph, same)
+
+    def _call(self, expression: Any, args: Sequence[Any]) -> int:
         external = expression._fcn
         if not isinstance(external, PythonCallbackFunction):
             return self._imported(expression, args)
         signature: list[Any] = []
-        nodes: list[int] = []
+        nodes: list[Any] = []
         box = self._box(external)
         first = len(self._containers) - args.count(_CONTAINER)
         containers, self._containers = self._containers[first:], self._containers[:first]
@@ -194,20 +257,28 @@ class ExpressionTranslator:
             elif node == _CONTAINER:
                 container, members = containers.pop(0)
                 signature.append(Shape.of_template(container.template, len(members)))
-                signature += [number_type(member, self._is_int) for member in container.args]
+                signature += map(self._kind, container.args, members)
                 nodes += members
             else:
-                signature.append(number_type(argument, self._is_int))
+                signature.append(self._kind(argument, node))
                 nodes.append(node)
         output = box.outputs.index(expression.args[0]) if box.outputs else 0
         call = self.calls[id(expression)] = BlackBoxCall(box, tuple(signature), output)
-        return self.graph.apply(Op.CALL, *nodes, data=call)
+        numbers = [node.node if isinstance(node, Choice) else node for node in nodes]
+        return self.graph.apply(Op.CALL, *numbers, data=call)
+
+    def _kind(self, argument: Any, node: int | Choice) -> Any:
+        return (
+            Names(node.options) if isinstance(node, Choice) else number_type(argument, self._is_int)
+        )
 
     def _imported(self, expression: Any, args: Sequence[int]) -> int:
         external, pairs = expression._fcn, zip(expression.args, args, strict=True)
+        if Choice in map(type, args):
+            raise Unsupported(f"the compiled function '{external.name}' with a choice of names")
         texts = [literal(argument) if node < 0 else 0 for argument, node in pairs]
         if _CONTAINER in args or not all(isinstance(text, str) or text == 0 for text in texts):
-            raise _Unsupported(f"'{external.name}' with an argument that is no number and no text")
+            raise Unsupported(f"'{external.name}' with an argument that is no number and no text")
         key = external._library, external._function, *texts
         if key not in self.imported:
             self.imported[key] = imported_function(external, texts)
@@ -233,6 +304,16 @@ class ExpressionTranslator:
         return self._boxes[id(external)]
 
 
+def _require_numbers(operands: Sequence[Any], nodes: Sequence[Any]) -> None:
+    for operand, node in zip(operands, nodes, strict=False):
+        if isinstance(node, Choice):
+            raise Unsupported(
+                f"'{operand!s}' where a number is needed, but it is a name. Index a Param with it"
+            )
+        if node == _TEXT:
+            raise Unsupported(f"{operand!s} where a number is needed")
+
+
 def _derivatives_of(external: Any, function: Any) -> Callable[[list[Any], int, int], Any] | None:
     """Whichever way the user gave them, in the form of `BlackBox.derivatives`."""
     fgh, gradient, hessian = external._fgh, external._grad, external._hess
@@ -250,7 +331,7 @@ def _derivatives_of(external: Any, function: Any) -> Callable[[list[Any], int, i
 
 
 def _within_bounds(var: Any, number: Any) -> bool:
-    if var.is_logical_type() or isinstance(number, str):
+    if var.is_logical_type() or isinstance(number, str) or is_name(var):
         return True
     is_member = domain_of(var).isfinite() and number in var.domain
     lower, upper = stated_bounds(var) if is_member else var.bounds

@@ -9,9 +9,11 @@ from pyomo.core.expr.logical_expr import AllDifferentExpression, CountIfExpressi
 from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpression
 
+from ..names import compares_names, is_name
 from ..operands import is_known
 from ..problem.tolerance import allowance
 from .arguments import Wholeness
+from .domains import domain_of
 from .rows import INF, Row, new_switch
 from .walk import Walker
 
@@ -22,6 +24,12 @@ _COUNTS = {
 }
 
 
+class Repeats(CountIfExpression):
+    """How many pairs of its arguments are equal."""
+
+    __slots__ = ()
+
+
 def logic_rows(root: Any, name: str, tolerance: float | None) -> Iterator[Row]:
     """Without a `tolerance`, comparisons stay exact expressions and get no switches."""
     if tolerance is not None and Walker(lambda _: False, _compares)(root):
@@ -30,7 +38,8 @@ def logic_rows(root: Any, name: str, tolerance: float | None) -> Iterator[Row]:
 
 
 def _compares(expression: Any, below: Sequence[bool]) -> bool:
-    return any(below) or isinstance(expression, RelationalExpression | AllDifferentExpression)
+    is_comparison = isinstance(expression, RelationalExpression | AllDifferentExpression)
+    return any(below) or (is_comparison and not compares_names(expression))
 
 
 def _count(*truths: Any) -> Any:
@@ -70,6 +79,8 @@ def _up_to(left: Any, right: Any, strict: bool = False) -> Any:
 def _plainer(claim: Any) -> Any:
     """The same claim in terms of and, or, not and inequalities; or else the claim itself."""
     args: Any = getattr(claim, "args", ())
+    if compares_names(claim):
+        return claim
     if isinstance(claim, E.ImplicationExpression):
         return E.OrExpression((E.NotExpression(args[:1]), args[1]))
     if isinstance(claim, E.EquivalenceExpression):
@@ -93,6 +104,16 @@ def _plainer(claim: Any) -> Any:
     return claim
 
 
+def _is_listed(operand: Any) -> bool:
+    if not getattr(operand, "is_variable_type", bool)():
+        return not hasattr(operand, "args")
+    return operand.fixed or operand.is_logical_type() or domain_of(operand).isfinite()
+
+
+def _is_bounded(leaf: Any) -> bool:
+    return _is_listed(leaf) or None not in leaf.bounds
+
+
 class _Cases:
     """Logic over comparisons as a disjunction: a switch for each case turns its rows on."""
 
@@ -112,7 +133,11 @@ class _Cases:
             claim, truth, when = self._pending.pop()
             args: Any = getattr(claim, "args", ())
             counts = any(isinstance(arg, CountIfExpression) for arg in args)
-            if isinstance(claim, E.EqualityExpression) and truth and not counts:
+            if compares_names(claim):
+                yield self._any_of([claim], truth, when)
+            elif isinstance(claim, AllDifferentExpression) and truth and self._are_discrete(args):
+                yield Row(self._name, Repeats(list(args)), -INF, 0, when)
+            elif isinstance(claim, E.EqualityExpression) and truth and not counts:
                 yield Row(self._name, E.SumExpression([args[0], -args[1]]), 0, 0, when)
             elif (plainer := self._plainer_form(claim)) is not claim:
                 self._pending.append((plainer, truth, when))
@@ -127,6 +152,13 @@ class _Cases:
                 yield from self._all_of(args, truth, when)
             else:
                 yield self._any_of(args, truth, when)
+
+    def _are_discrete(self, operands: Sequence[Any]) -> bool:
+        """Whether each has finitely many values, so that equality needs no tolerance."""
+        is_bounded = Walker[bool](_is_bounded, lambda _, below: all(below))
+        return all(
+            is_name(x) or _is_listed(x) or (self._is_whole(x) and is_bounded(x)) for x in operands
+        )
 
     def _plainer_form(self, claim: Any) -> Any:
         """The same object each time, so that its parts get their switches once."""

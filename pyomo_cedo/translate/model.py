@@ -1,5 +1,6 @@
 """A whole Pyomo model as a `Problem`, and the way back to its variables."""
 
+import logging
 import math
 import sys
 from collections.abc import Sequence
@@ -12,18 +13,21 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import AutoLinkedBooleanVar
 
-from ..errors import ModelError
+from ..errors import ModelError, suggestion
 from ..garbage import without_collection
 from ..grey_boxes import GreyBox
 from ..libraries import ImportedFunction
+from ..names import Comparisons
 from ..problem.graph import Graph
 from ..problem.model import BlackBoxCall, Constraint, Floats, Problem, Variable
 from ..problem.operators import Table
+from .arguments import literal
 from .components import Components
 from .domains import Domains
 from .expressions import ExpressionTranslator, decision_variable
 from .rows import Row, Switch
 from .scaling import scaled
+from .walk import Walker
 
 
 @dataclass(frozen=True)
@@ -121,14 +125,19 @@ def _translate(
     met = sorted(
         expressions.variables.values(), key=lambda m: declared.get(id(m[0]), len(declared))
     )
-    domains = Domains()
+    domains = expressions.domains
     truths = {id(decision_variable(boolean)) for boolean in expressions.booleans.values()}
     truths.update(id(disjunct.binary_indicator_var) for disjunct in found.disjuncts)
     variables = [domains.variable(var, var.name or "x", node) for var, node in met]
     if truths:
         pairs = zip(met, variables, strict=True)
         variables = [_binary(v) if id(var) in truths else v for (var, _), v in pairs]
+    if indices := expressions.choices.indices:
+        variables = [replace(v, is_index=v.node in indices) for v in variables]
     problem = Problem(graph, tuple(variables), tuple(constraints), graph.affine(node, sign), sign)
+    _refuse_unknown_names(model, expressions)
+    if problem.named.any() and not Comparisons.are_in_use:
+        _warn_of_lost_comparisons(rows)
     problem = scaled(problem, [var for var, _ in met], rows, objective, found.scaling_factors)
     return Translation(
         model,
@@ -144,6 +153,32 @@ def _translate(
         extra_rows,
         found.grey_boxes,
     )
+
+
+def _refuse_unknown_names(model: Any, expressions: ExpressionTranslator) -> None:
+    """A comparison with a misspelt name would be false for ever, and say nothing."""
+    if not expressions.compared_names:
+        return
+    known = set[Any]()
+    used = (var for var, _ in expressions.variables.values())
+    for var in (*used, *model.component_data_objects(Var, descend_into=(Block, Disjunct))):
+        known.update(expressions.domains.names(var))
+    for table in expressions.choices.tables:
+        known.update(entry for entry in map(literal, table.values()) if isinstance(entry, str))
+    if unknown := sorted(expressions.compared_names - known):
+        hint = suggestion(unknown[0], map(str, known))
+        raise ModelError(f"The model compares with {unknown[0]!r}, which nothing can be. {hint}")
+
+
+def _warn_of_lost_comparisons(rows: Sequence[Row]) -> None:
+    holds_false = Walker[bool](lambda leaf: leaf is False, lambda _, below: any(below))
+    for row in (row for row in rows if holds_false(row.body)):
+        logging.getLogger("pyomo_cedo").warning(
+            "'%s' holds the constant False. If that was written as a comparison with a name, "
+            "import pyomo_cedo before the model is built.",
+            row.name,
+        )
+        return
 
 
 def _only(objectives: list[Any]) -> Any:

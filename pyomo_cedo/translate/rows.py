@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 from pyomo.core import expr as E
 from pyomo.core.base import Binary
 from pyomo.core.base.var import ScalarVar
+from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numvalue import value
 
 from ..errors import ModelError
+from ..names import compares_names
 from ..operands import is_known
 
 INF = math.inf
@@ -39,6 +41,8 @@ def new_switch(name: str, case: int) -> Any:
 
 def constraint_rows(item: Any, name: str) -> list[Row]:
     expression: Any = getattr(item, "_expr", None)
+    if compares_names(expression):
+        return [Row(name, CountIfExpression([expression]), 1, INF)]
     if isinstance(expression, E.RangedExpression) and not all(map(is_known, expression.args[::2])):
         lower, body, upper = expression.args
         return [Row(name, body - lower, 0, INF), Row(name, upper - body, 0, INF)]

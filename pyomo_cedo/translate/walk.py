@@ -51,6 +51,10 @@ class Walker(Generic[T]):
                 results.append(result)
 
 
+class Unsupported(Exception):
+    """Completes the sentence "<component> uses ..."."""
+
+
 class CircularExpression(Exception):
     """A named Expression that holds itself."""
 

@@ -18,6 +18,7 @@ from ..containers import Filled
 from ..errors import ModelError
 from ..garbage import without_collection
 from ..libraries import imported_function
+from ..names import compares_names
 from ..operands import is_known
 from ..problem.tolerance import cancels, rounding_of_terms
 from .domains import bounds_of, distance_from_domain
@@ -129,6 +130,9 @@ class _Judge:
         if hasattr(item, "_complementarity") and _is_marked_pair(item.parent_block()):
             return
         expression: Any = getattr(item, "_expr", None)
+        if compares_names(expression):
+            self._add(item, self._truths.holds(expression), 1, INF)
+            return
         if type(expression) is E.RangedExpression and not all(map(is_known, expression.args[::2])):
             lower, body, upper = expression.args
             sides = [(0, body - lower, None), (0, upper - body, None)]

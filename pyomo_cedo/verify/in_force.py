@@ -65,6 +65,8 @@ def _own(block: Any) -> Iterator[tuple[str, Any, bool]]:
         return
     for component in block.component_objects(active=True, descend_into=False):
         kind = component.ctype.__name__
+        if kind == "PiecewiseLinearFunction":
+            kind = "Block"
         if component.ctype is Suffix:
             yield kind, component, False
         elif isinstance(component, ActiveComponent):

@@ -8,6 +8,7 @@ from typing import Any
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as E
 from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ..containers import Container, Filled
@@ -75,6 +76,10 @@ class Numbers(StreamBasedExpressionVisitor):
         number = math.nan if twin is None else self.beforeChild(None, twin, 0)[1]
         return number if undefined(number) else number > 0.5
 
+    def _entry(self, table: Any, index: tuple[Any, ...]) -> Any:
+        key = index if len(index) > 1 else index[0]
+        return self.beforeChild(None, table[key], 0)[1] if key in table.index_set() else math.nan
+
     def _combine(self, node: Any, args: Sequence[Any]) -> Any:
         if isinstance(node, E.SumExpression):
             self.largest_term = max(self.largest_term, *map(abs, args), 0.0)
@@ -85,6 +90,8 @@ class Numbers(StreamBasedExpressionVisitor):
             return math.nan if undefined(args[0]) else args[1 if args[0] else 2]
         if any(map(undefined, args)):
             return math.nan
+        if isinstance(node, GetItemExpression):
+            return self._entry(node.args[0], tuple(args))
         if isinstance(node, Container):
             return Filled(node.template, args)
         if isinstance(node, E.ExternalFunctionExpression):

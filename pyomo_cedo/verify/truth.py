@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pyomo.core import expr as E
 from pyomo.core.expr.logical_expr import AllDifferentExpression, CountIfExpression
 from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpression
+from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ..problem.tolerance import allowance
@@ -59,7 +60,8 @@ class Truths(StreamBasedExpressionVisitor):
     def beforeChild(self, parent: Any, node: Any, position: int) -> tuple[bool, Any]:
         if id(node) in self._known:
             return False, self._known[id(node)]
-        if isinstance(node, E.BooleanExpression | RelationalExpression | CountIfExpression):
+        is_claim = isinstance(node, E.BooleanExpression | RelationalExpression | CountIfExpression)
+        if is_claim and not isinstance(node, GetItemExpression):
             return True, None
         number = self._numbers(node)
         return False, (number, number)
@@ -108,6 +110,8 @@ class Truths(StreamBasedExpressionVisitor):
         )
 
     def _equal(self, left: Range, right: Range) -> Truth:
+        if isinstance(left[0], str) or isinstance(right[0], str):
+            return Truth(left == right, left != right)
         return _all([self._up_to(left, right), self._up_to(right, left)])
 
     def _up_to(self, left: Range, right: Range) -> Truth:

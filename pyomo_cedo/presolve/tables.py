@@ -1,0 +1,113 @@
+"""Restates a problem around its tables, with the same values at every point."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..limits import paced
+from ..problem.graph import Graph
+from ..problem.model import Constraint, Problem
+from ..problem.operators import Op, Table
+from ..problem.pieces import Pieces
+
+# Of all the tables that are made
+_MOST_ENTRIES = 2_000_000
+# Rows keep an argument inside its table by this share of its size, since rounding must not take it
+# out, but by no more than that.
+_INSIDE, _FURTHEST_INSIDE = 1e-13, 1e-10
+# A facet whose normal has a component this near to 1 is a side of the bounding box.
+_ALONG_AN_AXIS = 1 - 1e-12
+_SEVERAL = -1
+
+
+def tabulated(problem: Problem) -> Problem:
+    """Makes one look-up of each nonlinear expression in a single choice, such as `1 / area[pick]`.
+
+    It is then as quick to evaluate as a column of the table, and linear in that choice's binaries.
+    """
+    choices = {v.node: v for v in problem.variables if v.is_index and v.integer}
+    if not choices:
+        return problem
+    graph, replacements, room = problem.graph, {}, float(_MOST_ENTRIES)
+    tables: dict[bytes, Table] = {}
+    for node, parts in paced(_parts_in_one_variable(problem).items()):
+        choice = choices.get(node)
+        if choice is None or not (entries := len(parts) * (choice.upper - choice.lower + 1)) < room:
+            continue
+        room -= entries
+        values = np.arange(choice.lower, choice.upper + 1)
+        position = graph.affine(node, 1.0, -choice.lower)
+        parts = [p for p in parts if (graph.ops[p], graph.args[p]) != (Op.LOOKUP, (position,))]
+        for part, column in zip(parts, graph.values_over(parts, {node: values}), strict=True):
+            table = tables.setdefault(column.tobytes(), Table(column.tolist()))
+            replacements[part] = graph.apply(Op.LOOKUP, position, data=table)
+    return problem.substituted(replacements)
+
+
+def _parts_in_one_variable(problem: Problem) -> dict[int, list[int]]:
+    """For each variable, the largest nonlinear nodes that depend on it alone."""
+    graph = problem.graph
+    owners: dict[int, int] = {}
+    for node in paced(problem.nodes):
+        op = graph.ops[node]
+        below = {owners[arg] for arg in graph.args[node] if arg in owners}
+        if op is Op.VARIABLE:
+            owners[node] = node
+        elif op in (Op.CALL, Op.FUNCTION, Op.REPEATS) or len(below) > 1:
+            owners[node] = _SEVERAL
+        elif below:
+            owners[node] = below.pop()
+    parts = defaultdict(list)
+    used = {problem.objective, *(row.body for row in problem.constraints)}
+    for node in reversed(problem.nodes):
+        if node in used and graph.args[node]:
+            if owners.get(node, _SEVERAL) == _SEVERAL or graph.ops[node] is Op.LINEAR:
+                used.update(graph.args[node])
+            else:
+                parts[owners[node]].append(node)
+    return parts
+
+
+def within_tables(problem: Problem) -> Problem:
+    """Adds the bounds and rows that keep the arguments of piecewise functions in their tables.
+
+    Outside, the problem is undefined, and that gives a local solver no direction.
+    """
+    graph = problem.graph
+    if Op.PIECEWISE not in graph.ops:
+        return problem
+    variables, rows = {v.node: v for v in problem.variables}, []
+    nodes = [node for node in problem.nodes if graph.ops[node] is Op.PIECEWISE]
+    for node, conditions in problem.needed_under(nodes).items():
+        for body, low, high in _domain(graph, graph.data[node], graph.args[node]):
+            variable = variables.get(body) if None in conditions else None
+            if variable is not None and not variable.integer:
+                lower, upper = max(variable.lower, low), min(variable.upper, high)
+                if lower <= upper:
+                    variables[body] = replace(variable, lower=lower, upper=upper)
+                    continue
+            size = max(abs(end) for end in (low, high) if math.isfinite(end))
+            # A discrete value may lie exactly on the edge.
+            is_discrete = any(variables[own].integer for own in graph.variables_of([body]))
+            margin = 0.0 if is_discrete else min(_INSIDE * size, _FURTHEST_INSIDE)
+            name = f"the range of {graph.data[node].name}"
+            rows += [Constraint(name, body, low + margin, high - margin, c) for c in conditions]
+    constraints = (*problem.constraints, *dict.fromkeys(rows))
+    return replace(problem, variables=tuple(variables.values()), constraints=constraints)
+
+
+def _domain(
+    graph: Graph, pieces: Pieces, args: tuple[int, ...]
+) -> Iterator[tuple[int, float, float]]:
+    """The convex hull of the pieces, as nodes with their limits."""
+    yield from zip(args, pieces.low.tolist(), pieces.high.tolist(), strict=True)
+    if pieces.dimension > 1 and not pieces.fills_its_box:
+        from scipy.spatial import ConvexHull
+
+        corners = np.unique(pieces.corners.reshape(-1, pieces.dimension), axis=0)
+        for *normal, offset in ConvexHull(corners).equations.tolist():
+            if max(map(abs, normal)) < _ALONG_AN_AXIS:
+                yield graph.linear(zip(normal, args, strict=True)), -math.inf, -offset

@@ -1,0 +1,211 @@
+"""Look-ups by a variable, and comparisons of names, as graph nodes."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..names import MOST_MEMBERS
+from ..problem.graph import Graph
+from ..problem.model import Variable
+from ..problem.operators import Op, Table, compute
+from ..problem.pieces import Pieces
+from .walk import Unsupported
+
+# Two choices of names are compared by a table with up to so many entries, which is linear.
+_MOST_PAIRS = 10_000
+
+
+class Choice(NamedTuple):
+    """An operand that is one of `options`: the one at the position that `node` gives."""
+
+    node: int
+    options: tuple[Any, ...]
+
+
+class Choices:
+    """`read` gives the node of a table's entry, or its `Choice` if that is a name."""
+
+    def __init__(
+        self, graph: Graph, read: Callable[[Any], int | Choice], variable: Callable[[int], Variable]
+    ) -> None:
+        self._graph, self._read, self._variable = graph, read, variable
+        # The variables that pick a row of a table
+        self.indices: set[int] = set()
+        # Those that were read
+        self.tables: list[Any] = []
+        self._numeric: dict[int, Choice] = {}
+        # By the table's id and the options of its indices: its entries, and the names that they are
+        self._columns: dict[Any, tuple[Table | list[int], tuple[Any, ...]]] = {}
+        self._tables: dict[Table, Table] = {}
+
+    def named(self, name: Any) -> Choice:
+        return Choice(self._graph.constant(0), (name,))
+
+    def look_up(self, table: Any, indices: Sequence[int | Choice], texts: Sequence[Any]) -> Any:
+        """The node of `table[indices]`, or its `Choice`. `texts` are the indices as written."""
+        graph = self._graph
+        choices = [
+            index if isinstance(index, Choice) else self._enumerated(index, table, text)
+            for index, text in zip(indices, texts, strict=True)
+        ]
+        distinct = list(dict.fromkeys(choices))
+        axes = tuple(map(distinct.index, choices))
+        key = id(table), axes, *(choice.options for choice in distinct)
+        if key not in self._columns:
+            self._columns[key] = self._column(table, distinct, axes, texts)
+            self.tables.append(table)
+        entries, names = self._columns[key]
+        position = self._position(distinct)
+        self.indices.update(graph.variables_of([position]))
+        if isinstance(entries, Table):
+            node = graph.apply(Op.LOOKUP, position, data=entries)
+        else:
+            node = graph.apply(Op.SELECT, position, *entries)
+        return Choice(node, names) if names else node
+
+    def equal(self, one: Choice, other: Choice) -> int:
+        """The node that is 1 where they are the same name, and else 0."""
+        if len(one.options) * len(other.options) > _MOST_PAIRS:
+            return self._graph.apply(Op.EQUAL, *self.in_common([one, other])[0])
+        truths = [float(a == b) for a, b in product(one.options, other.options)]
+        return self._looked_up(self._position([one, other]), truths)
+
+    def in_common(self, choices: Sequence[Choice]) -> tuple[list[int], tuple[Any, ...]]:
+        """Each one's position among all of their options, and those."""
+        options = tuple(dict.fromkeys(name for choice in choices for name in choice.options))
+        places = {name: float(at) for at, name in enumerate(options)}
+        nodes = [
+            choice.node
+            if choice.options == options[: len(choice.options)]
+            else self._looked_up(choice.node, [places[name] for name in choice.options])
+            for choice in choices
+        ]
+        return nodes, options
+
+    def _looked_up(self, position: int, values: Sequence[float]) -> int:
+        table = Table(values)
+        return self._graph.apply(Op.LOOKUP, position, data=self._tables.setdefault(table, table))
+
+    def _position(self, choices: Sequence[Choice]) -> int:
+        """Counts through all their combinations, the last one fastest."""
+        strides = np.cumprod([1, *(len(choice.options) for choice in choices[:0:-1])])[::-1]
+        return self._graph.linear(zip(strides.tolist(), (c.node for c in choices), strict=True))
+
+    def _column(
+        self, table: Any, choices: list[Choice], axes: tuple[int, ...], texts: Sequence[Any]
+    ) -> tuple[Table | list[int], tuple[Any, ...]]:
+        """The entries that the indices reach, as numbers or as nodes."""
+        graph, entries = self._graph, list[Any]()
+        for combination in product(*(choice.options for choice in choices)):
+            entry = _entry(table, tuple(combination[axis] for axis in axes), texts)
+            entries.append(float(entry) if type(entry) in (int, float) else self._read(entry))
+        if all(type(entry) is float for entry in entries):
+            return Table(x if math.isfinite(x) else math.nan for x in entries), ()
+        nodes = [graph.constant(entry) if type(entry) is float else entry for entry in entries]
+        names: tuple[Any, ...] = ()
+        if any(isinstance(node, Choice) for node in nodes):
+            if not all(isinstance(node, Choice) or graph.is_constant(node) for node in nodes):
+                raise Unsupported(f"'{table.name}', whose variables are both names and numbers")
+            named = [n if isinstance(n, Choice) else self.named(graph.data[n]) for n in nodes]
+            nodes, names = self.in_common(named)
+        if not all(map(graph.is_constant, nodes)):
+            return nodes, names
+        numbers = (graph.data[node] for node in nodes)
+        return Table(x if math.isfinite(x) else math.nan for x in numbers), names
+
+    def _enumerated(self, node: int, table: Any, text: Any) -> Choice:
+        """A numeric index, as a choice among the values that it can take."""
+        if node not in self._numeric:
+            graph, values = self._graph, self._values(node, table, text)
+            if len(values) == 1:
+                position = graph.constant(0)
+            elif values[0] % 1 == 0 and (np.diff(values) == 1).all():
+                position = graph.affine(node, 1.0, -values[0])
+            else:
+                steps = Pieces.through(values, np.arange(len(values)) + 0.5)
+                position = graph.apply(Op.FLOOR, graph.apply(Op.PIECEWISE, node, data=steps))
+            options = tuple(int(x) if x % 1 == 0 else x for x in values.tolist())
+            self._numeric[node] = Choice(position, options)
+        return self._numeric[node]
+
+    def _values(self, root: int, table: Any, text: Any) -> Any:
+        """In ascending order. With several variables there may be more than it can really take."""
+        graph, refusal = self._graph, f"'{table.name}' at the index '{text}'"
+        nodes = graph.reachable([root])
+        if any(graph.ops[node] in (Op.CALL, Op.FUNCTION) for node in nodes):
+            raise Unsupported(f"{refusal}, which comes from a function")
+        domains = {
+            node: _domain(self._variable(node), refusal)
+            for node in nodes
+            if graph.ops[node] is Op.VARIABLE
+        }
+        if math.prod(map(len, domains.values())) <= MOST_MEMBERS:
+            grid = np.meshgrid(*domains.values(), sparse=True)
+            found = np.unique(graph.values_over([root], dict(zip(domains, grid, strict=True)))[0])
+        else:
+            found = _by_operands(graph, nodes, domains, refusal)
+        if np.isnan(found).any():
+            raise Unsupported(f"{refusal}, which can be undefined")
+        return found
+
+
+def _domain(variable: Variable, refusal: str) -> Any:
+    if variable.members:
+        return variable.members.array
+    if not variable.integer:
+        raise Unsupported(
+            f"{refusal}, but '{variable.name}' is continuous. Make it an integer, or give it the "
+            "table's Set as its domain"
+        )
+    if not (variable.upper - variable.lower) / variable.step < MOST_MEMBERS:
+        raise Unsupported(
+            f"{refusal}, but the domain of '{variable.name}' reaches outside the table. Give it "
+            "bounds, or the table's Set as its domain"
+        )
+    return np.arange(variable.lower, variable.upper + 1, variable.step)
+
+
+def _by_operands(graph: Graph, nodes: list[int], domains: dict[int, Any], refusal: str) -> Any:
+    """The last node's values, as if the operands of each node were independent."""
+    values = dict(domains)
+
+    def combined(parts: list[Any]) -> Any:
+        if math.prod(map(len, parts)) > MOST_MEMBERS:
+            raise Unsupported(f"{refusal}, which has too many values. Use a variable for it")
+        return np.meshgrid(*parts, sparse=True)
+
+    for node in (node for node in nodes if node not in domains):
+        op, args, data = graph.ops[node], graph.args[node], graph.data[node]
+        if op is Op.SELECT:
+            found = np.concatenate([values[arg] for arg in args[1:]])
+        elif op is Op.LINEAR:
+            found = np.array([data[0]])
+            for weight, arg in zip(data[1], args, strict=True):
+                found = np.unique(np.add(*combined([found, weight * values[arg]])))
+        elif op is Op.CONSTANT:
+            found = data
+        else:
+            with np.errstate(all="ignore"):
+                found = compute(op, combined([values[arg] for arg in args]), data)
+        values[node] = np.unique(found)
+    return values[nodes[-1]]
+
+
+def _entry(table: Any, index: tuple[Any, ...], texts: Sequence[Any]) -> Any:
+    """Refuses an index that the table lacks."""
+    key = index if len(index) > 1 else index[0]
+    is_inside = key in table.index_set()
+    if is_inside:
+        try:
+            return table[key]
+        except ValueError:
+            pass
+    written = ", ".join(repr(text) if isinstance(text, str) else str(text) for text in texts)
+    if is_inside:
+        cause = "where the table has no value. Give it one, or a default"
+    else:
+        cause = "outside the table. Narrow the variable's domain, or add that row"
+    raise Unsupported(f"'{table.name}[{written}]', whose index can be {key!r}, {cause}")
