@@ -1,6 +1,5 @@
 """Helpers for writing models."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
 from types import GeneratorType
@@ -12,6 +11,7 @@ from pyomo.core.expr.numvalue import is_constant, value
 
 from .containers import Container, Filled
 from .errors import ModelError, suggestion
+from .outputs import Outputs
 
 
 def maximum(*terms: Any) -> Any:
@@ -84,33 +84,31 @@ class Simulation(PythonCallbackFunction):
 
     It returns them as a mapping by name, or as a sequence in the order of `outputs`. Calling the
     component gives an expression for each: `m.beam(m.width, m.height)["stress"]`.
+    An output `("stress", 25)` is an array of that length, and gives a list of expressions.
     """
 
     def __init__(
-        self, function: Callable[..., Any], outputs: Sequence[str], **keywords: Any
+        self,
+        function: Callable[..., Any],
+        outputs: Sequence[str | tuple[str, int]],
+        **keywords: Any,
     ) -> None:
         if not callable(function):
             raise ModelError(f"A Simulation needs a function, not {function!r}.")
-        names = tuple(outputs) if isinstance(outputs, Iterable) else ()
-        is_text = all(isinstance(name, str) for name in names)
-        if isinstance(outputs, str | set | frozenset) or not names or not is_text:
-            raise ModelError(f"A Simulation's outputs must be a list of names, not {outputs!r}.")
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise ModelError(f"A Simulation has the output '{repeated[0]}' twice.")
-        super().__init__(_LatestRun(function, names), **keywords)
+        super().__init__(_LatestRun(function, Outputs.of(outputs)), **keywords)
 
     def __call__(self, *arguments: Any) -> Mapping[str, Any]:
         # Pyomo opens generators, but each output needs the arguments again.
         given = [x for a in arguments for x in (a if isinstance(a, GeneratorType) else [a])]
-        expression = super().__call__
-        return _Outputs({name: expression(name, *given) for name in self._fcn.outputs})
+        expression, outputs = super().__call__, self._fcn.outputs
+        return _Expressions(outputs.nested(expression(name, *given) for name in outputs))
 
 
 class _NoSuchOutput(ModelError, KeyError):
     __str__ = ModelError.__str__
 
 
-class _Outputs(dict[str, Any]):
+class _Expressions(dict[str, Any]):
     def __missing__(self, name: Any) -> Any:
         raise _NoSuchOutput(f"The Simulation has no output {name!r}. {suggestion(str(name), self)}")
 
@@ -118,7 +116,7 @@ class _Outputs(dict[str, Any]):
 class _LatestRun:
     """One output, as Pyomo's `value()` asks for it. The outputs of one point share a run."""
 
-    def __init__(self, function: Any, outputs: tuple[str, ...]) -> None:
+    def __init__(self, function: Any, outputs: Outputs) -> None:
         self.function, self.outputs = function, outputs
         self.__qualname__ = getattr(function, "__qualname__", type(function).__name__)
         self.forget()
@@ -137,29 +135,7 @@ class _LatestRun:
             else:
                 pairs = zip(filled, arguments, strict=True)
                 result = self.function(*(c.opened() if c else a for c, a in pairs))
-            results = in_order(result, self.outputs, self.__qualname__)
+            results = self.outputs.flat(result, self.__qualname__)
             self._latest = key, results
-        result = results[self.outputs.index(output)]
+        result = results[self.outputs.positions[output]]
         return float(result.item() if hasattr(result, "item") else result)
-
-
-def in_order(result: Any, outputs: Sequence[str], name: str) -> Sequence[Any]:
-    """What a Simulation's function returned, for each output. None or NaN is a failed run."""
-    if result is None or (isinstance(result, float) and math.isnan(result)):
-        return [math.nan] * len(outputs)
-    if hasattr(result, "_fields") and set(outputs) <= set(result._fields):
-        result = result._asdict()
-    if hasattr(result, "keys"):
-        if missing := [output for output in outputs if output not in result]:
-            raise ModelError(
-                f"Simulation '{name}' returned no '{missing[0]}', but {list(result.keys())}."
-            )
-        parts = [result[output] for output in outputs]
-    else:
-        is_sequence = isinstance(result, Iterable) and getattr(result, "ndim", 1) > 0
-        parts = list(result) if is_sequence else [result]
-    if len(parts) != len(outputs):
-        raise ModelError(
-            f"Simulation '{name}' has {len(outputs)} outputs, but a run gave {len(parts)}."
-        )
-    return [math.nan if part is None else part for part in parts]

@@ -18,7 +18,7 @@ from ..limits import check_deadline, paced
 from ..presolve.conditions import possibly_undefined
 from ..presolve.convexity import Prover
 from ..presolve.intervals import Interval
-from ..presolve.tighten import box_of, enclose, narrow_from_rows
+from ..presolve.tighten import box_of, enclose, feasible_ranges
 from ..problem.model import Flags, Floats, Indices
 from ..problem.operators import Op
 from .curvature import ABOVE, BELOW, as_squares, clusters, curvatures
@@ -120,12 +120,10 @@ class NonlinearTerms:
     @cached_property
     def ranges(self) -> dict[int, Interval]:
         """Each node's interval over the feasible points, by bound tightening."""
-        problem, known = self.problem, box_of(self.problem)
+        problem = self.problem
         if not self.by_node:
-            return known
-        enclose(problem.graph, problem.nodes, known)
-        narrowed = dict(known)
-        known = narrowed if narrow_from_rows(problem, 0.0, narrowed) else known
+            return box_of(problem)
+        known = feasible_ranges(problem)
         enclose(problem.graph, problem.graph.reachable(self.by_node), known)
         return known
 

@@ -25,6 +25,8 @@ class DiscreteToBinary(Transformation):
 
         domains, discrete = Domains(), []
         for var in {id(var): var for var in model.component_data_objects(Var)}.values():
+            if domains.names(var):
+                continue  # no solver reads a name, or a table by it
             if not (var.is_continuous() or var.is_integer()):
                 discrete.append((var, None if var.fixed else domains.variable(var, var.name, 0)))
         if not discrete:

@@ -34,6 +34,14 @@ def box_of(problem: Problem) -> dict[int, Interval]:
     return {variable.node: (variable.lower, variable.upper) for variable in problem.variables}
 
 
+def feasible_ranges(problem: Problem) -> dict[int, Interval]:
+    """Each node's interval, as narrow as one pass over the constraints makes it."""
+    known = box_of(problem)
+    enclose(problem.graph, problem.nodes, known)
+    narrowed = dict(known)
+    return narrowed if narrow_from_rows(problem, 0.0, narrowed) else known
+
+
 def tighten(problem: Problem, tolerance: float, in_time: Callable[[], bool]) -> Problem | None:
     """None if the constraints contradict each other."""
     known = box_of(problem)

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..limits import paced
+from ..outputs import Outputs
 from .functions import SmoothFunction
 from .graph import Graph
 from .operators import BRANCHING, NONSMOOTH, PARTIAL, Op, Table
@@ -24,7 +25,7 @@ from .tolerance import ROUNDING
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.int64]
-_NO_MEMBERS = Table()
+_NO_MEMBERS, _NO_OUTPUTS = Table(), Outputs()
 # Rounding leaves less than half, so what is left can only break ties between equal values.
 _LARGEST_TIE = 0.49
 
@@ -73,7 +74,7 @@ class BlackBox:
     given: Callable[..., Any] = field(compare=False)
     vectorized: bool = False
     # A `Simulation`'s; other functions give one number
-    outputs: tuple[str, ...] = ()
+    outputs: Outputs = _NO_OUTPUTS
     # Where the user gave any: (arguments, output, order) -> value, gradient and Hessian
     derivatives: Callable[[list[Any], int, int], Any] | None = field(default=None, compare=False)
 

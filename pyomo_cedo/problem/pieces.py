@@ -89,7 +89,7 @@ class Pieces:
         at_cells = at_grid + len(grid)
         at_lists = at_cells + len(starts)
         at_records = at_lists + len(listed)
-        parts = [
+        parts: list[Any] = [
             [self.dimension, self._edge, at_grid, at_cells],
             np.zeros(self.dimension),
             grid,

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..containers import Filled
 from ..errors import ModelError
-from ..modelling import in_order
 from ..problem.model import BlackBox
 from ..workers.pool import Lost
 
@@ -86,6 +85,12 @@ def _for_all_points(column: tuple[Any, ...]) -> Any:
 
 def _invoke(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
     function: Any = box.function
+    if box.vectorized and len(calls) > 1 and len(calls) in dict(box.outputs.declared).values():
+        # With as many points as an array has entries, one that is transposed would pass.
+        outcome = _invoke(box, [*calls, calls[-1]])
+        return outcome._replace(
+            values=outcome.values[:-1], culprit=min(outcome.culprit, len(calls) - 1)
+        )
     try:
         with np.errstate(all="ignore"):
             if box.vectorized:
@@ -101,7 +106,7 @@ def _invoke(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
         values = [outcome.values[0] for outcome in alone]
         return Outcome(values, alone[culprit].error or error, culprit=culprit)
     try:
-        parts = in_order(result, box.outputs, box.name) if box.outputs else [result]
+        parts = box.outputs.flat(result, box.name) if box.outputs else [result]
         if box.vectorized:
             table = np.column_stack([_column(box, part, len(calls)) for part in parts])
             table[np.isinf(table)] = np.nan
@@ -135,7 +140,10 @@ def _column(box: BlackBox, result: Any, points: int) -> Any:
 def _several(box: BlackBox, result: Any) -> ModelError:
     kind = type(result).__name__
     if box.outputs:
-        return ModelError(f"Each output of Simulation '{box.name}' must be one number, not {kind}.")
+        return ModelError(
+            f"Each output of Simulation '{box.name}' must be one number, not {kind}. "
+            "Declare an array as (name, length)."
+        )
     return ModelError(
         f"The black box '{box.name}' returned {kind}, but an ExternalFunction gives one number. "
         "For several outputs of one run, use pyomo_cedo.Simulation(function, outputs=[...])."

@@ -6,7 +6,7 @@ import os
 import shutil
 import sys
 import time
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,13 @@ from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunct
 
 from ..algorithms.catalog import SOLVERS
-from ..errors import suggestion
+from ..errors import ModelError, suggestion
 from ..plugin.binaries import DISCRETE_TO_BINARY
+from ..translate.model import translate
 from ..verify.check import check
 from ..verify.readings import Check
 from .record import Run
+from .restatement import Restatement, needs_restating
 
 _PIP = 'Install pyomo_cedo\'s "compare" extra, or `pip install {}`.'
 _HOW_TO_GET = {
@@ -44,13 +46,10 @@ def run_foreign(
             return Run(
                 label, solver_label, None, "unavailable", f"'{name}' is not installed. {advice}"
             )
-        copy = model.clone()
-        # The transformation changes the copy's domains, so the point is judged on the model.
-        twins = list(zip(_variables(model), _variables(copy), strict=True))
-        if isinstance(copy, BlockData):
-            pyo.TransformationFactory(DISCRETE_TO_BINARY).apply_to(copy)
         options = dict(options)
         tolerance = options.pop("feasibility_tolerance", 1e-6)
+        readable = _readable(model, tolerance)
+        copy = readable.model
         keywords = {"timelimit": options.pop("time_limit", None), "options": options}
         began = time.perf_counter()
         results = solver.solve(
@@ -65,7 +64,10 @@ def run_foreign(
             copy.solutions.load_from(results)
         else:
             copy.load_solution(results.solution(0))
-    values = [(var, _value(twin)) for var, twin in twins if not var.fixed]
+    if not readable.is_integral:
+        message = "It relaxed integrality, and so took no one row or piece of a table."
+        return Run(label, solver_label, None, "not integral", message, seconds=seconds)
+    values = readable.solution()
     checked = check(model, values, tolerance)
     status, message = _judged(status, checked)
     used = {id(var) for var in checked.variables}
@@ -82,6 +84,31 @@ def run_foreign(
         seconds,
         {var.name: x for var, x in values if id(var) in used},
     )
+
+
+class _Clone:
+    """A copy whose discrete sets are binaries. That changes its domains, so the model is judged."""
+
+    # The check finds that out, and can name the variable.
+    is_integral = True
+
+    def __init__(self, model: Any) -> None:
+        self.model = model.clone()
+        self._twins = list(zip(_variables(model), _variables(self.model), strict=True))
+        if isinstance(self.model, BlockData):
+            pyo.TransformationFactory(DISCRETE_TO_BINARY).apply_to(self.model)
+
+    def solution(self) -> list[tuple[Any, Any]]:
+        return [(var, _value(twin)) for var, twin in self._twins if not var.fixed]
+
+
+def _readable(model: Any, tolerance: float) -> Restatement | _Clone:
+    translation = None
+    with suppress(ModelError):  # another solver may take what we refuse
+        translation = translate(model, tolerance)
+    if translation is not None and needs_restating(translation.problem):
+        return Restatement(translation)
+    return _Clone(model)
 
 
 def _variables(model: Any) -> list[Any]:

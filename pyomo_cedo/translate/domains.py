@@ -42,7 +42,7 @@ class Domains:
 
     def names(self, var: Any) -> tuple[Any, ...]:
         """The members of its domain if that is a set of names, and else none."""
-        domain = getattr(var, "domain", None)
+        domain: Any = getattr(var, "domain", None)
         if id(domain) not in self._names:
             self._names[id(domain)] = tuple(domain) if is_set_of_names(domain) else ()
         return self._names[id(domain)]

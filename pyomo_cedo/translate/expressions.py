@@ -17,6 +17,7 @@ from ..grey_boxes import GreyBoxRun
 from ..libraries import ImportedFunction, imported_function
 from ..modelling import Simulation, is_vectorized
 from ..names import is_name
+from ..outputs import Outputs
 from ..problem.graph import Graph
 from ..problem.model import BlackBox, BlackBoxCall, Literal, Names, Shape, Variable
 from ..problem.operators import Op
@@ -262,7 +263,7 @@ class ExpressionTranslator:
             else:
                 signature.append(self._kind(argument, node))
                 nodes.append(node)
-        output = box.outputs.index(expression.args[0]) if box.outputs else 0
+        output = box.outputs.positions[expression.args[0]] if box.outputs else 0
         call = self.calls[id(expression)] = BlackBoxCall(box, tuple(signature), output)
         numbers = [node.node if isinstance(node, Choice) else node for node in nodes]
         return self.graph.apply(Op.CALL, *numbers, data=call)
@@ -294,7 +295,7 @@ class ExpressionTranslator:
             # Stored journals hold a digest of this lambda's code.
             function = external._fcn if fgh is None else lambda *x: fgh(list(x), 0, None)[0]
             given = external._fcn if fgh is None else fgh
-            outputs = ()
+            outputs = Outputs()
             if isinstance(external, Simulation):
                 given.forget()  # the data that it reads may have changed since
                 function, given, outputs = given.function, given.function, given.outputs

@@ -1,0 +1,1 @@
+"""Catalogues, orderings and named choices, against the tools that one would use otherwise."""
