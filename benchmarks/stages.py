@@ -8,6 +8,7 @@ from pyomo_cedo.heuristics.evolution import EvolutionParameters
 from pyomo_cedo.heuristics.lns import LnsParameters
 from pyomo_cedo.heuristics.multistart import MultistartParameters
 from pyomo_cedo.heuristics.outer_approximation import OuterApproximationParameters
+from pyomo_cedo.heuristics.pairwise_annealing import PairwiseParameters
 from pyomo_cedo.heuristics.sub_mip import SubMipParameters
 from pyomo_cedo.linear.cuts import CutParameters
 from pyomo_cedo.linear.relaxation import RelaxationParameters
@@ -28,6 +29,7 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "polish": (LocalParameters, {"optimises": False}),
     "integer_moves": (IntegerMoveParameters, {"enabled": False}),
     "annealing": (AnnealingParameters, {"weight": 0.0}),
+    "pairwise_annealing": (PairwiseParameters, {"weight": 0.0}),
     "multistart": (MultistartParameters, {"weight": 0.0}),
     "evolution": (EvolutionParameters, {"weight": 0.0}),
     "outer_approximation": (OuterApproximationParameters, {"weight": 0.0}),

@@ -78,6 +78,14 @@ class Container:
         return _Slot(len(self.args) - 1)
 
 
+def with_arrays_wrapped(call: Any) -> Any:
+    """The same call, but Pyomo no longer takes an array of variables for a number and fails."""
+    if not any(map(_is_array_of_objects, call.args)):
+        return call
+    wrapped = (NonNumericValue(x) if _is_array_of_objects(x) else x for x in call.args)
+    return call.create_node_with_local_data(tuple(wrapped))
+
+
 def _is_scalar(item: Any) -> bool:
     """Whether Pyomo gives it one value, as it does a variable, a Param or an expression."""
     return (

@@ -9,7 +9,7 @@ from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import is_constant, value
 
-from .containers import Container, Filled
+from .containers import Container, Filled, with_arrays_wrapped
 from .errors import ModelError, suggestion
 from .outputs import Outputs
 
@@ -101,7 +101,8 @@ class Simulation(PythonCallbackFunction):
         # Pyomo opens generators, but each output needs the arguments again.
         given = [x for a in arguments for x in (a if isinstance(a, GeneratorType) else [a])]
         expression, outputs = super().__call__, self._fcn.outputs
-        return _Expressions(outputs.nested(expression(name, *given) for name in outputs))
+        calls = (expression(name, *given) for name in outputs)
+        return _Expressions(outputs.nested(map(with_arrays_wrapped, calls)))
 
 
 class _NoSuchOutput(ModelError, KeyError):

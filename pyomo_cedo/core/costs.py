@@ -72,6 +72,14 @@ def annealing(moves: int, touched: float) -> float:
     return moves * (_MOVE + _TOUCHED * touched)
 
 
+_PAIR_ENTRY = 1.5e-9
+
+
+def pairwise_move(entries: float) -> float:
+    """`entries` counts the variables and the terms that the move reads."""
+    return _MOVE + _PAIR_ENTRY * entries
+
+
 _PRODUCT_ENTRY = 2e-9
 
 

@@ -10,6 +10,7 @@ from ..core import costs
 from ..core.sampling import log_uniform
 from ..limits import Reason, Stopped
 from ..local import annealing_kernel as kernel
+from ..local.reordering import favour_lively_kinds, forget
 from ..problem.model import Floats
 from .call import Call, Heuristic
 from .context import SearchContext
@@ -21,6 +22,8 @@ class AnnealingParameters:
     # Temperatures, in usual changes of the objective
     hottest: float = 0.5
     coldest: float = 0.01
+    # A move to any row or place changes far more than the last steps to the optimum do.
+    coldest_if_unordered: float = 0.002
     # The chance to start from the population, and then how much cooler, in powers of ten
     from_parents: float = 0.6
     cooler_start: tuple[float, float] = (-1, -0.3)
@@ -33,9 +36,6 @@ class AnnealingParameters:
     # The penalty for violations can change by e to this power in a call, and this share in a move.
     penalty_range: float = 60
     fastest_drift: float = 0.1
-    # Each kind of reordering keeps this share of the best one's chance. A slice's record fades so.
-    least_reordering_share: float = 0.02
-    memory: float = 0.5
 
 
 def anneal(call: Call) -> None:
@@ -48,13 +48,14 @@ def anneal(call: Call) -> None:
     walk.numbers[:] = 0.0
     walk.numbers[[kernel.BEST, kernel.BEST_VIOLATION]] = math.inf
     walk.numbers[kernel.PENALTY] = 1.0
-    walk.spent[:] = walk.changed[:] = 0.0
-    _share_reorderings(walk, parameters)
+    forget(walk.rates)
     move_cost = costs.annealing(1, len(walk.cones.members) / size)
     work = max(call.request.work, parameters.fewest_moves * size * move_cost)
     work = min(work, parameters.most_moves * size * move_cost)
     slices = max(parameters.slices, math.ceil(work / parameters.slice_seconds))
-    temperatures = np.geomspace(hottest, parameters.coldest, slices + 1).tolist()
+    is_unordered = call.problem.unordered.any()
+    coldest = parameters.coldest_if_unordered if is_unordered else parameters.coldest
+    temperatures = np.geomspace(hottest, coldest, slices + 1).tolist()
     for step in range(slices):
         if budget.evaluations_left < 2:
             raise Stopped(Reason.EVALUATIONS)
@@ -67,22 +68,10 @@ def anneal(call: Call) -> None:
         kernel.anneal(walk, stream, moves, *temperatures[step : step + 2], drift)
         move_cost = costs.annealing(1, walk.numbers[kernel.TOUCHED] / moves)
         budget.charge(moves * move_cost)
-        _share_reorderings(walk, parameters)
+        favour_lively_kinds(walk.rates)
         if walk.numbers[kernel.BEST] < before:
             call.local.assess(walk.best)
     call.result.samples.append(call.add_optimum(call.local.assess(walk.best)))
-
-
-def _share_reorderings(walk: kernel.Walk, parameters: AnnealingParameters) -> None:
-    """Favours the kinds of move that have lately changed the most for their work."""
-    kinds = len(walk.chances)
-    rates = np.nan_to_num(walk.changed[:kinds] / (1 + walk.spent[:kinds]), posinf=0.0)
-    shares = np.ones(kinds)
-    if rates.any():
-        shares = (rates / rates.max()) ** 2 + parameters.least_reordering_share
-    walk.chances[:] = np.cumsum(shares) / shares.sum()
-    walk.spent[:] *= parameters.memory
-    walk.changed[:] *= parameters.memory
 
 
 def _start(call: Call) -> tuple[Floats, float]:
@@ -96,8 +85,8 @@ def _start(call: Call) -> tuple[Floats, float]:
 
 
 def _weight(context: SearchContext) -> float:
-    is_pure_integer = context.problem.integer.all()
-    return context.evaluator.parameters(AnnealingParameters).weight if is_pure_integer else 0.0
+    applies = context.problem.integer.all() and context.pairs is None
+    return context.evaluator.parameters(AnnealingParameters).weight if applies else 0.0
 
 
 HEURISTIC = Heuristic("annealing", anneal, _weight)

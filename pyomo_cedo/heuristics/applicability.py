@@ -28,7 +28,6 @@ class ApplicabilityParameters:
     if_highly_nonconvex: float = 2.5
     if_nonconvex: float = 0.7
     if_convex: float = 0.15
-    if_ordering: float = 0.1
 
 
 def has_small_tables(context: SearchContext) -> bool:
@@ -54,8 +53,8 @@ def weight_without_milp(context: SearchContext) -> float:
     """The weight of heuristics that use no relaxation: the tighter that is, the less."""
     parameters = context.evaluator.parameters(ApplicabilityParameters)
     size = len(context.problem.variables)
-    if context.problem.in_ordering.all():
-        return parameters.if_ordering
+    if context.problem.in_ordering.all() and (context.pairs or context.walk):  # annealing does it
+        return 0.0
     if not suits_milp(context) or size <= parameters.tiny:
         return 1.0
     nonconvex = len(context.terms.covers)

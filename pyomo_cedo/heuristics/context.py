@@ -8,6 +8,7 @@ from ..core.events import EventStream
 from ..core.pool import SolutionPool
 from ..linear.terms import NonlinearTerms
 from ..local.annealing_kernel import Walk, walk_of
+from ..local.pairwise_kernel import Pairs, pairs_of
 from ..local.solver import LocalSolver
 from ..problem.model import Problem
 from ..settings import Settings
@@ -46,3 +47,8 @@ class SearchContext:
     def walk(self) -> Walk | None:
         """The state of simulated annealing."""
         return walk_of(self.evaluator)
+
+    @cached_property
+    def pairs(self) -> Pairs | None:
+        """The state of annealing on an ordering whose cost is a sum over pairs."""
+        return pairs_of(self.problem)

@@ -13,14 +13,13 @@ from scipy.sparse import csr_array
 
 from ..algorithms.random import Stream, below, uniform
 from ..core.evaluator import Evaluator
-from ..core.moves import Move
 from ..evaluate.derivatives import sweeps_from
 from ..evaluate.machine import LINEAR
 from ..evaluate.native import helper, hot_helper, kernel
 from ..evaluate.nodes import Nodes, Places, nodes_of, value_of
 from ..problem.model import Floats, Indices
 from ..problem.tolerance import TINY
-from .reordering import Orderings, flattened, plan_reordering
+from .reordering import KINDS, Orderings, Rates, draw_kind, flattened, new_rates, plan_reordering
 
 # These tuned numbers are constants, since they are compiled into the kernel.
 # Steps in one move, and variables that are looked at to mend one row
@@ -36,7 +35,6 @@ _HARM_NOISE = 0.3
 _SECOND_STEP, _FURTHER_STEP = 0.1, 0.3
 # The chance that a row of a table steps to any other, and not to the next
 _ANY_ROW = 0.6
-_REORDERINGS = int(Move.OTHER_VALUE)
 # The objective's usual change is the mean of its first so many.
 _SAMPLED_CHANGES = 500
 _LEAST_PENALTY, _LARGEST_PENALTY = 0.1, 1e9
@@ -73,10 +71,7 @@ class Walk(NamedTuple):
     # By variable: the chance that it steps to any other value
     leaps: Floats
     orderings: Orderings
-    # For each kind of reordering: its cumulative chance, and its work and accepted changes so far
-    chances: Floats
-    spent: Floats
-    changed: Floats
+    rates: Rates
     # A node's change since it was last computed, and whether there is any
     pending: Floats
     stale: Places
@@ -124,9 +119,7 @@ def walk_of(evaluator: Evaluator) -> Walk | None:
         evaluator.upper,
         np.where(problem.named, 1.0, _ANY_ROW * problem.unordered),
         flattened(problem),
-        np.arange(1, _REORDERINGS + 1) / _REORDERINGS,
-        np.zeros(_REORDERINGS + 1),
-        np.zeros(_REORDERINGS + 1),
+        new_rates(),
         np.zeros(count),
         np.zeros(count, dtype=np.uint32),
         np.zeros(room, dtype=np.uint32),
@@ -238,18 +231,13 @@ def _random_step(w: Walk, stream: Stream) -> tuple[int, float]:
 
 @helper
 def _reorder(w: Walk, stream: Stream, j: int) -> None:
-    o, values, drawn = w.orderings, w.nodes.values, uniform(stream)
-    kind = np.int64(0)
-    while kind < _REORDERINGS - 1 and w.chances[kind] < drawn:
-        kind += 1
-    w.counts[_KIND] = kind
-    first, last = o.start[o.owner[j]], o.start[o.owner[j] + 1]
-    w.numbers[TOUCHED] += last - first
+    o, values = w.orderings, w.nodes.values
+    w.counts[_KIND] = kind = draw_kind(w.rates, stream)
+    w.numbers[TOUCHED] += o.start[o.owner[j] + 1] - o.start[o.owner[j]]
     if plan_reordering(o, values, j, kind, stream):
-        for at in range(first, last):
-            member = o.members[at]
-            if o.planned[member] != values[member]:
-                _step(w, member, o.planned[member] - values[member])
+        for at in range(o.count[0]):
+            member = o.shifted[at]
+            _step(w, member, o.planned[member] - values[member])
 
 
 @helper
@@ -261,11 +249,11 @@ def _move(w: Walk, stream: Stream) -> None:
     j, direction = _random_step(w, stream)
     direction = direction if w.lower[j] <= values[j] + direction <= w.upper[j] else -direction
     steps, pairs = 0, uniform(stream) < _SECOND_STEP
-    w.counts[_KIND] = _REORDERINGS
+    w.counts[_KIND] = KINDS
     while j >= 0 and w.lower[j] <= values[j] + direction <= w.upper[j]:
         if w.orderings.owner[j] < 0:
             _step(w, j, direction)
-        elif w.counts[_KIND] == _REORDERINGS:
+        elif w.counts[_KIND] == KINDS:
             _reorder(w, stream, j)
         steps, j = steps + 1, -1
         if steps == _LONGEST_MOVE or w.counts[_STACKED] > _LONGEST_MOVE - steps:
@@ -303,7 +291,7 @@ def anneal(w: Walk, stream: Stream, moves: int, hot: float, cold: float, drift: 
         numbers[VIOLATION] = violation
         touched = numbers[TOUCHED]
         _move(w, stream)
-        w.spent[w.counts[_KIND]] += numbers[TOUCHED] - touched
+        w.rates.spent[w.counts[_KIND]] += numbers[TOUCHED] - touched
         change = values[nodes.outputs[0]] - objective if objective == objective else 0.0
         if numbers[CHANGES] < _SAMPLED_CHANGES and 0 < abs(change) < math.inf:
             numbers[CHANGE] += abs(change)
@@ -315,7 +303,7 @@ def anneal(w: Walk, stream: Stream, moves: int, hot: float, cold: float, drift: 
                 values[w.logged[entry]] = w.earlier[entry]
             numbers[VIOLATION], numbers[BROKEN] = violation, broken
         else:
-            w.changed[w.counts[_KIND]] += abs(rise)
+            w.rates.changed[w.counts[_KIND]] += abs(rise)
         # The penalty settles where the walk is feasible about half of the time.
         penalty = numbers[PENALTY] * drift if numbers[BROKEN] else numbers[PENALTY] / drift
         numbers[PENALTY] = min(max(penalty, _LEAST_PENALTY), _LARGEST_PENALTY)

@@ -9,9 +9,11 @@ from pyomo.core import (
     Constraint,
     ExternalFunction,
     Integers,
+    LogicalConstraint,
     Objective,
     Reals,
     Var,
+    all_different,
     sin,
 )
 from pyomo.opt import SolverFactory
@@ -55,6 +57,7 @@ def _every_kind() -> Iterator[Solve]:
             yield name, _rippled(2, Reals), {"paper": True, "max_evaluations": 1000}
     for size, domain in ((2, Reals), (30, Integers)):
         yield "cedo", _rippled(size, domain), {"patience": 0.1}
+    yield "cedo", _row(), {"max_evaluations": 1000}
 
 
 def _rippled(size: int, domain: Any) -> Any:
@@ -63,6 +66,14 @@ def _rippled(size: int, domain: Any) -> Any:
     m.cost = Objective(expr=sum(x**2 + 9 * sin(3 * x + j) for j, x in m.x.items()))
     m.total = Constraint(expr=sum(m.x.values()) >= 1)
     m.links = Constraint(range(1, size), rule=lambda m, j: m.x[j - 1] * m.x[j] >= 1)
+    return m
+
+
+def _row() -> Any:
+    m = ConcreteModel()
+    m.x = Var(range(4), bounds=(0, 3), within=Integers)
+    m.distinct = LogicalConstraint(expr=all_different(m.x))
+    m.cost = Objective(expr=sum(abs(m.x[0] - m.x[j]) for j in range(1, 4)))
     return m
 
 

@@ -25,6 +25,8 @@ class WalkParameters:
     share_with_others: float = 0.4
     # Known points and those that the algebra refuses are free, so this many moves count as a call.
     free_moves: int = 4
+    # It ends after so many of those in a row, for each variable.
+    idle_moves: int = 10
     # Each kind of move keeps this share of the best one's chance, and its record fades by this.
     least_share: float = 0.03
     memory: float = 0.995
@@ -47,12 +49,15 @@ class Walk:
     def __iter__(self) -> Iterator[None]:
         archive, parameters, length = self._archive, self._parameters, self._length()
         budget, first, moves = archive.evaluator.budget, len(archive), 0
-        seconds_left = budget.seconds_left
+        seconds_left, known, moves_at_news = budget.seconds_left, first, 0
+        most_idle = parameters.idle_moves * archive.problem.unordered.sum()
         while True:
             progress = max(len(archive) - first, moves / parameters.free_moves) / length
             if seconds_left < math.inf:
                 progress = max(progress, 1 - budget.seconds_left / seconds_left)
-            if progress >= 1:
+            if len(archive) > known:
+                known, moves_at_news = len(archive), moves
+            if progress >= 1 or moves - moves_at_news > most_idle:
                 return
             cooled = (parameters.coldest / parameters.hottest) ** progress
             moves += self._advance(parameters.hottest * cooled)
