@@ -78,6 +78,25 @@ class Container:
         return _Slot(len(self.args) - 1)
 
 
+def members_of(template: Any, given: Any) -> list[Any] | None:
+    """What `given` has in the template's slots, in their order. None if it has another shape."""
+    if isinstance(template, _Slot):
+        return [given]
+    if isinstance(template, Mapping):
+        if not (isinstance(given, Mapping) and given.keys() == template.keys()):
+            return None
+        template, given = list(template.values()), [given[key] for key in template]
+    elif _is_array_of_objects(template):
+        template = template.tolist()
+    elif not isinstance(template, list | tuple | deque):
+        return []
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if not isinstance(given, list | tuple | deque) or len(given) != len(template):
+        return None
+    parts = list(map(members_of, template, given))
+    return None if None in parts else [member for part in parts for member in part or ()]
+
+
 def with_arrays_wrapped(call: Any) -> Any:
     """The same call, but Pyomo no longer takes an array of variables for a number and fails."""
     if not any(map(_is_array_of_objects, call.args)):

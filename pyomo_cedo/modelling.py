@@ -1,6 +1,7 @@
 """Helpers for writing models."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import starmap
 from numbers import Real
 from types import GeneratorType
 from typing import Any
@@ -11,6 +12,7 @@ from pyomo.core.expr.numvalue import is_constant, value
 
 from .containers import Container, Filled, with_arrays_wrapped
 from .errors import ModelError, suggestion
+from .known import known_runs, plain
 from .outputs import Outputs
 
 
@@ -46,6 +48,9 @@ def _at_present_values(argument: Any) -> Filled | None:
 
 
 class _Vectorized:
+    # Where a solve has passed arrays of names. Pyomo's `value()` gives those like any other text.
+    named_positions: frozenset[int] = frozenset()
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self.on_arrays = function
         self.__qualname__ = getattr(function, "__qualname__", type(function).__name__)
@@ -53,12 +58,13 @@ class _Vectorized:
     def on_one_point(self, *arguments: Any) -> Any:
         import numpy as np
 
-        def as_arrays(argument: Any) -> Any:
+        def as_arrays(at: int, argument: Any) -> Any:
             if (filled := _at_present_values(argument)) is not None:
                 return Filled(filled.template, [np.array([x]) for x in filled.numbers]).opened()
-            return np.array([argument]) if isinstance(argument, Real) else argument
+            varies = isinstance(argument, Real) or at in self.named_positions
+            return np.array([argument]) if varies else argument
 
-        return self.on_arrays(*map(as_arrays, arguments))
+        return self.on_arrays(*starmap(as_arrays, enumerate(arguments)))
 
     def __call__(self, *arguments: Any) -> float:
         """As Pyomo's `value()` asks for it."""
@@ -85,17 +91,20 @@ class Simulation(PythonCallbackFunction):
     It returns them as a mapping by name, or as a sequence in the order of `outputs`. Calling the
     component gives an expression for each: `m.beam(m.width, m.height)["stress"]`.
     An output `("stress", 25)` is an array of that length, and gives a list of expressions.
+    `known` has earlier `(arguments, outputs)` pairs, which guide a search and are not run again.
     """
 
     def __init__(
         self,
         function: Callable[..., Any],
         outputs: Sequence[str | tuple[str, int]],
+        *,
+        known: Iterable[tuple[Any, Any]] | None = None,
         **keywords: Any,
     ) -> None:
         if not callable(function):
             raise ModelError(f"A Simulation needs a function, not {function!r}.")
-        super().__init__(_LatestRun(function, Outputs.of(outputs)), **keywords)
+        super().__init__(_LatestRun(function, Outputs.of(outputs), known), **keywords)
 
     def __call__(self, *arguments: Any) -> Mapping[str, Any]:
         # Pyomo opens generators, but each output needs the arguments again.
@@ -117,26 +126,33 @@ class _Expressions(dict[str, Any]):
 class _LatestRun:
     """One output, as Pyomo's `value()` asks for it. The outputs of one point share a run."""
 
-    def __init__(self, function: Any, outputs: Outputs) -> None:
+    def __init__(self, function: Any, outputs: Outputs, known: Any) -> None:
         self.function, self.outputs = function, outputs
         self.__qualname__ = getattr(function, "__qualname__", type(function).__name__)
+        self.known = known_runs(known, outputs, self.__qualname__)
+        self._known_values = {plain(run.arguments): run.values for run in self.known}
         self.forget()
 
     def forget(self) -> None:
-        self._latest: tuple[Any, Sequence[Any]] = (None, ())
+        self._latest: tuple[Any, Any] = (None, ())
 
     def __call__(self, output: str, *arguments: Any) -> float:
         filled = [_at_present_values(argument) for argument in arguments]
         key: list[Any] = [(type(a), a if isinstance(a, Real | str) else id(a)) for a in arguments]
         key += [container.numbers for container in filled if container]
-        known, results = self._latest
-        if key != known:
-            if is_vectorized(self.function):
-                result = self.function.on_one_point(*arguments)
-            else:
-                pairs = zip(filled, arguments, strict=True)
-                result = self.function(*(c.opened() if c else a for c, a in pairs))
-            results = self.outputs.flat(result, self.__qualname__)
+        latest, results = self._latest
+        if key != latest:
+            pairs = zip(filled, arguments, strict=True)
+            opened = [container.opened() if container else a for container, a in pairs]
+            results = self._known_values.get(plain(opened)) if self.known else None
+            if results is None:
+                is_on_arrays = is_vectorized(self.function)
+                found = (
+                    self.function.on_one_point(*arguments)
+                    if is_on_arrays
+                    else self.function(*opened)
+                )
+                results = self.outputs.flat(found, self.__qualname__)
             self._latest = key, results
         result = results[self.outputs.positions[output]]
         return float(result.item() if hasattr(result, "item") else result)

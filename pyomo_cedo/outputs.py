@@ -34,6 +34,11 @@ class Outputs:
     def positions(self) -> dict[str, int]:
         return {name: at for at, name in enumerate(self)}
 
+    @cached_property
+    def lengths(self) -> frozenset[int]:
+        """Of its arrays."""
+        return frozenset(length for _, length in self.declared if length is not None)
+
     def __iter__(self) -> Iterator[str]:
         for name, length in self.declared:
             yield from [name] if length is None else (f"{name}[{at}]" for at in range(length))
@@ -54,7 +59,7 @@ class Outputs:
         if _has_failed(result):
             return [math.nan] * len(self)
         parts = self._parts(result, simulation)
-        if len(parts) == len(self.declared):
+        if self.lengths and len(parts) == len(self.declared):
             pairs = zip(self.declared, parts, strict=True)
             parts = [x for output, part in pairs for x in _entries(part, *output, simulation)]
         elif len(parts) != len(self):

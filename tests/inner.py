@@ -16,7 +16,7 @@ from pyomo_cedo.translate.model import translate
 
 def context_of(model, time_limit=None):
     settings = settings_for("cedo")
-    encoded = encode(translate(model).problem)
+    encoded = encode(translate(model, 1e-6).problem)
     evaluator = Evaluator(encoded, 1e-6, Budget(time_limit, None), settings.parameters)
     local = LocalSolver(evaluator, SolutionPool.detached(evaluator), settings)
     return SearchContext(local, EventStream(), "shade")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ class ArrayFunction:
         self._call = call
         self._steps = _in_waves(graph, outputs)
         last_use = {a: step[0] for step in self._steps for node in step for a in graph.args[node]}
+        # For each wave of calls: its distinct lists of arguments, and each call with its list
+        self._sites = {s[0]: _sites(graph, s) for s in self._steps if graph.ops[s[0]] is Op.CALL}
         kept = set(outputs)
         self._released: dict[int, list[int]] = {}
         for arg, node in last_use.items():
@@ -44,11 +47,9 @@ class ArrayFunction:
                 if op is Op.CONSTANT:
                     values[node] = np.float64(data)
                 elif op is Op.CALL:
-                    tables = [[values[arg] for arg in graph.args[call]] for call in step]
-                    uses = [
-                        (graph.data[call], _columns(table, len(points)))
-                        for call, table in zip(step, tables, strict=True)
-                    ]
+                    lists, sites = self._sites[node]
+                    tables = [_columns([values[arg] for arg in own], len(points)) for own in lists]
+                    uses = [(call, tables[site]) for call, site in sites]
                     values.update(zip(step, self._call(uses), strict=True))
                 else:
                     values[node] = compute(op, [values[arg] for arg in graph.args[node]], data)
@@ -57,6 +58,12 @@ class ArrayFunction:
         result = _columns([values[node] for node in self._outputs], len(points))
         result[np.isinf(result)] = np.nan
         return result
+
+
+def _sites(graph: Graph, calls: list[int]) -> tuple[list[Any], list[tuple[BlackBoxCall, int]]]:
+    lists: dict[tuple[int, ...], int] = {}
+    sites = [(graph.data[call], lists.setdefault(graph.args[call], len(lists))) for call in calls]
+    return list(lists), sites
 
 
 def _in_waves(graph: Graph, outputs: Sequence[int]) -> list[list[int]]:
@@ -72,17 +79,18 @@ def _in_waves(graph: Graph, outputs: Sequence[int]) -> list[list[int]]:
         elif graph.ops[node] is not Op.VARIABLE:
             plain[depth[node]].append([node])
 
-    def varying(call: int) -> list[int]:
-        return [arg for arg in graph.args[call] if not graph.is_constant(arg)]
+    @cache
+    def varying(args: tuple[int, ...]) -> list[int]:
+        return [arg for arg in args if not graph.is_constant(arg)]
 
     steps = []
     for wave in range(len(calls)):
-        steps += [*plain[wave], sorted(calls[wave], key=varying)]
+        steps += [*plain[wave], sorted(calls[wave], key=lambda call: varying(graph.args[call]))]
     return steps + plain[len(calls)]
 
 
 def _columns(columns: Sequence[Any], length: int) -> Floats:
-    table = np.empty((length, len(columns)))
+    table = np.empty((len(columns), length))
     for position, column in enumerate(columns):
-        table[:, position] = column
-    return table
+        table[position] = column
+    return np.ascontiguousarray(table.T)

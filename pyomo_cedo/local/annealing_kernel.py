@@ -235,7 +235,7 @@ def _reorder(w: Walk, stream: Stream, j: int) -> None:
     w.counts[_KIND] = kind = draw_kind(w.rates, stream)
     w.numbers[TOUCHED] += o.start[o.owner[j] + 1] - o.start[o.owner[j]]
     if plan_reordering(o, values, j, kind, stream):
-        for at in range(o.count[0]):
+        for at in range(o.length[0]):
             member = o.shifted[at]
             _step(w, member, o.planned[member] - values[member])
 

@@ -126,12 +126,12 @@ def anneal_pairs(p: Pairs, stream: Stream, moves: int, hot: float, cold: float) 
         rates.spent[kind] += size
         if not plan_reordering(o, p.values, below(stream, size), kind, stream):
             continue
-        for at in range(o.count[0]):
+        for at in range(o.length[0]):
             i = o.shifted[at]
             change += _shift(p, i, slot_of(o, o.planned, i))
             rates.spent[kind] += p.start[i + 1] - p.start[i]
         is_accepted = change <= 0 or change < -temperature * math.log(uniform(stream))
-        for at in range(o.count[0]):
+        for at in range(o.length[0]):
             i = o.shifted[at]
             p.values[i] = o.planned[i] if is_accepted else p.values[i]
             p.slots[i] = slot_of(o, p.values, i)

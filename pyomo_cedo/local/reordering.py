@@ -32,7 +32,7 @@ class Orderings(NamedTuple):
     slot_table: Indices
     settings: Floats
     # The move that was last planned: how many variables it shifts, those, and their new values
-    count: Indices
+    length: Indices
     shifted: Indices
     planned: Floats
 
@@ -137,7 +137,7 @@ def plan_reordering(o: Orderings, values: Floats, j: int, kind: int, stream: Str
         leap = 1 + below(stream, max(size - 1, 1))
     goal = (origin + leap) % size
     low, high = min(origin, goal), max(origin, goal)
-    o.count[0] = 0
+    o.length[0] = 0
     for at in range(first + low, first + high + 1) if among_variables else range(first, last):
         member = o.members[at]
         slot = before = slot_of(o, values, member)
@@ -146,8 +146,8 @@ def plan_reordering(o: Orderings, values: Floats, j: int, kind: int, stream: Str
         elif low <= before <= high:
             slot = _after(kind, origin, goal, before)
         if slot != before:
-            o.shifted[o.count[0]] = member
-            o.count[0] += 1
+            o.shifted[o.length[0]] = member
+            o.length[0] += 1
             o.planned[member] = o.settings[o.setting_start[member] + slot]
             if math.isnan(o.planned[member]):
                 return False

@@ -17,12 +17,13 @@ from ..search.presolving import evaluate_constant_problem, prepare, stop_at_cont
 from ..search.restarts import RestartParameters, restart_until_confirmed, run_as_published
 from ..search.state import Search
 from ..simulation.calls import BlackBoxes
+from ..simulation.earlier import guiding_points
 from ..simulation.estimates import Estimator
 from ..simulation.evaluator import SimulatedEvaluator
-from ..simulation.first_point import first_tries
+from ..simulation.first_point import first_guess, first_tries
 from ..simulation.local import SimulatedLocalSolver
 from ..simulation.run import SimulatedRun, as_genes, box_of_genes
-from ..surrogate.archive import Archive
+from ..surrogate.archive import Archive, ArchiveParameters
 from ..surrogate.choices import descent_from
 from ..surrogate.noise import NoisySearch
 from ..surrogate.search import SurrogateSearch
@@ -74,7 +75,8 @@ def search_simulation(search: Search, boxes: BlackBoxes) -> None:
 def _search(search: Search, context: SearchContext, archive: Archive) -> None:
     settings, evaluator = search.settings, archive.evaluator
     with search.events.stage("first point"):
-        first = _first_point(archive, settings.seed)
+        guides = _earlier_runs(archive, settings.noisy)
+        first = _first_point(archive, settings.seed, guides)
     if settings.noisy and first is not None:
         announce = partial(archive.announce, Estimator(search, evaluator).choose)
         NoisySearch(archive, settings, announce).run(first)
@@ -110,12 +112,31 @@ def _is_dear(archive: Archive) -> bool:
     return modelled.sum() <= parameters.most_modelled and has_many_choices
 
 
-def _first_point(archive: Archive, seed: int) -> int | None:
-    """Looks for a point at which the model is defined."""
+def _earlier_runs(archive: Archive, is_noisy: bool) -> list[int]:
+    """Adds the points that are paid for already. The best come last, and so are remembered."""
+    evaluator, problem = archive.evaluator, archive.problem
+    if not any(store.guides for store in evaluator.boxes.stores.values()):
+        return []
+    points = guiding_points(problem, evaluator.boxes.stores, first_guess(evaluator))
+    values = evaluator.recall(points)
+    worked = np.asarray(np.isfinite(values).all(axis=1))
+    if not worked.any():
+        return []
+    excess = np.maximum(problem.excess(values[:, 1:]) - evaluator.allowance, 0.0).sum(axis=1)
+    order = np.lexsort((values[:, 0], excess))
+    # With noise each point would be drawn anew, so only the best serves, as the start.
+    most = 1 if is_noisy else archive.parameters(ArchiveParameters).remembered
+    return archive.add(points[order[worked[order]][:most][::-1]])
+
+
+def _first_point(archive: Archive, seed: int, guides: list[int]) -> int | None:
+    """Looks for a point at which the model is defined. Beside guides, only the user's start."""
+    if guides and np.isnan(archive.problem.start).all():
+        return archive.best_of(guides)
     for points in first_tries(archive.evaluator, archive.batch, seed):
-        numbers = archive.add(points)
-        if working := [at for at in numbers if archive.worked[at]]:
-            return working[0]
+        numbers = archive.add(points[:1] if guides else points)
+        if working := [at for at in numbers if archive.worked[at]][:1] + guides:
+            return archive.best_of(working)
     archive.evaluator.boxes.raise_if_never_worked()
     return None
 

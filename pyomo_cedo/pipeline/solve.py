@@ -46,7 +46,7 @@ def solve(
 
             run = partial(search_simulation, boxes=boxes)
         try:
-            boxes.confirm_journal(problem.calls)
+            boxes.read_earlier_runs(problem.calls)
             with deadline(max(budget.seconds_left, _LEAST_SECONDS)):
                 run(search)
         except Stopped as stop:

@@ -1,5 +1,6 @@
 """The outcome of a solve, before it takes the form of either of Pyomo's results."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -58,6 +59,8 @@ class Answer:
     # Whether `SOLVED` or `INFEASIBLE` is a proof
     proven: bool = False
     failed_calls: int = 0
+    # By black box: its runs, in the form that `known` takes
+    calls: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def has_point(self) -> bool:
@@ -73,6 +76,7 @@ class Answer:
             "feasible": self.feasible,
             "proven": self.proven,
             "failed_calls": self.failed_calls,
+            "calls": self.calls,
             "evaluations": self.evaluations,
             "generations": self.generations,
             "max_violation": self.violation,

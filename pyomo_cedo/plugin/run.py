@@ -27,6 +27,7 @@ from .conclusion import certificate_of, conclusion, warning_of
 from .duals import Duals
 from .listeners import Statistics, call_back, log_for_debugging, logger
 from .log import Log
+from .runs import RunsByName
 from .warm_up import compiling_ahead
 
 # How far past the time limit a further check, or the duals, may run
@@ -108,6 +109,7 @@ def solve_model(
         proven=proven,
         alternatives=[] if verdict is Verdict.UNBOUNDED else others,
         failed_calls=failures.count,
+        calls=RunsByName(boxes.stores) if boxes.stores else {},
         standard_error=None if estimate is None else estimate.standard_error,
     )
     log.close(statistics.stages, budget.seconds)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..known import KnownRun
 from ..limits import paced
 from ..outputs import Outputs
 from .functions import SmoothFunction
@@ -74,9 +75,10 @@ class BlackBox:
     given: Callable[..., Any] = field(compare=False)
     vectorized: bool = False
     # A `Simulation`'s; other functions give one number
-    outputs: Outputs = _NO_OUTPUTS
+    outputs: Outputs = field(default=_NO_OUTPUTS, hash=False)
     # Where the user gave any: (arguments, output, order) -> value, gradient and Hessian
     derivatives: Callable[[list[Any], int, int], Any] | None = field(default=None, compare=False)
+    known: tuple[KnownRun, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def own(self) -> slice:
@@ -126,16 +128,45 @@ class Names:
         return self.names[round(position)]
 
 
+class Signature(tuple[Any, ...]):
+    """Each entry is a `Literal`, or the type as which the function takes the next number.
+
+    The outputs of a Simulation share a long one, so it is hashed and looked through once.
+    """
+
+    @cached_property
+    def kinds_of_numbers(self) -> list[Any]:
+        return [kind for kind in self if not isinstance(kind, Literal)]
+
+    @cached_property
+    def named(self) -> list[tuple[int, Names]]:
+        return [(at, kind) for at, kind in enumerate(self) if isinstance(kind, Names)]
+
+    @cached_property
+    def has_texts(self) -> bool:
+        return bool(self.named) or len(self.kinds_of_numbers) < len(self)
+
+    @cached_property
+    def is_all_floats(self) -> bool:
+        return all(kind is float for kind in self)
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the hash, which differs between processes."""
+        return Signature, (tuple(self),)
+
+
 @dataclass(frozen=True)
 class BlackBoxCall:
     box: BlackBox
-    # Each entry is a `Literal`, or the type as which the function takes the node's next argument.
-    signature: tuple[Any, ...]
+    signature: Signature
     output: int = 0
-
-    @cached_property
-    def has_literals(self) -> bool:
-        return any(isinstance(kind, Literal) for kind in self.signature)
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,20 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
 
 from ..containers import Filled
 from ..evaluate.arrays import Uses
-from ..problem.model import BlackBoxCall, Floats, Literal, Names, Shape
+from ..problem.model import BlackBoxCall, Floats, Literal, Names, Signature
+from .arguments import arguments_of, parts_of
+from .earlier import add_journalled, add_known
 from .failures import Failures
-from .invoke import Outcome, Step, Values
-from .journal import Journal, Key
+from .invoke import Outcome, Step
+from .journal import Journal, Record
 from .runners import Job, Runner
+from .store import Key, Store
 
 
 @dataclass
@@ -36,8 +38,19 @@ class Bill:
         return row in self.admitted
 
 
-# Calls that are due, each as its point and its key, by the job and the use that they belong to
-_Due = dict[int, dict[int, list[tuple[int, Key]]]]
+class _Site:
+    """One function with one list of arguments, at a batch of points. Its outputs share a run."""
+
+    def __init__(self, store: Store, call: BlackBoxCall, numbers: Floats) -> None:
+        self.store, self.box, self.signature, self.numbers = (
+            store,
+            call.box,
+            call.signature,
+            numbers,
+        )
+        self.keys = store.keys_of(call.signature, numbers)
+        # By key and point: the store's row of a random value
+        self.drawn: dict[tuple[int, Key | None], int] = {}
 
 
 class BlackBoxes:
@@ -50,14 +63,13 @@ class BlackBoxes:
         journal: Journal | None = None,
     ) -> None:
         self._runner, self._interrupt, self._journal = runner, interrupt, journal
-        self._known: dict[Key, Values] = {}
-        self._stored = journal.values if journal else {}
-        self._succeeded = {key[0] for key, all_ in self._stored.items() if any(map(_worked, all_))}
+        self.stores = {name: Store(box) for name, box in runner.boxes.items()}
         self._errors: dict[str, Exception] = {}
         self.failures = Failures()
+        self._has_evaluated = False
         # Failures wait here until their function has worked once: a run that failed throughout
         # must not leave a journal that fails the mended function too.
-        self._unwritten: defaultdict[str, list[tuple[Key, Values]]] = defaultdict(list)
+        self._unwritten: defaultdict[str, list[Record]] = defaultdict(list)
         # Where values are random: each use's mean arguments and value at the chosen point
         self.estimates: list[tuple[BlackBoxCall, Floats, float]] = []
 
@@ -67,115 +79,142 @@ class BlackBoxes:
     def close(self) -> None:
         self._runner.close()
 
-    def confirm_journal(self, calls: Sequence[BlackBoxCall]) -> None:
-        """Where the data that a function holds has changed, one repeated call decides."""
-        journal = self._journal
-        if journal is None or not journal.is_doubtful:
-            return
-        for name, call in {call.box.name: call for call in calls}.items():
-            stored = (key for key, all_ in reversed(self._stored.items()) if _worked(all_[-1]))
-            if (key := next((k for k in stored if _fits(call, k)), None)) is not None:
-                job = [Step(name, [_arguments(call, key)], 0)]
-                ((_, outcome),) = self._runner.run([job], lambda: None)
-                now, before = outcome.values[0], self._stored[key][-1]
-                if not np.allclose(now, before, rtol=1e-12, atol=0, equal_nan=True):
-                    raise journal.refusal(f"holds values that '{name}' no longer gives")
+    def read_earlier_runs(self, calls: Sequence[BlackBoxCall]) -> None:
+        """Those of the checkpoint and of `known`."""
+        for name, store in self.stores.items():
+            signatures = list(dict.fromkeys(c.signature for c in calls if c.box.name == name))
+            if self._journal is not None:
+                rows = add_journalled(store, self._journal.records)
+                if name in self._journal.doubtful:
+                    self._confirm(self._journal, store, signatures, rows)
+            add_known(store, self._runner.boxes[name].known, signatures)
 
     def many(self, uses: Uses, bill: Bill | None = None) -> list[Floats]:
         """Points that the bill does not admit get NaN."""
         bill = bill or Bill()
-        keys = [_keys(call, numbers) for call, numbers in uses]
-        drawn: dict[tuple[int, Key], Values] = {}
-        calls, jobs = [call for call, _ in uses], list[Job]()
-        parts: list[list[tuple[int, Key]]] = []
-        for steps in self._due(calls, keys, bill, drawn).values():
+        sites = self._sites(uses)
+        jobs, parts = list[Job](), list[tuple[_Site, list[int]]]()
+        for steps in self._due(list(dict.fromkeys(sites)), bill).values():
             jobs.append([])
-            for use, part in steps.items():
-                arguments = [_arguments(calls[use], key) for _, key in part]
-                jobs[-1].append(Step(calls[use].box.name, arguments, len(parts)))
-                parts.append(part)
+            for site, points in steps.items():
+                step = Step(site.box.name, site.signature, site.numbers[points], len(parts))
+                jobs[-1].append(step)
+                parts.append((site, points))
         for step, outcome in self._runner.run(jobs, self._pause) if jobs else ():
-            self._note(step.box, outcome)
-            self.failures.add(step, outcome)
-            for (row, key), values in zip(parts[step.number], outcome.values, strict=True):
-                drawn[row, key] = values
-                self._record(key, values)
-                bill.served.add(row)
-        pairs = zip(calls, keys, strict=True)
-        if bill.draws:
-            return [_picked(call, drawn, enumerate(own)) for call, own in pairs]
-        return [_picked(call, self._known, own) for call, own in pairs]
+            self._record(step, outcome, *parts[step.number], bill)
+        return _picked(uses, sites, bill.draws)
 
     def recall(self, uses: Uses) -> list[Floats]:
         """Like `many`, but without calling: what is not known yet is NaN."""
         if self.estimates:
             return [np.array([self._estimate(call, x) for x in numbers]) for call, numbers in uses]
-        return [_picked(call, self._known, _keys(call, numbers)) for call, numbers in uses]
+        return _picked(uses, self._sites(uses), False)
 
     def one(self, call: BlackBoxCall, arguments: Sequence[Any]) -> float:
-        flat = (x for a in arguments for x in ([a, *a.numbers] if isinstance(a, Filled) else [a]))
-        pairs = zip(flat, call.signature, strict=True)
-        numbers = [
-            kind.names.index(x) if isinstance(kind, Names) else x
-            for x, kind in pairs
-            if not isinstance(kind, Literal)
-        ]
+        numbers = arguments
+        if not call.signature.is_all_floats:
+            flat = (x for a in arguments for x in ([a, *a.numbers] if type(a) is Filled else [a]))
+            numbers = [
+                kind.names.index(x) if isinstance(kind, Names) else x
+                for x, kind in zip(flat, call.signature, strict=True)
+                if not isinstance(kind, Literal)
+            ]
         uses = [(call, np.array([numbers], dtype=float))]
         is_estimated = any(own == call for own, _, _ in self.estimates)
         return float((self.recall(uses) if is_estimated else self.many(uses))[0][0])
 
     def raise_if_never_worked(self) -> None:
         for name, error in self._errors.items():
-            if name not in self._succeeded:
+            if not self.stores[name].has_worked:
                 error.add_note(f"Every call of the black box '{name}' failed; this was the first.")
                 raise error
 
-    def _due(
-        self,
-        calls: list[BlackBoxCall],
-        keys: list[list[Key | None]],
-        bill: Bill,
-        drawn: dict[tuple[int, Key], Values],
-    ) -> _Due:
-        """A job is one point, or a share of them if vectorized. The journal serves what it can."""
-        due: _Due = defaultdict(lambda: defaultdict(list))
-        asked: set[Key] = set()
-        known, shares = {} if bill.draws else self._known, self._runner.shares
-        for row, own in enumerate(zip(*keys, strict=True)):
-            asked = set() if bill.draws else asked
-            for use, key in enumerate(own):
-                if key is None or key in known or key in asked or not bill.admits(row):
+    def _sites(self, uses: Uses) -> list[_Site]:
+        """For each use. The outputs of one run come with the very same table of numbers."""
+        found: dict[tuple[int, str, Signature], _Site] = {}
+        sites = []
+        for call, numbers in uses:
+            key = id(numbers), call.box.name, call.signature
+            if (site := found.get(key)) is None:
+                site = found[key] = _Site(self.stores[call.box.name], call, numbers)
+            sites.append(site)
+        return sites
+
+    def _due(self, sites: list[_Site], bill: Bill) -> dict[int, dict[_Site, list[int]]]:
+        """The points to call for, by job and site. A job is a point, or for arrays a share."""
+        due: dict[int, dict[_Site, list[int]]] = defaultdict(lambda: defaultdict(list))
+        asked: set[tuple[Store, Key]] = set()
+        shares, draws = self._runner.shares, bill.draws
+        for point in range(len(sites[0].keys) if sites else 0):
+            if draws:
+                asked.clear()
+            for site in sites:
+                key, store = site.keys[point], site.store
+                if key is None or (store, key) in asked or (key in store.free and not draws):
                     continue
-                asked.add(key)
-                if stored := self._stored.get(key):
-                    self._known[key] = drawn[row, key] = stored.pop(0) if bill.draws else stored[-1]
-                    bill.served.add(row)
-                    if not all(map(math.isfinite, drawn[row, key])):
-                        self.failures.add_replayed(key[0], _arguments(calls[use], key))
+                if not bill.admits(point):
+                    continue
+                asked.add((store, key))
+                if store.waiting.get(key):
+                    self._replay(site, point, key, bill)
                 else:
-                    job = -1 - row % shares if calls[use].box.vectorized else row
-                    due[job][use].append((row, key))
+                    due[-1 - point % shares if site.box.vectorized else point][site].append(point)
         return due
 
+    def _replay(self, site: _Site, point: int, key: Key, bill: Bill) -> None:
+        store, self._has_evaluated = site.store, True
+        row = store.waiting[key].pop(0) if bill.draws else store.waiting[key][-1]
+        store.free[key] = site.drawn[point, key] = row
+        bill.served.add(point)
+        if not np.isfinite(store[row]).all():
+            self.failures.add_replayed(
+                store.name, arguments_of(site.signature, site.numbers[point])
+            )
+
     def _pause(self) -> None:
-        if self._known:  # a solve always evaluates something, however late it is
+        if self._has_evaluated:  # a solve always evaluates something, however late it is
             self._interrupt()
 
-    def _note(self, name: str, outcome: Outcome) -> None:
+    def _record(
+        self, step: Step, outcome: Outcome, site: _Site, points: list[int], bill: Bill
+    ) -> None:
+        store, self._has_evaluated = site.store, True
         if outcome.error is not None:
-            if outcome.is_misuse and (name not in self._succeeded or len(outcome.values) > 1):
+            if outcome.is_misuse and (not store.has_worked or len(points) > 1):
                 raise outcome.error
-            self._errors.setdefault(name, outcome.error)
-        if name not in self._succeeded and any(map(_worked, outcome.values)):
-            self._succeeded.add(name)
-
-    def _record(self, key: Key, values: Values) -> None:
-        self._known[key] = values
+            self._errors.setdefault(store.name, outcome.error)
+        self.failures.add(step, outcome)
+        keys: list[Any] = [site.keys[point] for point in points]
+        rows = store.add(keys, outcome.values)
+        store.note(outcome.values)
+        store.free.update(zip(keys, rows, strict=True))
+        if bill.draws:
+            site.drawn.update(zip(zip(points, keys, strict=True), rows, strict=True))
+        bill.served.update(points)
         if self._journal is not None:
-            self._unwritten[key[0]].append((key, values))
-            if key[0] in self._succeeded:
-                for ready in self._unwritten.pop(key[0]):
-                    self._journal.append(*ready)
+            self._unwritten[store.name] += (
+                Record(store.name, parts_of(step.signature, numbers), values)
+                for numbers, values in zip(step.numbers, outcome.values.tolist(), strict=True)
+            )
+            if store.has_worked:
+                for record in self._journal.append(self._unwritten.pop(store.name)):
+                    if record.function in self.stores:  # from a solve that shares the journal
+                        add_journalled(self.stores[record.function], [record])
+
+    def _confirm(
+        self, journal: Journal, store: Store, signatures: list[Signature], rows: list[int]
+    ) -> None:
+        """Where it is unsure whether the function has changed, one repeated call decides."""
+        worked = [row for row in rows if np.isfinite(store[row]).any()]
+        for signature in signatures:
+            fitting, numbers = store.numbers_of(signature, worked)
+            if fitting:
+                job = [Step(store.name, signature, numbers[-1:], 0)]
+                ((_, outcome),) = self._runner.run([job], lambda: None)
+                now, before = outcome.values[0], store[fitting[-1]]
+                if not np.allclose(now, before, rtol=1e-12, atol=0, equal_nan=True):
+                    raise journal.refusal(f"holds values that '{store.name}' no longer gives")
+                return
 
     def _estimate(self, call: BlackBoxCall, numbers: Floats) -> float:
         """By the nearest arguments, as another order of a sum can round them otherwise."""
@@ -183,40 +222,16 @@ class BlackBoxes:
         return min(own, default=(0.0, math.nan))[1]
 
 
-def _worked(values: Values) -> bool:
-    return any(map(math.isfinite, values))
-
-
-def _picked(call: BlackBoxCall, table: dict[Any, Values], keys: Any) -> Floats:
-    output = call.output
-    return np.array([math.nan if (v := table.get(key)) is None else v[output] for key in keys])
-
-
-def _keys(call: BlackBoxCall, numbers: Floats) -> list[Key | None]:
-    """None stands for a point at which an argument is undefined."""
-    defined: Any = np.isfinite(numbers).all(axis=1).tolist()
-    columns = iter((numbers if all(defined) else np.nan_to_num(numbers)).T.tolist())
-    parts = [
-        repeat(kind.key) if isinstance(kind, Literal) else map(kind, next(columns))
-        for kind in call.signature
-    ]
-    name, rows = call.box.name, zip(*parts, strict=False) if parts else repeat(())
-    return [(name, row) if ok else None for ok, row in zip(defined, rows, strict=False)]
-
-
-def _arguments(call: BlackBoxCall, key: Key) -> tuple[Any, ...]:
-    if not call.has_literals:
-        return key[1]
-    pairs, arguments = zip(call.signature, key[1], strict=True), list[Any]()
-    for kind, part in pairs:
-        if isinstance(kind, Shape):
-            arguments.append(Filled(kind.value, [x for _, x in islice(pairs, kind.size)]))
+def _picked(uses: Uses, sites: list[_Site], draws: bool) -> list[Floats]:
+    """Each use's output at each point."""
+    distinct, tables = list(dict.fromkeys(sites)), {}
+    for site in distinct:
+        if draws:
+            drawn = {
+                k: row for s in distinct if s.store is site.store for k, row in s.drawn.items()
+            }
+            rows = [drawn.get(pair, 0) for pair in enumerate(site.keys)]
         else:
-            arguments.append(kind.value if isinstance(kind, Literal) else part)
-    return tuple(arguments)
-
-
-def _fits(call: BlackBoxCall, key: Key) -> bool:
-    pairs = zip(call.signature, key[1], strict=False)
-    literals = all(kind.key == part for kind, part in pairs if isinstance(kind, Literal))
-    return key[0] == call.box.name and len(key[1]) == len(call.signature) and literals
+            rows = site.store.rows_of(site.keys)
+        tables[site] = site.store[rows].T
+    return [tables[site][call.output] for (call, _), site in zip(uses, sites, strict=True)]

@@ -29,7 +29,6 @@ class PythonFunction(SmoothFunction):
         self._numeric = [at for at, kind in enumerate(kinds) if not isinstance(kind, Literal)]
         super().__init__(len(self._numeric), has_hessian)
         self._site, self._failures = call, failures
-        self._is_plain = all(kind is float for kind in kinds)
 
     def _call(self, numbers: Sequence[float], order: int) -> Derivatives:
         try:
@@ -60,7 +59,7 @@ class PythonFunction(SmoothFunction):
         return Derivatives(float(value), gradient, hessian)
 
     def _arguments(self, numbers: Sequence[float]) -> list[Any]:
-        if self._is_plain:
+        if self._site.signature.is_all_floats:
             return list(map(float, numbers))
         pending = iter(numbers)
         return [

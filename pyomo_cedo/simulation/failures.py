@@ -1,10 +1,12 @@
 """The calls of users' functions that failed, counted so that the user hears of them."""
 
-import math
 from typing import Any
 
+import numpy as np
+
 from ..text import exception_text, printable, shortened
-from .invoke import Outcome, Step, opened
+from .arguments import arguments_of
+from .invoke import Outcome, Step
 
 
 class Failures:
@@ -16,11 +18,12 @@ class Failures:
         self._first = self._first_exception = ""
 
     def add(self, step: Step, outcome: Outcome) -> None:
-        for at, values in enumerate(outcome.values):
-            if all(map(math.isfinite, values)):
-                continue
+        failed = np.flatnonzero(np.isnan(outcome.values).any(axis=1)).tolist()
+        described = sorted({*failed[:1], outcome.culprit}.intersection(failed))
+        self.count += len(failed) - len(described)
+        for at in described:
             error = outcome.error if at == outcome.culprit else None
-            self.add_call(step.box, step.arguments[at], error)
+            self.add_call(step.box, arguments_of(step.signature, step.numbers[at]), error)
 
     def add_call(self, name: str, arguments: tuple[Any, ...], error: Exception | None) -> None:
         self.count += 1
@@ -44,5 +47,5 @@ class Failures:
 
 
 def _spelt_out(name: str, arguments: tuple[Any, ...]) -> str:
-    listed = " ".join(", ".join(map(repr, opened(arguments))).split())
+    listed = " ".join(", ".join(map(repr, arguments)).split())
     return printable(f"{name}({shortened(listed)})")

@@ -12,12 +12,18 @@ from .evaluator import MOST_FAILURES, SimulatedEvaluator
 FIRST_RADIUS = 0.2
 
 
+def first_guess(evaluator: SimulatedEvaluator) -> Floats:
+    """The start values, or else the middle of the space."""
+    space = evaluator.space
+    return with_start(evaluator.problem, space.points(np.full(len(space.low), 0.5)))
+
+
 def first_tries(evaluator: SimulatedEvaluator, batch: int, seed: int) -> Iterator[Floats]:
     """Batches that the algebra allows: the start and points beside it, which a first model needs
     anyway; then points from all of the space, and some from near the start.
     """
     space, screen, random = evaluator.space, evaluator.screen, np.random.default_rng([seed, 2])
-    start = with_start(evaluator.problem, space.points(np.full(len(space.low), 0.5)))
+    start = first_guess(evaluator)
     origin, size = space.of(start), len(start)
     axes = np.diag(np.where(origin <= 0.5, 1.0, -1.0))
     others = random.choice([-1, 1], (batch, size)) / np.sqrt(max(size, 1))

@@ -1,4 +1,4 @@
-"""What a journal records of its model, so that another model's values are never replayed.
+"""What a journal records of its functions and its model, so that no stale value is ever used.
 
 Nothing here depends on our graph's layout, so an identity holds from release to release.
 """
@@ -7,61 +7,103 @@ import hashlib
 import json
 import math
 import sys
+from collections.abc import Iterable
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from ..evaluate.arrays import ArrayFunction, Uses
-from ..problem.model import Floats, Problem
+from ..problem.model import BlackBox, Floats, Problem
 from .fingerprint import bound_arguments, code_within, held_data, own_code
 
+_MARK_LENGTH = 12
 
-def identity(problem: Problem) -> dict[str, Any]:
-    boxes = sorted(problem.boxes.values(), key=lambda box: box.name)
-    names = [
-        sorted(box.name for box in boxes),
-        sorted(
-            [v.name, v.lower, v.upper, v.integer, v.members or v.names] for v in problem.variables
-        ),
-        sorted({row.name for row in problem.constraints}),
-    ]
-    names += [[box.name, *box.outputs] for box in boxes if box.outputs]
-    code = sorted((box.name, own_code(box.function)) for box in boxes)
+
+class Likeness(Enum):
+    """Of a function to the one whose values a journal holds."""
+
+    SAME = auto()
+    # It may have changed in a way that no digest can be sure of.
+    DOUBTFUL = auto()
+    OTHER_CODE = auto()
+    OTHER_OUTPUTS = auto()
+
+
+class Identity:
+    """The functions decide whether a journal may be used, and the model whether it is replayed."""
+
+    def __init__(self, problem: Problem) -> None:
+        boxes = sorted(problem.boxes.values(), key=lambda box: box.name)
+        variables = problem.variables
+        names = [
+            sorted(box.name for box in boxes),
+            sorted([v.name, v.lower, v.upper, v.integer, v.members or v.names] for v in variables),
+            sorted({row.name for row in problem.constraints}),
+        ]
+        names += [[box.name, *box.outputs] for box in boxes if box.outputs]
+        self._functions = {
+            box.name: {"outputs": [*box.outputs], **_digests([box])} for box in boxes
+        }
+        self.header: dict[str, Any] = {
+            "model": _digest(names),
+            "probe": _probe(problem),
+            **_digests(boxes),
+            **self.declaration(self._functions),
+        }
+        rounded = [f"{number:.9g}" for number in self.header["probe"]]
+        self.mark = _digest([self.header["model"], rounded])[:_MARK_LENGTH]
+
+    def declaration(self, names: Iterable[str]) -> dict[str, Any]:
+        functions = {name: self._functions[name] for name in sorted(names)}
+        return {"python": "{}.{}".format(*sys.version_info), "functions": functions}
+
+    def is_model_of(self, header: dict[str, Any]) -> bool:
+        try:
+            same_algebra = np.allclose(header["probe"], self.header["probe"], rtol=1e-9, atol=0)
+        except (KeyError, TypeError, ValueError):
+            return False
+        return bool(same_algebra and header.get("model") == self.header["model"])
+
+    def likeness_of_each(self, declaration: dict[str, Any], trusts: bool) -> dict[str, Likeness]:
+        """For those of our functions that it declares. With `trusts`, only their outputs count."""
+        found = {}
+        for name in self._functions.keys() & declaration["functions"].keys():
+            stored, own = declaration["functions"][name], self._functions[name]
+            if stored["outputs"] != own["outputs"]:
+                found[name] = Likeness.OTHER_OUTPUTS
+            else:
+                found[name] = Likeness.SAME if trusts else self._likeness(declaration, stored, own)
+        return found
+
+    def likeness_of_all(self, header: dict[str, Any]) -> Likeness:
+        """For versions 1 and 2, in which only the model's digest covers the outputs' order."""
+        found = Likeness.SAME
+        if header.get("code") is not None:
+            found = self._likeness(header, header, self.header)
+        is_sure = found is not Likeness.SAME or header.get("model") == self.header["model"]
+        return found if is_sure else Likeness.DOUBTFUL
+
+    def _likeness(
+        self, declaration: dict[str, Any], stored: dict[str, Any], own: dict[str, Any]
+    ) -> Likeness:
+        # Bytecode differs between versions of Python, and older journals lack all but "code".
+        can_compare_code = declaration.get("python") == self.header["python"]
+        keys = ["code", "callables", "arguments"] if can_compare_code else ["arguments"]
+        if any(stored.get(key, own[key]) != own[key] for key in keys):
+            return Likeness.OTHER_CODE
+        is_sure = can_compare_code or self.is_model_of(declaration)
+        has_same_data = stored.get("data", own["data"]) == own["data"]
+        return Likeness.SAME if is_sure and has_same_data else Likeness.DOUBTFUL
+
+
+def _digests(boxes: list[BlackBox]) -> dict[str, Any]:
     return {
-        "model": _digest(names),
-        "probe": _probe(problem),
-        "python": "{}.{}".format(*sys.version_info),
-        "code": _digest(code),
+        "code": _digest([(box.name, own_code(box.function)) for box in boxes]),
         "callables": _digest([code_within(box.given) for box in boxes]),
         "arguments": _digest([bound_arguments(box.given) for box in boxes]),
         "data": _digest([held_data(box.given) for box in boxes]),
     }
-
-
-def difference(stored: dict[str, Any], present: dict[str, Any]) -> str | None:
-    """Completes the sentence "The journal ...", if the two identities differ."""
-    try:
-        same_algebra = np.allclose(stored["probe"], present["probe"], rtol=1e-9, atol=0)
-    except (KeyError, TypeError, ValueError):
-        same_algebra = False
-    if stored.get("model") != present["model"] or not same_algebra:
-        return "belongs to another model"
-    # Bytecode differs between versions of Python, and older journals lack the last two keys.
-    keys = ["code", "callables"] if stored.get("python") == present["python"] else []
-    changed = any(stored.get(key, present[key]) != present[key] for key in [*keys, "arguments"])
-    if changed and stored.get("code") is not None:
-        return (
-            "belongs to another model, or a black box's code, defaults or partial arguments have "
-            "changed. If its values "
-            'still hold, set "code" to null in its first line'
-        )
-    return None
-
-
-def is_doubtful(stored: dict[str, Any], present: dict[str, Any]) -> bool:
-    """Whether the functions may have changed in a way that `difference` cannot be sure of."""
-    differs = stored.get("data", present["data"]) != present["data"]
-    return differs and stored.get("code") is not None
 
 
 def _digest(content: Any) -> str:

@@ -3,31 +3,30 @@
 import math
 import threading
 from collections.abc import Mapping
-from numbers import Real
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
 
-from ..containers import Filled
 from ..errors import ModelError
-from ..problem.model import BlackBox
+from ..problem.model import BlackBox, Floats, Signature
 from ..workers.pool import Lost
-
-# One number for each output; NaN where it failed
-Values = tuple[float, ...]
+from .arguments import arguments_of, arrays_of
 
 
 class Step(NamedTuple):
     box: str
-    # Only a vectorized function gets more than one list at once.
-    arguments: list[tuple[Any, ...]]
+    signature: Signature
+    # A row for each point. Only a vectorized function gets more than one at once.
+    numbers: Floats
     # The caller's own mark
     number: int
 
 
 class Outcome(NamedTuple):
-    values: list[Values]
+    # (point, output); NaN where it failed
+    values: Floats
     error: Exception | None = None
     # Whether the error is about the form of the result, and so no failure of one point
     is_misuse: bool = False
@@ -38,25 +37,29 @@ class Outcome(NamedTuple):
     def failure(cls, box: BlackBox, points: int, error: Exception | None) -> "Outcome":
         if isinstance(error, Lost):
             error = ModelError(f"A call of the black box '{box.name}' {error}.")
-        return cls([(math.nan,) * (len(box.outputs) or 1)] * points, error)
+        return cls(np.full((points, len(box.outputs) or 1), np.nan), error)
 
 
 class Invoker:
     """With a `timeout`, a late call is left behind in a thread: only a process can be ended."""
 
     def __init__(self, boxes: Mapping[str, BlackBox], timeout: float | None = None) -> None:
-        self.boxes, self._timeout = boxes, timeout
+        # No other process needs the known runs.
+        self.boxes = {name: replace(box, known=()) for name, box in boxes.items()}
+        self._timeout = timeout
 
     def __call__(self, step: Step) -> Outcome:
         box = self.boxes[step.box]
         if self._timeout is None:
-            return _invoke(box, step.arguments)
+            return _invoke(box, step.signature, step.numbers)
         done: list[Outcome] = []
-        thread = threading.Thread(target=lambda: done.append(_invoke(box, step.arguments)))
+        thread = threading.Thread(
+            target=lambda: done.append(_invoke(box, step.signature, step.numbers))
+        )
         thread.daemon = True
         thread.start()
         thread.join(self._timeout)
-        late = Outcome.failure(box, len(step.arguments), Lost.after(self._timeout))
+        late = Outcome.failure(box, len(step.numbers), Lost.after(self._timeout))
         return done[0] if done else late
 
     def packed(self, step: Step) -> bytes:
@@ -69,51 +72,36 @@ class Invoker:
         return packed
 
 
-def opened(arguments: tuple[Any, ...]) -> list[Any]:
-    """One call's arguments, as the function gets them."""
-    return [a.opened() if type(a) is Filled else a for a in arguments]
-
-
-def _for_all_points(column: tuple[Any, ...]) -> Any:
-    """One argument of a vectorized function: each number becomes an array over the points."""
-    first = column[0]
-    if isinstance(first, Filled):
-        members = zip(*(filled.numbers for filled in column), strict=True)
-        return Filled(first.template, [np.array(member) for member in members]).opened()
-    return np.array(column) if isinstance(first, Real) else first
-
-
-def _invoke(box: BlackBox, calls: list[tuple[Any, ...]]) -> Outcome:
+def _invoke(box: BlackBox, signature: Signature, numbers: Floats) -> Outcome:
     function: Any = box.function
-    if box.vectorized and len(calls) > 1 and len(calls) in dict(box.outputs.declared).values():
+    count = len(numbers)
+    if count > 1 and count in box.outputs.lengths:
         # With as many points as an array has entries, one that is transposed would pass.
-        outcome = _invoke(box, [*calls, calls[-1]])
-        return outcome._replace(
-            values=outcome.values[:-1], culprit=min(outcome.culprit, len(calls) - 1)
-        )
+        outcome = _invoke(box, signature, np.concatenate([numbers, numbers[-1:]]))
+        return outcome._replace(values=outcome.values[:-1], culprit=min(outcome.culprit, count - 1))
     try:
         with np.errstate(all="ignore"):
             if box.vectorized:
-                result = function.on_arrays(*map(_for_all_points, zip(*calls, strict=True)))
+                result = function.on_arrays(*arrays_of(signature, numbers))
             else:
-                result = function(*opened(calls[0]))
+                result = function(*arguments_of(signature, numbers[0]))
     except Exception as error:
-        if len(calls) == 1:
+        if count == 1:
             return Outcome.failure(box, 1, error)
         # One bad point must not spoil the others.
-        alone = [_invoke(box, [call]) for call in calls]
+        alone = [_invoke(box, signature, numbers[at : at + 1]) for at in range(count)]
         culprit = next((at for at, outcome in enumerate(alone) if outcome.error is not None), 0)
-        values = [outcome.values[0] for outcome in alone]
+        values = np.concatenate([outcome.values for outcome in alone])
         return Outcome(values, alone[culprit].error or error, culprit=culprit)
     try:
         parts = box.outputs.flat(result, box.name) if box.outputs else [result]
         if box.vectorized:
-            table = np.column_stack([_column(box, part, len(calls)) for part in parts])
+            table = np.array([_column(box, part, count) for part in parts]).T
             table[np.isinf(table)] = np.nan
-            return Outcome(list(map(tuple, table.tolist())))
-        return Outcome([tuple([_number(box, part) for part in parts])])
+            return Outcome(table)
+        return Outcome(np.array([[_number(box, part) for part in parts]]))
     except Exception as error:
-        failure = Outcome.failure(box, len(calls), error)
+        failure = Outcome.failure(box, count, error)
         return failure._replace(is_misuse=isinstance(error, ModelError))
 
 
@@ -126,6 +114,10 @@ def _number(box: BlackBox, result: Any) -> float:
 
 
 def _column(box: BlackBox, result: Any, points: int) -> Any:
+    if type(result) is np.ndarray and result.shape == (points,) and result.dtype == float:
+        return result
+    if isinstance(result, float) and math.isnan(result):
+        return np.full(points, result)
     if isinstance(result, Mapping) or (isinstance(result, tuple) and np.size(result) != points):
         raise _several(box, result)
     column = np.asarray(result, dtype=np.float64)

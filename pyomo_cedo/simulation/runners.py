@@ -56,7 +56,7 @@ class _OnPool(Runner):
         with closing(self._pool.run(jobs, interrupt)) as results:
             for step, result in results:
                 if isinstance(result, Lost):
-                    yield step, Outcome.failure(self.boxes[step.box], len(step.arguments), result)
+                    yield step, Outcome.failure(self.boxes[step.box], len(step.numbers), result)
                 else:
                     yield step, pickle.loads(result)
 

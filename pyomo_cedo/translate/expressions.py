@@ -19,7 +19,7 @@ from ..modelling import Simulation, is_vectorized
 from ..names import is_name
 from ..outputs import Outputs
 from ..problem.graph import Graph
-from ..problem.model import BlackBox, BlackBoxCall, Literal, Names, Shape, Variable
+from ..problem.model import BlackBox, BlackBoxCall, Literal, Names, Shape, Signature, Variable
 from ..problem.operators import Op
 from ..problem.pieces import Pieces
 from .arguments import Wholeness, literal, number_type
@@ -121,6 +121,8 @@ class ExpressionTranslator:
         self.booleans: dict[int, Any] = {}
         # By id of the Pyomo expression
         self.calls: dict[int, BlackBoxCall] = {}
+        # By the ids of a call's arguments
+        self._signatures: dict[tuple[int, ...], tuple[Signature, list[int]]] = {}
         self._boxes: dict[int, BlackBox] = {}
         # By the library, the function's name and its texts
         self.imported: dict[tuple[Any, ...], ImportedFunction] = {}
@@ -247,26 +249,40 @@ class ExpressionTranslator:
         external = expression._fcn
         if not isinstance(external, PythonCallbackFunction):
             return self._imported(expression, args)
-        signature: list[Any] = []
-        nodes: list[Any] = []
         box = self._box(external)
         first = len(self._containers) - args.count(_CONTAINER)
         containers, self._containers = self._containers[first:], self._containers[:first]
-        for argument, node in zip(expression.args[box.own], args[box.own], strict=True):
+        written = expression.args[box.own]
+        key = tuple(map(id, written))
+        if key not in self._signatures:  # the outputs of one run have the very same arguments
+            self._signatures[key] = self._signature(written, args[box.own], containers)
+        signature, nodes = self._signatures[key]
+        function: Any = box.function
+        if box.vectorized and (signature.named or function.named_positions):
+            named = (at for at, node in enumerate(args[box.own]) if isinstance(node, Choice))
+            function.named_positions = frozenset(named)
+        output = box.outputs.positions[expression.args[0]] if box.outputs else 0
+        call = self.calls[id(expression)] = BlackBoxCall(box, signature, output)
+        return self.graph.apply(Op.CALL, *nodes, data=call)
+
+    def _signature(
+        self, written: Sequence[Any], args: Sequence[Any], containers: list[Any]
+    ) -> tuple[Signature, list[int]]:
+        """With the nodes of its numbers."""
+        kinds: list[Any] = []
+        nodes: list[Any] = []
+        for argument, node in zip(written, args, strict=True):
             if node == _TEXT:
-                signature.append(Literal.of(literal(argument)))
+                kinds.append(Literal.of(literal(argument)))
             elif node == _CONTAINER:
                 container, members = containers.pop(0)
-                signature.append(Shape.of_template(container.template, len(members)))
-                signature += map(self._kind, container.args, members)
+                kinds.append(Shape.of_template(container.template, len(members)))
+                kinds += map(self._kind, container.args, members)
                 nodes += members
             else:
-                signature.append(self._kind(argument, node))
+                kinds.append(self._kind(argument, node))
                 nodes.append(node)
-        output = box.outputs.positions[expression.args[0]] if box.outputs else 0
-        call = self.calls[id(expression)] = BlackBoxCall(box, tuple(signature), output)
-        numbers = [node.node if isinstance(node, Choice) else node for node in nodes]
-        return self.graph.apply(Op.CALL, *numbers, data=call)
+        return Signature(kinds), [n.node if isinstance(n, Choice) else n for n in nodes]
 
     def _kind(self, argument: Any, node: int | Choice) -> Any:
         return (
@@ -295,12 +311,14 @@ class ExpressionTranslator:
             # Stored journals hold a digest of this lambda's code.
             function = external._fcn if fgh is None else lambda *x: fgh(list(x), 0, None)[0]
             given = external._fcn if fgh is None else fgh
-            outputs = Outputs()
+            outputs, known = Outputs(), ()
             if isinstance(external, Simulation):
                 given.forget()  # the data that it reads may have changed since
-                function, given, outputs = given.function, given.function, given.outputs
+                outputs, known = given.outputs, given.known
+                function = given = given.function
             derivatives = _derivatives_of(external, function)
-            box = BlackBox(name, function, given, is_vectorized(function), outputs, derivatives)
+            vectorized = is_vectorized(function)
+            box = BlackBox(name, function, given, vectorized, outputs, derivatives, known)
             self._boxes[id(external)] = box
         return self._boxes[id(external)]
 

@@ -1,4 +1,4 @@
-"""Random models with tables, against enumeration by Pyomo's own `value()`."""
+"""Random models with tables, against enumeration by Pyomo's own operators."""
 
 import itertools
 import math
@@ -6,7 +6,7 @@ import random
 
 import pyomo.environ as pyo
 import pytest
-from helpers import condition, objective, solve
+from helpers import condition, solve
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
 
 from pyomo_cedo import study
@@ -71,15 +71,22 @@ def random_model(seed):
     return m
 
 
+def value(node):
+    """Pyomo's own fails on an index that is a look-up of a variable."""
+    if not getattr(node, "is_expression_type", bool)():
+        return node if getattr(node, "is_indexed", bool)() else pyo.value(node)
+    return pyo.value(node._apply_operation([value(arg) for arg in node.args]))
+
+
 def by_enumeration(m):
     variables, best = [*m.kind.values(), *m.row.values(), m.listed], math.inf
     for values in itertools.product(NAMES, NAMES, *[range(4)] * 3, m.sizes):
         for var, x in zip(variables, values, strict=True):
             var.value = x
         try:
-            if all(row.expr() for row in m.logic.values()) and m.limit.body() <= m.limit.ub:
+            if all(row.expr() for row in m.logic.values()) and value(m.limit.expr):
                 for m.size.value in range(4):
-                    best = min(best, m.goal.sense * m.goal())
+                    best = min(best, m.goal.sense * value(m.goal.expr))
         except ZeroDivisionError:
             pass
     return m.goal.sense * best
@@ -96,6 +103,6 @@ def test_optima_bounds_and_other_solvers_copies_are_right():
         if math.isinf(right):
             assert condition(results) == "infeasible" and not theirs.feasible, seed
         else:
-            found = [objective(m), theirs.objective]
+            found = [value(m.goal.expr), theirs.objective]
             assert found == pytest.approx([right] * 2, abs=1e-4), seed
     assert proofs >= 20

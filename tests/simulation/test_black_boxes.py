@@ -216,8 +216,7 @@ def test_foreign_files_are_refused_and_left_intact(tmp_path):
     solve(boxed(bowl), checkpoint=path, max_evaluations=30)
     ours = path.read_bytes()
     cases = [
-        (ours, ((0, 5), (0, 4)), "another model"),
-        (ours.replace(b'"version": 1', b'"version": 2'), ((0, 4), (0, 4)), "version 2"),
+        (ours.replace(b'"version": 1', b'"version": 4'), ((0, 4), (0, 4)), "version 4"),
         (ours + b"???\n", ((0, 4), (0, 4)), "damaged record in line"),
         (ours.replace(b"\n", b"\r"), ((0, 4), (0, 4)), "not a pyomo_cedo journal"),
         (b"my notes", ((0, 4), (0, 4)), "not a pyomo_cedo journal"),
@@ -229,14 +228,11 @@ def test_foreign_files_are_refused_and_left_intact(tmp_path):
         assert path.read_bytes() == content
 
 
-def test_other_code_or_other_algebra_is_another_model(tmp_path):
+def test_other_code_is_refused(tmp_path):
     path = tmp_path / "journal"
     solve(boxed(bowl), checkpoint=path, max_evaluations=30)
-    m = boxed(bowl)
-    m.goal.expr += m.x[0]
-    for other in (m, boxed(lambda x, y: x + y)):
-        with pytest.raises(CedoError, match="another model"):
-            solve(other, checkpoint=path)
+    with pytest.raises(CedoError, match="the code, defaults or partial arguments of 'simulate'"):
+        solve(boxed(lambda x, y: x + y, ((0, 5), (0, 4))), checkpoint=path)
 
 
 def test_a_mended_function_is_not_failed_by_its_journal(tmp_path):
