@@ -99,6 +99,8 @@ def _entries(part: Any, name: str, length: int | None, simulation: str) -> list[
     if length is None or _has_failed(part):
         return [part] * (length or 1)
     entries = list(part) if _is_sequence(part) and not isinstance(part, dict) else [part]
+    if length == 1 and len(entries) > 1 and getattr(part, "ndim", 0) == 1:
+        return [part]  # its one entry, at all the points of a vectorized function
     if len(entries) != length:
         shape = getattr(part, "shape", None) or len(entries)
         advice = " A vectorized function has the points last." * (getattr(part, "ndim", 1) > 1)

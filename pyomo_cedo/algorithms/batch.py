@@ -53,6 +53,8 @@ class Context:
     listed: Flags
     max_evaluations: int | None
     feasibility_tolerance: float
+    # Those of this run, where it is planned for a budget
+    planned_evaluations: int | None = None
 
     @property
     def size(self) -> int:
@@ -87,6 +89,8 @@ class Evolution:
     scheduled: bool = False
     # Has a `read_row`, for which the registers must hold a whole batch
     reads_rows: bool = False
+    # Between generations: the run as it goes on after so many evaluations
+    shrunk: Callable[["Evolution", Batch, int], "Evolution"] | None = None
 
 
 def new_population(size: int, variables: int) -> Population:

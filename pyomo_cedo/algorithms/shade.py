@@ -3,6 +3,8 @@ with epsilon constraint handling (after Takahama and Sakai).
 """
 
 import math
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..evaluate.native import helper
 from ..problem.model import Floats
 from ..settings import Settings
 from .batch import (
+    COUNT,
     GENERATION,
     Batch,
     Context,
@@ -27,7 +30,9 @@ from .variation import Recipes, crossover_of, draw_recipes, new_recipes, takes_m
 
 _MEMORIES = 6
 _LEADER_TOURNAMENT = 5  # the best of five is about the best sixth, without a sort
-_RELAXED_GENERATIONS = 150
+_GENERATIONS, _RELAXED_GENERATIONS = 3000, 150
+# A planned run: its last population, and the share of its generations in which epsilon is above 0
+_LAST_SIZE, _RELAXED_SHARE = 6, 0.35
 
 
 class State(NamedTuple):
@@ -36,7 +41,7 @@ class State(NamedTuple):
     recipes: Recipes
     scale_memory: Floats
     crossover_memory: Floats
-    epsilon: Floats  # the first and the present violation that counts as none
+    epsilon: Floats  # the first and the present violation that counts as none, and its generations
 
 
 def setup(options: Settings, context: Context) -> Evolution:
@@ -47,9 +52,34 @@ def setup(options: Settings, context: Context) -> Evolution:
         recipes=new_recipes(size, context.size),
         scale_memory=np.full(_MEMORIES, 0.5),
         crossover_memory=np.full(_MEMORIES, 0.6),
-        epsilon=np.zeros(2),
+        epsilon=np.array([0.0, 0.0, _RELAXED_GENERATIONS]),
     )
-    return Evolution(advance, state, state.targets, size, 3000, context.feasibility_tolerance)
+    run = Evolution(
+        advance, state, state.targets, size, _GENERATIONS, context.feasibility_tolerance
+    )
+    if (planned := context.planned_evaluations) is None or size <= _LAST_SIZE:
+        return run
+    generations = math.ceil(planned * math.log(size / _LAST_SIZE) / (size - _LAST_SIZE))
+    state.epsilon[2] = _RELAXED_SHARE * generations
+    return replace(
+        run, generations=generations, scheduled=True, shrunk=partial(_shrunk, size, planned)
+    )
+
+
+def _shrunk(first_size: int, planned: int, run: Evolution, batch: Batch, done: int) -> Evolution:
+    """L-SHADE's linear reduction. The worst targets go, and so do their trial points."""
+    size = round(first_size + (_LAST_SIZE - first_size) * min(done / planned, 1.0))
+    if size >= run.offspring:
+        return run
+    state: State = run.state
+    _, objective, violation = state.targets
+    kept = np.lexsort((objective, np.where(violation > state.epsilon[1], violation, 0.0)))[:size]
+    batch.trials.genes[:size], batch.counters[COUNT] = batch.trials.genes[kept], size
+    recipes = new_recipes(size, len(batch.low))
+    recipes.scale[:], recipes.rate[:] = state.recipes.scale[kept], state.recipes.rate[kept]
+    targets = Population(*(part[kept] for part in state.targets))
+    state = state._replace(targets=targets, archive=state.archive[kept], recipes=recipes)
+    return replace(run, state=state, population=targets, offspring=size)
 
 
 @helper
@@ -113,9 +143,7 @@ def select(state: State, batch: Batch) -> None:
     targets, trials, generation = state.targets, batch.trials, batch.counters[GENERATION]
     if generation == 0:
         state.epsilon[0] = first_epsilon(trials.violation)
-    state.epsilon[1] = state.epsilon[0] * math.pow(
-        max(1 - generation / _RELAXED_GENERATIONS, 0), 5.0
-    )
+    state.epsilon[1] = state.epsilon[0] * math.pow(max(1 - generation / state.epsilon[2], 0), 5.0)
     successes, scales, squared_scales, rates = 0, 0.0, 0.0, 0.0
     for i in range(len(targets.genes)):
         if generation == 0 or not beats(state, targets, i, trials, i):

@@ -94,6 +94,8 @@ class Plan:
     paper: bool = False
     # Points that join the initial population
     seeds: tuple[Floats, ...] = ()
+    # The budget that an algorithm with a schedule should plan for
+    evaluations: int | None = None
 
 
 class EvolutionRun:
@@ -124,6 +126,7 @@ class EvolutionRun:
             evaluator.presolved.listed,
             settings.max_evaluations,
             evaluator.tolerance,
+            plan.evaluations,
         )
         algorithm = import_module(f"..algorithms.{plan.algorithm}", __package__)
         self.evolution: shared.Evolution = algorithm.setup(settings, context)
@@ -342,7 +345,7 @@ def evolve(run: EvolutionRun, convergence: Convergence) -> float:
     typical = float(np.median(np.abs(defined))) if len(defined) else 0.0
     last_gain, generation_of_gain = run.best, 0
     while not run.finished:
-        affordable = (last_evaluation - run.evaluations) // evolution.offspring
+        affordable = (last_evaluation - run.evaluations) // run.evolution.offspring
         if affordable < 1 or budget.work > convergence.work or budget.seconds_left < reserve:
             break
         run.advance(int(min(interval, affordable)))

@@ -16,6 +16,7 @@ from ..proofs.unbounded import UnboundednessTest
 from ..search.presolving import evaluate_constant_problem, prepare, stop_at_contradiction
 from ..search.restarts import RestartParameters, restart_until_confirmed, run_as_published
 from ..search.state import Search
+from ..settings import Settings
 from ..simulation.calls import BlackBoxes
 from ..simulation.earlier import guiding_points
 from ..simulation.estimates import Estimator
@@ -27,9 +28,12 @@ from ..surrogate.archive import Archive, ArchiveParameters
 from ..surrogate.choices import descent_from
 from ..surrogate.noise import NoisySearch
 from ..surrogate.search import SurrogateSearch
+from .planned import can_plan, search_by_plan
 
 # Further digits of an objective near 0 are not worth more runs of a black box.
 _RESTARTS = RestartParameters(agreeing_runs=2, failed_runs=3, first_work=math.inf, negligible=1e-5)
+# Of the earlier runs, so many of the best join a first population.
+_MOST_SEEDS = 10
 
 
 @dataclass(frozen=True)
@@ -91,12 +95,23 @@ def _search(search: Search, context: SearchContext, archive: Archive) -> None:
         # What is left is a second opinion, with finite differences unless they break the algebra.
         record = search.pool.incumbent
         uses_surrogates = bool(evaluator.screen.rows.any())
+    elif not uses_surrogates and _is_cheap(archive, settings) and can_plan(evaluator):
+        starts = dict.fromkeys([] if first is None else [first, *guides[::-1][:_MOST_SEEDS]])
+        search_by_plan(search, context, [archive.candidates[at].point for at in starts])
+        return
     if uses_surrogates:
         context.local = _SurrogateLocalSolver(archive, context)
     start = None if first is None else archive.candidates[first].point
     run = partial(_evolve_and_polish, evaluator, start)
     restarts = settings.parameters(SimulationParameters).restarts
     restart_until_confirmed(search, context, run, restarts, record)
+
+
+def _is_cheap(archive: Archive, settings: Settings) -> bool:
+    """Whether the user has said so, and there are too many points to soon know them all."""
+    is_vectorized = all(box.vectorized for box in archive.problem.boxes.values())
+    has_population = settings.population is not None
+    return (is_vectorized or has_population) and _has_many_points(archive)
 
 
 def _is_dear(archive: Archive) -> bool:
@@ -106,10 +121,16 @@ def _is_dear(archive: Archive) -> bool:
         return True
     if all(box.vectorized for box in problem.boxes.values()):
         return False
-    choices = np.where(problem.integer, problem.upper - problem.lower + 1, np.inf)
-    has_many_choices = choices[archive.algebra.read].prod() > parameters.few_choices
     modelled = archive.stepped | ~problem.integer
-    return modelled.sum() <= parameters.most_modelled and has_many_choices
+    return modelled.sum() <= parameters.most_modelled and _has_many_points(archive)
+
+
+def _has_many_points(archive: Archive) -> bool:
+    problem = archive.problem
+    values = np.where(problem.integer, problem.upper - problem.lower + 1, np.inf)
+    return bool(
+        values[archive.algebra.read].prod() > archive.parameters(SimulationParameters).few_choices
+    )
 
 
 def _earlier_runs(archive: Archive, is_noisy: bool) -> list[int]:

@@ -29,11 +29,12 @@ def _by_place(evaluator: SimulatedEvaluator) -> Flags:
 class SimulatedRun(EvolutionRun):
     can_repair = False
     evaluator: SimulatedEvaluator
+    _scored = 0
 
     @property
     def evaluations(self) -> int:
         """Repeated points too, so that a run among few points ends."""
-        return self.generation * self.evolution.offspring
+        return self._scored
 
     def _slice(self, generations: int) -> None:
         """The evaluator keeps the caps, since only it knows which points need a call."""
@@ -52,6 +53,9 @@ class SimulatedRun(EvolutionRun):
             tape.registers[tape.outputs, : len(points)] = self._values.T
             self._run_kernel(1)
             self._take_best()
+        self._scored += len(points)
+        if (shrunk := self.evolution.shrunk) is not None:
+            self.evolution = shrunk(self.evolution, self.batch, self._scored)
         self.report(self.generation - max(first, 1))
 
     def _trial_points(self) -> Floats:
