@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem.model import Floats, Problem
+from ..problem.model import Flags, Floats, Problem
 
 _DECADES = 1e4  # a range whose ends differ by more than this factor is measured in magnitudes
 _WIDE = 1e5  # so is one that holds 0 and is wider than this
@@ -36,6 +36,18 @@ class Space:
         self.warped &= ~problem.integer | (width > _MANY_INTEGERS)
         self._knee = np.where(decades, least, np.where(size > 0, size, 1.0))
         self._knee = np.where(problem.integer, np.maximum(self._knee, _INTEGER_KNEE), self._knee)
+        # Those that are measured in magnitudes only because of how far apart their bounds are
+        self.by_bounds = decades & self.warped & ~tiny
+        self._start = start
+        self._fit()
+
+    def measure_plainly(self, variables: Flags) -> None:
+        """Every place changes."""
+        self.warped = self.warped & ~variables
+        self._fit()
+
+    def _fit(self) -> None:
+        problem, lower, upper, start = self._problem, self._lower, self._upper, self._start
         self._is_linear = not self.warped.any()
         ends, middle = (self._warp(lower), self._warp(upper)), self._warp(start)
         self._origin = np.where(np.isinf(problem.lower), middle - _REACH, ends[0])

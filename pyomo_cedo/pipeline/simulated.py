@@ -21,7 +21,7 @@ from ..simulation.calls import BlackBoxes
 from ..simulation.earlier import guiding_points
 from ..simulation.estimates import Estimator
 from ..simulation.evaluator import SimulatedEvaluator
-from ..simulation.first_point import first_guess, first_tries
+from ..simulation.first_point import FIRST_RADIUS, first_guess, first_tries
 from ..simulation.local import SimulatedLocalSolver
 from ..simulation.run import SimulatedRun, as_genes, box_of_genes
 from ..surrogate.archive import Archive, ArchiveParameters
@@ -40,6 +40,9 @@ _MOST_SEEDS = 10
 class SimulationParameters:
     # With more variables, quadratic surrogates cost more of our own time than they save in calls.
     most_modelled: int = 100
+    # From so many, SLSQP on differences makes the first descent. A trust region goes on from there.
+    fewest_differenced: int = 25
+    radius_after_differences: float = 0.01
     # Calls with no more different arguments are soon all known, and then evolution is free.
     few_choices: int = 30
 
@@ -62,7 +65,9 @@ class SimulationParameters:
 def search_simulation(search: Search, boxes: BlackBoxes) -> None:
     settings = search.settings
     presolved, contradiction = prepare(search, encode(search.problem))
-    evaluator = SimulatedEvaluator(presolved, settings, search.budget, boxes, search.pool)
+    evaluator = SimulatedEvaluator(
+        presolved, settings, search.budget, boxes, search.pool, search.events
+    )
     search.pool.attach(evaluator)
     local = SimulatedLocalSolver(evaluator, search.pool, settings)
     context = SearchContext(local, search.events, search.algorithm, SimulatedRun)
@@ -87,8 +92,15 @@ def _search(search: Search, context: SearchContext, archive: Archive) -> None:
         return
     is_cedo, record = search.solver == "cedo", None
     uses_surrogates = _is_dear(archive) and not (is_cedo and settings.population)
+    radius = FIRST_RADIUS
+    if is_cedo and first is not None and _suits_differences(archive):
+        with search.events.stage("differences"):
+            reached = context.local.improve(archive.candidates[first].point, thorough=True)
+        if (at := archive.add(reached.point[None])[0]) != first and archive.worked[at]:
+            first, radius = at, settings.parameters(SimulationParameters).radius_after_differences
+            search.pool.add_optima([reached])
     if uses_surrogates and is_cedo and first is not None:
-        has_agreed = SurrogateSearch(archive, search.termination).run(first)
+        has_agreed = SurrogateSearch(archive, search.termination).run(first, radius)
         UnboundednessTest(evaluator).stop_if_unbounded(search.pool.incumbent)
         if has_agreed and not search.termination.has_target:
             return
@@ -105,6 +117,17 @@ def _search(search: Search, context: SearchContext, archive: Archive) -> None:
     run = partial(_evolve_and_polish, evaluator, start)
     restarts = settings.parameters(SimulationParameters).restarts
     restart_until_confirmed(search, context, run, restarts, record)
+
+
+def _suits_differences(archive: Archive) -> bool:
+    """Whether gradients are the quicker way down. Their steps may break the algebraic rows."""
+    parameters, problem = archive.parameters(SimulationParameters), archive.problem
+    size = np.count_nonzero(~problem.integer & archive.algebra.read)
+    if size > parameters.most_modelled:
+        return True
+    return size >= parameters.fewest_differenced and not (
+        archive.screen.rows.any() or problem.integer.any()
+    )
 
 
 def _is_cheap(archive: Archive, settings: Settings) -> bool:

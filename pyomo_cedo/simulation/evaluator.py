@@ -9,6 +9,7 @@ from ..core import costs
 from ..core.budget import Budget
 from ..core.candidate import NOT_SIMULATED, Candidate
 from ..core.evaluator import ALIKE, Evaluator
+from ..core.events import EventStream
 from ..core.pool import SolutionPool
 from ..core.space import Space
 from ..evaluate.arrays import ArrayFunction
@@ -41,9 +42,10 @@ class SimulatedEvaluator(Evaluator):
         budget: Budget,
         boxes: BlackBoxes,
         pool: SolutionPool,
+        events: EventStream,
     ) -> None:
         super().__init__(presolved, settings.feasibility_tolerance, budget, settings.parameters)
-        self.pool = pool
+        self.pool, self._events = pool, events
         problem = self.problem
         self.boxes, self._bill, self._repeats = boxes, Bill(), 0
         self.space = Space(problem, self.lower, self.upper)
@@ -124,6 +126,7 @@ class SimulatedEvaluator(Evaluator):
             best = self.pool.call_best
             if best is None or not best.feasible or values[at, 0] < best.merit:
                 self.pool.offer(self.judge(points[at], values[at]))
+        self._events.generations_ended()  # so that listeners hear of a polish too
         return values
 
     def assess(self, point: Floats) -> Candidate:

@@ -1,13 +1,13 @@
 """The archive: every point that was simulated, with all of its outputs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.candidate import NOT_SIMULATED, Candidate
 from ..core.events import EventStream
-from ..problem.model import Floats, Indices
+from ..problem.model import Flags, Floats, Indices
 from ..settings import Settings
 from ..simulation.evaluator import SimulatedEvaluator
 from .algebra import Algebra
@@ -66,6 +66,21 @@ class Archive:
 
     def __contains__(self, point: Floats) -> bool:
         return (point + 0.0).tobytes() in self._numbers
+
+    def measure_plainly(self, variables: Flags) -> None:
+        self.space.measure_plainly(variables)
+        self.places[: len(self)] = self.space.of(np.array([c.point for c in self.candidates]))
+
+    def take_as_names(self, integers: Flags) -> None:
+        """From now on, the search sees no order in these."""
+        variables = tuple(
+            replace(v, names=tuple(range(int(v.lower), int(v.upper) + 1))) if is_code else v
+            for v, is_code in zip(self.problem.variables, integers, strict=True)
+        )
+        self.problem, self.stepped = (
+            replace(self.problem, variables=variables),
+            self.stepped & ~integers,
+        )
 
     def recent(self) -> Indices:
         return np.arange(max(len(self) - self._own.remembered, 0), len(self))

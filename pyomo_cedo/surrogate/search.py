@@ -8,11 +8,11 @@ from scipy.spatial.distance import cdist
 
 from ..core.moves import Move, neighbours, usual_chances
 from ..core.stopping import Termination
-from ..simulation.first_point import FIRST_RADIUS
 from .archive import Archive
 from .choices import ChoiceDescent
 from .cma_es import SurrogateCmaEs, default_population
 from .descent import Descent
+from .probes import choose_scales, find_codes
 from .scans import has_ridges, is_separable, scan_each_variable
 from .stall import SurrogateStall
 
@@ -41,6 +41,8 @@ class SurrogateSearchParameters:
     restart_radius: float = 0.1
     # Random moves of the best point's choices, before a descent from there
     perturbing_moves: int = 3
+    # Before it stops, it tries each value of an integer with up to so many.
+    small_integer: int = 12
 
     # CMA-ES's population grows by this factor with each run, so many times, up to this in all.
     population_growth: float = 1.5
@@ -65,7 +67,6 @@ class SurrogateSearch:
         self._parameters = archive.parameters(SurrogateSearchParameters)
         self._stall = SurrogateStall(archive)
         self._has_integers = bool(archive.problem.integer.any())
-        self._has_choices = bool(archive.problem.unordered.any())
         self._is_rugged: bool | None = None
         # The first descent, if it was left unfinished among ridges
         self._paused: Descent | None = None
@@ -73,11 +74,15 @@ class SurrogateSearch:
         self._confirmed: int | None = None
         self._calls, self._turns = Counter[str](), Counter[str]()
 
-    def run(self, first: int) -> bool:
+    def run(self, first: int, radius: float) -> bool:
         """Gives whether independent searches agreed on a feasible point."""
         archive, stall, stage = self._archive, self._stall, self._archive.events.stage
+        with stage("probes"):
+            choose_scales(archive, first)
+            if archive.problem.constraints:  # without, the scans try each integer
+                find_codes(archive, first)
         with stage(_CHOICES if self._has_choices else _LOCAL):
-            self._add_optimum(self._first_descent(first))
+            self._add_optimum(self._first_descent(first, radius))
         self._confirm_choices()
         archive.events.decided("The objective has ridges: %s", self._is_rugged)
         may_scan = not (archive.problem.constraints or self._has_choices)
@@ -95,7 +100,12 @@ class SurrogateSearch:
             self._turns[name] += 1
             stall.count_search(found_new_points=len(archive) > before)
         self._resume()
+        self._confirm_choices(with_small_integers=True)
         return stall.has_agreed and archive.candidates[stall.best].feasible
+
+    @property
+    def _has_choices(self) -> bool:
+        return bool(self._archive.problem.unordered.any())
 
     def _next(self) -> str:
         """The search that is behind its share of the calls."""
@@ -113,12 +123,12 @@ class SurrogateSearch:
             self._stall.add(at)
             self._archive.pool.add_optima([self._archive.candidates[at]])
 
-    def _first_descent(self, start: int) -> int:
+    def _first_descent(self, start: int, radius: float) -> int:
         """Descends from the start. Near the end, a probe for ridges tells whether to go on now."""
         archive = self._archive
         if self._has_choices:
-            return self._descend(start, FIRST_RADIUS)
-        descent = Descent(archive, start, FIRST_RADIUS)
+            return self._descend(start, radius)
+        descent = Descent(archive, start, radius)
         wants_best = self._termination.solutions == 1 and not self._termination.takes_first
         may_pause = wants_best and not archive.problem.constraints
         for _ in descent:
@@ -176,11 +186,14 @@ class SurrogateSearch:
             return None
         return self._descend(archive.best_of(numbers), parameters.restart_radius)
 
-    def _confirm_choices(self) -> None:
+    def _confirm_choices(self, with_small_integers: bool = False) -> None:
         """Tries every other value of each choice of a new best point, with the rest adjusted."""
         archive, best, problem = self._archive, self._stall.best, self._archive.problem
         swept = problem.unordered & ~problem.in_ordering
-        if swept.any() and best != self._confirmed:
+        is_small = problem.upper - problem.lower < self._parameters.small_integer
+        small = archive.stepped & archive.algebra.read & is_small & with_small_integers
+        if (small & ~swept).any() or (swept.any() and best != self._confirmed):
+            swept |= small
             with archive.events.stage(_CHOICES):
                 self._confirmed = ChoiceDescent(archive, best, 0.0, swept).finish()
             if self._confirmed != best:

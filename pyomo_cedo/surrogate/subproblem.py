@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from ..local.sqp import independent
 from ..problem.model import Flags, Floats
 from ..problem.tolerance import TINY
+from .edge import Wall
 from .model import Surrogate
 
 _URGENCY = 1e3  # of feasibility, against the objective's change within the region
@@ -34,6 +35,8 @@ class Step(NamedTuple):
     place: Floats
     # The Lagrange multipliers: what a unit more of each constraint's body would cost
     multipliers: Floats
+    # The same for the wall
+    wall_price: float = 0.0
 
 
 def basis_of(surrogate: Surrogate) -> Floats:
@@ -67,6 +70,11 @@ def solve_subproblem(
         step = _within_bounds(gradient, along.T @ hessian @ along, basis, *room)
         return Step(origin + basis @ step, np.zeros(0))
     return _Subproblem(surrogate, origin, basis, in_ball, margins).solve()
+
+
+def solve_within_wall(surrogate: Surrogate, basis: Floats, wall: Wall) -> Step:
+    """The best place of the trust region, on this side of the edge of what works."""
+    return _Subproblem(surrogate, surrogate.origin, basis, len(surrogate.moving), 0.0).solve(wall)
 
 
 def least_in_ball(gradient: Floats, hessian: Floats, radius: float = 1.0) -> Floats:
@@ -135,7 +143,7 @@ class _Subproblem:
         self._at(np.zeros(basis.shape[1] + 1))
         self._objective = self._values[0]
         self._choose_rows(margins)
-        self._choose_walls()
+        self._choose_bounds()
 
     def _choose_rows(self, margins: Floats | float) -> None:
         """Finds the constraints that a step can change, and scales them: equalities first."""
@@ -162,21 +170,22 @@ class _Subproblem:
         self._short[self._equalities :] = np.maximum(self._short[self._equalities :], 0.0)
         self._urgency = _URGENCY * min(float(np.abs(self._short).max(initial=0.0)), 1.0)
 
-    def _choose_walls(self) -> None:
-        """Finds the bounds that the region reaches, as rows `room + walls @ v >= 0`."""
+    def _choose_bounds(self) -> None:
+        """Finds the bounds that the region reaches, as rows `room + bounds @ v >= 0`."""
         space, origin, basis = self._surrogate.archive.space, self._origin, self._basis
         reach = np.sqrt((basis * basis).sum(axis=1)) + TINY
         room = np.concatenate([origin - space.low, space.high - origin]) / np.tile(reach, 2)
         near = (room < _NEAR_BOUND) & (np.tile(reach, 2) > _NEGLIGIBLE)
         self._room = np.maximum(room[near], 0.0)
-        self._walls = np.concatenate([basis / reach[:, None], -basis / reach[:, None]])[near]
+        self._bounds = np.concatenate([basis / reach[:, None], -basis / reach[:, None]])[near]
 
-    def solve(self) -> Step:
+    def solve(self, wall: Wall | None = None) -> Step:
         size, equalities = self._basis.shape[1], self._equalities
         parts = {"eq": slice(equalities), "ineq": slice(equalities, None)}
         constraints = [
             self._constraint(kind, parts[kind]) for kind in list(parts)[equalities == 0 :]
         ]
+        constraints += [] if wall is None else [self._within(wall)]
         result = minimize(
             self._goal,
             np.append(np.zeros(size), float(self._urgency > 0)),
@@ -195,7 +204,18 @@ class _Subproblem:
         step[: self._in_ball] /= max(float(np.linalg.norm(step[: self._in_ball])), 1.0)
         if result.x[-1] < _LEFT_VIOLATION or self._urgency < _LEAST_URGENCY:
             step = self._sharpened(step, own != 0)
-        return Step(self._origin + self._basis @ step, multipliers)
+        price = (
+            0.0 if wall is None else float(np.nan_to_num(result.multipliers[-1]) * self._norms[0])
+        )
+        return Step(self._origin + self._basis @ step, multipliers, price)
+
+    def _within(self, wall: Wall) -> dict[str, Any]:
+        along = self._along
+        return {
+            "type": "ineq",
+            "fun": lambda v: -wall.at(along @ v[:-1]),
+            "jac": lambda v: np.append(-wall.gradient(along @ v[:-1]) @ along, 0.0),
+        }
 
     def _sharpened(self, step: Floats, is_active: Flags) -> Floats:
         """A Newton step onto the constraints. SLSQP's precision is relative, and ours is not."""
@@ -205,11 +225,11 @@ class _Subproblem:
         is_active = is_active | (slack < 0) | (np.arange(len(rows)) < self._equalities)
         if not (is_active.any() and np.abs(slack[is_active]).max() < _CORRECTABLE):
             return step
-        walls = self._walls[self._room + self._walls @ step < _AT_BOUND]
+        bounds = self._bounds[self._room + self._bounds @ step < _AT_BOUND]
         normals = np.concatenate(
-            [(self._jacobian[rows] * self._factors[:, None])[is_active], walls]
+            [(self._jacobian[rows] * self._factors[:, None])[is_active], bounds]
         )
-        wanted = np.append(-slack[is_active], np.zeros(len(walls)))
+        wanted = np.append(-slack[is_active], np.zeros(len(bounds)))
         return step + np.linalg.lstsq(normals, wanted, rcond=_SINGULAR)[0]
 
     def _at(self, v: Floats) -> None:
@@ -241,7 +261,7 @@ class _Subproblem:
         normals = np.zeros((total, self._basis.shape[1] + 1))
         normals[:count, -1] = short
         if kind == "ineq":
-            normals[count:-1, :-1] = self._walls
+            normals[count:-1, :-1] = self._bounds
 
         def residuals(v: Floats) -> Floats:
             self._at(v)
@@ -249,7 +269,7 @@ class _Subproblem:
             if kind == "eq":
                 return own
             inside = 1 - v[: self._in_ball] @ v[: self._in_ball]
-            return np.concatenate([own, self._room + self._walls @ v[:-1], [inside / 2]])
+            return np.concatenate([own, self._room + self._bounds @ v[:-1], [inside / 2]])
 
         def jacobian(v: Floats) -> Floats:
             self._at(v)

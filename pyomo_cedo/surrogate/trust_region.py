@@ -8,10 +8,11 @@ import numpy as np
 from ..core.candidate import Candidate
 from ..problem.model import Flags, Floats
 from .archive import Archive
+from .edge import Edge
 from .geometry import geometry_points
 from .merit import Merit
 from .model import Surrogate
-from .subproblem import basis_of, solve_subproblem
+from .subproblem import basis_of, solve_subproblem, solve_within_wall
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,15 @@ class TrustRegionParameters:
     rounds_for_a_variable: int = 200
     # It cannot beat a rival that is this many times its recent gains ahead.
     hopeless_lag: float = 2.5
+    # After so many steps have failed, steps keep to the edge of what works. They give up this share
+    # of their gain to stay inside it.
+    failed_steps: int = 3
+    edge_caution: float = 0.5
+    # There, the radius grows by this after a gain by a step of that length. It shrinks by this in n
+    # calls without one.
+    edge_growth: float = 1.5
+    long_step: float = 0.7
+    edge_shrinkage: float = 0.7
 
 
 class _Steps(NamedTuple):
@@ -95,6 +105,7 @@ class TrustRegion:
         self._objectives: list[float] = []
         # Rounds in a row that promised nothing, and that did not move the centre
         self._hopeless_rounds = self._idle_rounds = 0
+        self._failed_steps = 0
         # The points that it has called for
         self.numbers = [centre]
 
@@ -120,8 +131,12 @@ class TrustRegion:
         """One round: fit, step, call, and update the region."""
         surrogate = self._fit_with_enough_points()
         steps = self._trial_steps(surrogate)
+        if (edge := self._edge_in_the_way(surrogate, steps)) is not None:
+            self._follow(edge, surrogate)
+            return
         points = np.concatenate([steps.points[steps.is_worth], self._filling(surrogate, steps)])
         numbers = self._call(points)
+        self._failed_steps += bool(steps.is_worth[0]) and not self._archive.worked[numbers[0]]
         merit_before = float(self._merit(self._archive.values[[surrogate.centre]])[0])
         length = self._measure(surrogate, steps, numbers, merit_before)
         self._count_stalls(surrogate, steps, merit_before)
@@ -129,6 +144,37 @@ class TrustRegion:
         self._curvature = None if surrogate.is_determined else surrogate.curvature
         self._resize(length)
         self._reshape(surrogate)
+
+    def _edge_in_the_way(self, surrogate: Surrogate, steps: _Steps) -> Edge | None:
+        if self._failed_steps < self._parameters.failed_steps or not len(self._moving):
+            return None
+        edge = Edge.around(surrogate)
+        is_beyond = edge and edge.likeliest().at(surrogate.steps_to(steps.places[0])) > 0
+        return edge if is_beyond else None
+
+    def _follow(self, edge: Edge, surrogate: Surrogate) -> None:
+        """A round of steps along the edge, each of which also shows where that lies."""
+        archive, parameters = self._archive, self._parameters
+        places = np.array([self._step_within(edge, surrogate) for _ in range(archive.batch)])
+        self._call(archive.allowed(archive.space.points(places), hold_integers=True))
+        length = np.linalg.norm(surrogate.steps_to(archive.places[self._centre]))
+        if length == 0:
+            self._scale(parameters.edge_shrinkage ** (archive.batch / len(self._moving)))
+        elif length > parameters.long_step:
+            self._scale(parameters.edge_growth)
+        self._idle_rounds = 0 if length else self._idle_rounds + 1
+        self._objectives.append(archive.values[self._centre, 0])
+
+    def _step_within(self, edge: Edge, surrogate: Surrogate) -> Floats:
+        archive, basis = self._archive, basis_of(surrogate)
+        wall = edge.drawn(archive.random)
+        step = solve_within_wall(surrogate, basis, wall)
+        reached = surrogate.predict(archive.space.points(step.place[None]))[0, 0]
+        self._predicted_gain = gain = archive.values[surrogate.centre, 0] - reached
+        if not (gain > 0 and step.wall_price > 0):
+            return step.place
+        room = min(self._parameters.edge_caution * gain / step.wall_price, 0.5)
+        return solve_within_wall(surrogate, basis, wall._replace(offset=wall.offset + room)).place
 
     def _fit(self) -> Surrogate:
         axes, roughness = self.radius * self._shape, self._parameters.roughness
@@ -247,6 +293,9 @@ class TrustRegion:
         elif not self._ratio < parameters.good_ratio:
             least = parameters.least_after_good ** max(batch / parameters.points_for_a_step, 1)
             factor = max(parameters.good_step_lengths * length, least)
+        self._scale(factor)
+
+    def _scale(self, factor: float) -> None:
         self._set_axes(self._shape / self._lengths, self._lengths * self.radius * factor)
 
     def _reshape(self, surrogate: Surrogate) -> None:
