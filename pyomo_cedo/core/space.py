@@ -10,6 +10,7 @@ _TINY_START = 1e-3  # and one whose start value is less than this share of it
 _REACH = 3.0  # around the start of an unbounded variable, in powers of e
 # An integer is measured in magnitudes only if it has more values, and then only beyond this size.
 _MANY_INTEGERS, _INTEGER_KNEE = 1e3, 10.0
+_KNEE_SHARE = 0.1  # of a lower bound, so that all above that is as good as logarithmic
 _LARGEST_EXPONENT = 700  # sinh overflows soon after
 _ROUNDING = 1e-15  # of a place
 # A small bound may only keep 0 away, so this share of the samples is uniform in plain units.
@@ -41,9 +42,10 @@ class Space:
         self._start = start
         self._fit()
 
-    def measure_plainly(self, variables: Flags) -> None:
-        """Every place changes."""
-        self.warped = self.warped & ~variables
+    def rescale(self, by_magnitude: Flags) -> None:
+        """Those that are newly measured so must have bounds above 0."""
+        self._knee = np.where(by_magnitude & ~self.warped, _KNEE_SHARE * self._lower, self._knee)
+        self.warped = by_magnitude
         self._fit()
 
     def _fit(self) -> None:

@@ -26,7 +26,9 @@ from ..simulation.local import SimulatedLocalSolver
 from ..simulation.run import SimulatedRun, as_genes, box_of_genes
 from ..surrogate.archive import Archive, ArchiveParameters
 from ..surrogate.choices import descent_from
+from ..surrogate.codes import find_codes
 from ..surrogate.noise import NoisySearch
+from ..surrogate.scales import choose_scales
 from ..surrogate.search import SurrogateSearch
 from .planned import can_plan, search_by_plan
 
@@ -92,8 +94,13 @@ def _search(search: Search, context: SearchContext, archive: Archive) -> None:
         return
     is_cedo, record = search.solver == "cedo", None
     uses_surrogates = _is_dear(archive) and not (is_cedo and settings.population)
-    radius = FIRST_RADIUS
-    if is_cedo and first is not None and _suits_differences(archive):
+    radius, are_powers = FIRST_RADIUS, False
+    if uses_surrogates and is_cedo and first is not None:
+        with search.events.stage("probes"):
+            are_powers = choose_scales(archive, first)
+            if archive.problem.constraints:  # without, the scans try each integer
+                find_codes(archive, first)
+    if is_cedo and first is not None and not are_powers and _suits_differences(archive):
         with search.events.stage("differences"):
             reached = context.local.improve(archive.candidates[first].point, thorough=True)
         if (at := archive.add(reached.point[None])[0]) != first and archive.worked[at]:

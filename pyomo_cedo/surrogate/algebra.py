@@ -1,23 +1,40 @@
 """The user's algebra, as a function of the variables and of what the black boxes return."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..evaluate.derivatives import differentiate, sweeps_of
 from ..evaluate.nodes import evaluate_points
+from ..problem.graph import Graph
 from ..problem.model import Flags, Floats, Problem
+from ..problem.operators import Op
+
+
+class Warp(NamedTuple):
+    """An output's model may be of `asinh((output - offset) / knee)`, as a logarithm with a sign."""
+
+    is_warped: Flags
+    offsets: Floats
+    knees: Floats
+
+    def of(self, outputs: Floats) -> Floats:
+        return np.where(self.is_warped, np.arcsinh((outputs - self.offsets) / self.knees), outputs)
 
 
 class Algebra:
     """Gives the objective and then the constraints' bodies, from points and simulated outputs."""
 
-    def __init__(self, problem: Problem) -> None:
-        graph = problem.graph
+    def __init__(self, problem: Problem, warp: Warp | None = None) -> None:
+        graph, self.warp = problem.graph, warp
         results = {node: graph.variable() for node in problem.call_nodes}
         roots = graph.substitute(problem.outputs, results)
         used = set(graph.variables_of(roots))
         # Among the calls: not those that only feed another
         self.calls = np.flatnonzero([result in used for result in results.values()])
         inputs = [*problem.inputs, *(result for result in results.values() if result in used)]
+        if warp is not None:
+            inputs, roots = _unwarped(graph, inputs, roots, warp)
         self._sweeps = sweeps = sweeps_of(graph, inputs, roots)
         self._shape = len(roots), len(inputs)
         self._rows = np.repeat(np.arange(len(roots)), np.diff(sweeps.row_start))
@@ -40,3 +57,15 @@ class Algebra:
         jacobian = np.zeros(self._shape)
         jacobian[self._rows, self._sweeps.columns] = np.where(np.isfinite(entries), entries, 0.0)
         return values, jacobian[:, : self._size], jacobian[:, self._size :]
+
+
+def _unwarped(
+    graph: Graph, inputs: list[int], roots: list[int], warp: Warp
+) -> tuple[list[int], list[int]]:
+    """The same roots, of inputs in which the last ones are warped outputs."""
+    inputs, first, replacements = list(inputs), len(inputs) - len(warp.offsets), {}
+    for at in np.flatnonzero(warp.is_warped).tolist():
+        output, inputs[first + at] = inputs[first + at], graph.variable()
+        unwarped = graph.apply(Op.SINH, inputs[first + at])
+        replacements[output] = graph.affine(unwarped, warp.knees[at], warp.offsets[at])
+    return inputs, graph.substitute(roots, replacements)

@@ -10,7 +10,7 @@ from ..core.events import EventStream
 from ..problem.model import Flags, Floats, Indices
 from ..settings import Settings
 from ..simulation.evaluator import SimulatedEvaluator
-from .algebra import Algebra
+from .algebra import Algebra, Warp
 
 _FIRST_CAPACITY = 64
 
@@ -55,7 +55,7 @@ class Archive:
         # The objective and the constraints' bodies
         self.values = np.zeros((_FIRST_CAPACITY, len(self.problem.outputs)))
         self._calls = np.zeros((_FIRST_CAPACITY, len(self.problem.call_nodes)))
-        # The values of the calls that the algebra reads
+        # The values of the calls that the algebra reads, in the scales of their models
         self.outputs = np.zeros((_FIRST_CAPACITY, len(self.algebra.calls)))
         # Whether the model is defined there
         self.worked = np.zeros(_FIRST_CAPACITY, dtype=bool)
@@ -67,9 +67,13 @@ class Archive:
     def __contains__(self, point: Floats) -> bool:
         return (point + 0.0).tobytes() in self._numbers
 
-    def measure_plainly(self, variables: Flags) -> None:
-        self.space.measure_plainly(variables)
+    def rescale(self, by_magnitude: Flags, warp: Warp | None = None) -> None:
+        """Measures these variables in magnitudes, and no others. Every place changes."""
+        self.space.rescale(by_magnitude)
         self.places[: len(self)] = self.space.of(np.array([c.point for c in self.candidates]))
+        if warp is not None:
+            self.algebra = Algebra(self.problem, warp)
+            self.outputs[: len(self)] = warp.of(self.outputs[: len(self)])
 
     def take_as_names(self, integers: Flags) -> None:
         """From now on, the search sees no order in these."""
@@ -138,7 +142,8 @@ class Archive:
             self.places, self.values, self._calls, self.outputs, self.worked = grown
         self.places[first:last] = self.space.of(points)
         self.values[first:last], self._calls[first:last] = table[:, :width], table[:, width:]
-        self.outputs[first:last] = table[:, width + self.algebra.calls]
+        outputs, warp = table[:, width + self.algebra.calls], self.algebra.warp
+        self.outputs[first:last] = outputs if warp is None else warp.of(outputs)
         self.worked[first:last] = (np.abs(table[:, :width]) < NOT_SIMULATED).all(axis=1)
         judge = self.evaluator.judge_draw if self._is_noisy else self.evaluator.judge
         self.candidates += map(judge, points, table[:, :width])

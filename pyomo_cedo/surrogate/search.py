@@ -12,7 +12,6 @@ from .archive import Archive
 from .choices import ChoiceDescent
 from .cma_es import SurrogateCmaEs, default_population
 from .descent import Descent
-from .probes import choose_scales, find_codes
 from .scans import has_ridges, is_separable, scan_each_variable
 from .stall import SurrogateStall
 
@@ -77,10 +76,6 @@ class SurrogateSearch:
     def run(self, first: int, radius: float) -> bool:
         """Gives whether independent searches agreed on a feasible point."""
         archive, stall, stage = self._archive, self._stall, self._archive.events.stage
-        with stage("probes"):
-            choose_scales(archive, first)
-            if archive.problem.constraints:  # without, the scans try each integer
-                find_codes(archive, first)
         with stage(_CHOICES if self._has_choices else _LOCAL):
             self._add_optimum(self._first_descent(first, radius))
         self._confirm_choices()
