@@ -1,7 +1,7 @@
 """The search on a model with black boxes: by surrogates where calls are dear, else by evolution."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -49,6 +49,8 @@ class SimulationParameters:
     few_choices: int = 30
 
     restarts: RestartParameters = _RESTARTS
+    # After the surrogates, no run starts once so many calls for each variable have gained nothing.
+    second_opinion: int = 50
     # The population, as a share of that on algebra: for `cedo`, and for the papers' solvers
     own_effort: float = 0.5
     papers_effort: float = 0.3
@@ -123,6 +125,9 @@ def _search(search: Search, context: SearchContext, archive: Archive) -> None:
     start = None if first is None else archive.candidates[first].point
     run = partial(_evolve_and_polish, evaluator, start)
     restarts = settings.parameters(SimulationParameters).restarts
+    if record is not None and record.feasible:
+        idle = settings.parameters(SimulationParameters).second_opinion * (archive.size + 1)
+        restarts = replace(restarts, idle_evaluations=idle)
     restart_until_confirmed(search, context, run, restarts, record)
 
 

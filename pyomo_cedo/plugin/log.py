@@ -6,11 +6,14 @@ from typing import TextIO
 
 from ..core.events import Event, GenerationsEnded, NewIncumbent, Progress
 from ..problem.model import Problem
+from ..settings import Settings
 from ..text import encodable, printable
 from ..version import VERSION
 from .listeners import StageTotals
 
 _QUIET_SECONDS = 5.0
+# For each variable and one more: the most calls that default solves took in the benchmarks
+_MOST_CALLS = 400
 
 
 class Log:
@@ -29,7 +32,7 @@ class Log:
             stream.write(encodable(self._lines[-1], stream))
             stream.flush()
 
-    def open(self, solver: str, problem: Problem) -> None:
+    def open(self, solver: str, problem: Problem, settings: Settings) -> None:
         discrete = sum(bool(v.integer or v.members) for v in problem.variables)
         path = "Python black boxes" if problem.has_black_box else "the native tape"
         self.write(f"{solver} (pyomo_cedo {VERSION}), evaluating with {path}")
@@ -37,6 +40,8 @@ class Log:
             f"{len(problem.variables)} variables ({discrete} discrete), "
             f"{len(problem.constraints)} constraints ({problem.equality.sum()} equalities)"
         )
+        if problem.has_black_box and not (settings.paper or settings.noisy):
+            self.write(_calls_ahead(problem, settings))
         self.write(
             f"{'generation':>11} {'evaluations':>12} {'seconds':>9} "
             f"{'objective':>18} {'violation':>10}  found by"
@@ -69,3 +74,13 @@ class Log:
             self.write(f"{name:>24} {account.seconds:>9.3f} {account.turns:>7} {account.gains:>7}")
         rest = seconds - sum(account.seconds for account in accounts.values())
         self.write(f"{'reading and checking':>24} {rest:>9.3f}")
+
+
+def _calls_ahead(problem: Problem, settings: Settings) -> str:
+    if settings.max_evaluations is not None:
+        return f"Black-box calls: at most {settings.max_evaluations:,}, by max_evaluations."
+    return (
+        f"Black-box calls: a default solve may take {_MOST_CALLS * (len(problem.variables) + 1):,} "
+        "or so, most of them to confirm its answer. Cap them with max_evaluations, or end sooner "
+        "with a patience below 1."
+    )

@@ -58,7 +58,7 @@ def solve_model(
     failures, log = Failures(), Log(streams)
     problem = with_derivatives(translation.problem, settings, failures)
     translation = replace(translation, problem=problem)
-    log.open(solver, problem)
+    log.open(solver, problem, settings)
 
     def named(point: Floats) -> dict[str, Any]:
         return {var.name: x for var, x in translation.solution(point)}

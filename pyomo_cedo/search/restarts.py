@@ -1,5 +1,6 @@
 """The search of the papers' solvers: evolve, solve locally, and restart with more effort."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -32,6 +33,8 @@ class RestartParameters:
     first_work: float = 0.1
     # Differences below this share of the objective's usual size do not count.
     negligible: float = 0.0
+    # It also stops after so many evaluations without a gain.
+    idle_evaluations: float = math.inf
 
 
 class _RestartStall:
@@ -46,11 +49,12 @@ class _RestartStall:
     ) -> None:
         self._evaluator, self._parameters, self._record = evaluator, parameters, record
         self._cap, self._work = WorkCap(search, evaluator), 0.0
-        self._agreed = self._failed = 0
+        self._agreed = self._failed = self._idle_evaluations = 0
 
     def add(self, result: Result) -> None:
         found, record = result.best, self._record
         self._work += result.work
+        self._idle_evaluations += result.evaluations
         negligible = self._parameters.negligible * result.learned.typical_objective
         if found is None:
             self._failed += 1
@@ -58,7 +62,7 @@ class _RestartStall:
             self._agreed += 1
         elif found.beats(record):
             self._record = found
-            self._agreed, self._failed = 1, 0
+            self._agreed, self._failed, self._idle_evaluations = 1, 0, 0
         else:
             self._failed += 1
 
@@ -66,6 +70,8 @@ class _RestartStall:
         if self._cap.is_reached(self._work, patience):
             return True
         parameters = self._parameters
+        if self._idle_evaluations >= patience * parameters.idle_evaluations:
+            return True
         needed = patience * parameters.agreeing_runs + self._failed // parameters.failures_for_a_run
         return self._agreed >= needed or self._failed >= patience * parameters.failed_runs
 

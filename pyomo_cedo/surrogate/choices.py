@@ -24,6 +24,8 @@ class ChoiceParameters:
     quick_sizings: int = 2
     # The last pass tries every value, and sizes so many, promising or not.
     thorough_sizings: int = 12
+    # Before that pass, a sizing gets so many calls for each continuous variable, and for two more.
+    quick_calls: int = 6
     least_gain: float = 1e-6
 
 
@@ -54,7 +56,7 @@ class ChoiceDescent:
         if archive.stepped.any():
             yield from self._follow(Descent(archive, self.best, radius))
         elif not problem.integer.all():
-            self.best = yield from self._size(self.best, radius)
+            self.best = yield from self._size(self.best, radius, is_thorough=False, has_rival=False)
         if problem.orderings or problem.integer.all():
             yield from self._follow(Walk(archive, self.best))
         while (yield from self._pass(is_thorough=False)):
@@ -88,7 +90,7 @@ class ChoiceDescent:
             starts = [at for at, is_promising in ranked if is_promising or is_thorough]
             most = parameters.thorough_sizings if is_thorough else parameters.quick_sizings
             for start in starts[:most]:
-                found = yield from self._size(start, parameters.first_radius, has_rival=True)
+                found = yield from self._size(start, parameters.first_radius, is_thorough, True)
                 if archive.candidates[found].beats(
                     archive.candidates[self.best], parameters.least_gain
                 ):
@@ -98,9 +100,9 @@ class ChoiceDescent:
         return has_changed
 
     def _size(
-        self, start: int, radius: float, has_rival: bool = False
+        self, start: int, radius: float, is_thorough: bool, has_rival: bool
     ) -> Generator[None, None, int]:
-        """The best point of a coarse trust region, which runs once for each set of integers."""
+        """The best point of a coarse trust region, which ends once for each set of integers."""
         archive = self._archive
         if archive.problem.integer.all():
             return start
@@ -108,11 +110,14 @@ class ChoiceDescent:
         if key in archive.sized:
             return archive.best_of([start, archive.sized[key]])
         region, rival = TrustRegion(archive, start, radius), archive.candidates[self.best]
-        best = start
+        best, size = start, np.count_nonzero(~archive.problem.integer)
+        last = math.inf if is_thorough else len(archive) + self._parameters.quick_calls * (size + 2)
         while not (region.has_ended or (has_rival and region.cannot_beat(rival))):
             region.advance()
             best = archive.best_of(region.numbers)
             yield
+            if len(archive) >= last:
+                return best
             if region.radius < self._parameters.coarse_radius and archive.candidates[best].feasible:
                 break
         archive.sized[key] = best

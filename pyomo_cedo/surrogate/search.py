@@ -1,6 +1,7 @@
 """The surrogate-based search: decides which local or global search runs next on a simulation."""
 
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,8 +70,6 @@ class SurrogateSearch:
         self._is_rugged: bool | None = None
         # The first descent, if it was left unfinished among ridges
         self._paused: Descent | None = None
-        # The point whose choices have all been tried
-        self._confirmed: int | None = None
         self._calls, self._turns = Counter[str](), Counter[str]()
 
     def run(self, first: int, radius: float) -> bool:
@@ -78,25 +77,28 @@ class SurrogateSearch:
         archive, stall, stage = self._archive, self._stall, self._archive.events.stage
         with stage(_CHOICES if self._has_choices else _LOCAL):
             self._add_optimum(self._first_descent(first, radius))
-        self._confirm_choices()
         archive.events.decided("The objective has ridges: %s", self._is_rugged)
         may_scan = not (archive.problem.constraints or self._has_choices)
         if (self._is_rugged or self._has_integers) and may_scan:
             with stage("scans"):
                 self._scan()
+        self._search_until_stalled()
+        while self._has_better_choice():
+            self._search_until_stalled()
+        return stall.has_agreed and archive.candidates[stall.best].feasible
+
+    def _search_until_stalled(self) -> None:
+        archive, stall = self._archive, self._stall
         # Plain evolution follows, which costs us less for each call.
         while not self._termination.should_stop(stall, is_last=False):
             name, before = self._next(), len(archive)
-            with stage(_CHOICES if self._has_choices else name):
+            with archive.events.stage(_CHOICES if self._has_choices else name):
                 self._add_optimum(self._perturb() if name == _GLOBAL else self._restart())
-            self._confirm_choices()
             self._resume()
             self._calls[name] += len(archive) - before
             self._turns[name] += 1
             stall.count_search(found_new_points=len(archive) > before)
         self._resume()
-        self._confirm_choices(with_small_integers=True)
-        return stall.has_agreed and archive.candidates[stall.best].feasible
 
     @property
     def _has_choices(self) -> bool:
@@ -181,18 +183,17 @@ class SurrogateSearch:
             return None
         return self._descend(archive.best_of(numbers), parameters.restart_radius)
 
-    def _confirm_choices(self, with_small_integers: bool = False) -> None:
-        """Tries every other value of each choice of a new best point, with the rest adjusted."""
+    def _has_better_choice(self) -> bool:
+        """Tries each other value of every choice and small integer, with the rest adjusted."""
         archive, best, problem = self._archive, self._stall.best, self._archive.problem
-        swept = problem.unordered & ~problem.in_ordering
         is_small = problem.upper - problem.lower < self._parameters.small_integer
-        small = archive.stepped & archive.algebra.read & is_small & with_small_integers
-        if (small & ~swept).any() or (swept.any() and best != self._confirmed):
-            swept |= small
-            with archive.events.stage(_CHOICES):
-                self._confirmed = ChoiceDescent(archive, best, 0.0, swept).finish()
-            if self._confirmed != best:
-                self._add_optimum(self._confirmed)
+        swept = problem.unordered | (problem.integer & is_small)
+        swept &= archive.algebra.read & ~problem.in_ordering
+        with archive.events.stage(_CHOICES) if swept.any() else nullcontext():
+            found = ChoiceDescent(archive, best, 0.0, swept).finish()
+        if found != best:
+            self._add_optimum(found)
+        return found != best
 
     def _perturb(self) -> int | None:
         """Evolves. Choices have no space to evolve in, so it changes a few and descends."""
