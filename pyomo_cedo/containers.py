@@ -16,6 +16,7 @@ from typing import Any
 from pyomo.core.base import BooleanVar, Expression, Var
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numvalue import NonNumericValue, is_fixed
 from pyomo.core.pyomoobject import PyomoObject
 
@@ -24,6 +25,7 @@ from .errors import ModelError
 # Containers within containers are opened to this depth, which also ends one that holds itself.
 _DEEPEST = 8
 _PLAIN = frozenset({int, float, str, bool, type(None)})
+_VARIABLES = frozenset({VarData, ScalarVar})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,6 +56,8 @@ class Container:
     @classmethod
     def around(cls, argument: Any) -> "Container | None":
         """None for any other argument, which passes through as it is."""
+        if type(argument) in _VARIABLES:
+            return None
         given = argument.value if isinstance(argument, NonNumericValue) else argument
         if type(given) in _PLAIN or _is_scalar(given) or _free_member(given, _DEEPEST) is None:
             return None

@@ -28,7 +28,7 @@ from ..simulation.run import as_genes, box_of_genes
 @dataclass(frozen=True)
 class PlanParameters:
     # A budget is planned for from so many evaluations for each variable, and a round has as many.
-    fewest_evaluations: int = 200
+    fewest_evaluations: int = 100
     # The rounds' shares of the budget. The last one's is kept for any further rounds.
     round_shares: tuple[float, ...] = (0.05, 0.1, 0.25, 0.58)
     # So many rounds must end at the best point. Once the budget is spent, so many are a success.

@@ -43,7 +43,8 @@ class Store:
     def add(self, keys: Sequence[Key], values: Floats) -> range:
         rows = range(len(self._keys), len(self._keys) + len(keys))
         if rows.stop > len(self._table):
-            self._table = np.resize(self._table, (2 * rows.stop, self._table.shape[1]))
+            table, self._table = self._table, np.empty((2 * rows.stop, self._table.shape[1]))
+            self._table[: rows.start] = table[: rows.start]
         self._keys += keys
         self._table[rows.start : rows.stop] = values
         return rows
