@@ -16,6 +16,8 @@ class MeritParameters:
     least_share: float = 0.3
     # for which a flat row counts as this steep.
     flat_row: float = 1e-6
+    # It keeps this share from round to round. If it fell freely, steps could go round in circles.
+    kept_share: float = 0.5
 
 
 class Merit:
@@ -48,7 +50,8 @@ class Merit:
             )
             self.multipliers = multipliers
             least = self._parameters.least_share * usual
-            self.penalties = np.maximum(self._parameters.safety * np.abs(multipliers), least)
+            needed = np.maximum(self._parameters.safety * np.abs(multipliers), least)
+            self.penalties = np.maximum(needed, self._parameters.kept_share * self.penalties)
 
     def best(self, numbers: list[int]) -> int:
         """The best of these points. Until there are penalties, feasibility comes first."""

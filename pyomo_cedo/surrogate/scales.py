@@ -22,8 +22,8 @@ class ScaleParameters:
     # A ray spans this share of the narrowest range, in powers of ten, and lies within these.
     ray_share: float = 0.8
     ray_decades: tuple[float, float] = (0.4, 2.0)
-    # An output is a power of the factor if its steps grow by one ratio, to this share.
-    same_ratio: float = 0.03
+    # An output is a power of the factor if the ray's two halves agree on which, to this share.
+    same_power: float = 0.15
     # A quadratic in plain units serves for powers within these, and below that it is no power.
     quadratic_powers: tuple[float, float] = (0.0, 2.5)
     least_power: float = 0.3
@@ -91,8 +91,8 @@ def _warp_of_powers(ray: _Ray, parameters: ScaleParameters) -> Warp | None:
     """For the outputs that are `offset + weight * factor**power`, if most of them are."""
     steps = np.diff(ray.outputs, axis=0)
     ratios = steps[1:] / steps[:-1]
-    powers = np.log(ratios[0]) / np.log(ray.factors[1] / ray.factors[0])
-    is_power = ray.varies & (np.abs(ratios[1] / ratios[0] - 1) < parameters.same_ratio)
+    powers, later_powers = np.log(ratios) / np.log(ray.factors[1] / ray.factors[0])
+    is_power = ray.varies & (np.abs(later_powers / powers - 1) < parameters.same_power)
     is_power &= np.abs(powers) > parameters.least_power
     low, high = parameters.quadratic_powers
     is_steep = is_power & ~((low < powers) & (powers < high))
