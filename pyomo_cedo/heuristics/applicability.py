@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..linear.tables import table_sizes
+from ..linear.table_sizes import TableParameters, stated_exactly
 from ..problem.operators import Op
 from .context import SearchContext
 
@@ -13,9 +13,6 @@ class ApplicabilityParameters:
     # and so many more for each variable.
     most_terms: int = 100
     terms_for_a_variable: int = 3
-    # Columns for tables: in all, and for those with several choices as indices, which are weak
-    most_table_columns: int = 150_000
-    most_joint_columns: int = 2000
     # Variables: up to which sampling is as good as a relaxation, and up to which dives are quick
     tiny: int = 12
     quick_dives: int = 60
@@ -30,16 +27,17 @@ class ApplicabilityParameters:
     if_convex: float = 0.15
 
 
-def has_small_tables(context: SearchContext) -> bool:
-    parameters = context.evaluator.parameters(ApplicabilityParameters)
-    columns, joint = table_sizes(context.problem)
-    return columns <= parameters.most_table_columns and joint <= parameters.most_joint_columns
+def has_exact_tables(context: SearchContext) -> bool:
+    """Whether a linear model would state them, as far as there are any."""
+    return stated_exactly(
+        context.problem, context.evaluator.parameters(TableParameters)
+    ).is_complete
 
 
 def suits_milp(context: SearchContext) -> bool:
     """Whether there are integers, and a relaxation that is worth solving for them."""
     problem, parameters = context.problem, context.evaluator.parameters(ApplicabilityParameters)
-    if not has_small_tables(context):
+    if problem.unordered.any() and not has_exact_tables(context):
         return False
     if not problem.integer.all():
         return bool(problem.integer.any()) or Op.PIECEWISE in problem.operators

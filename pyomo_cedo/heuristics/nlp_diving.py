@@ -39,8 +39,7 @@ def dive(call: Call, point: Floats, held: Flags | None = None) -> Candidate:
     if not call.problem.integer.any():
         return call.add_optimum(call.local.improve(point))
     parameters, before = call.parameters(NlpDivingParameters), call.budget.work
-    # A value between two rows of a table says nothing of either.
-    unordered = call.problem.unordered
+    unordered = call.problem.has_no_relaxation
     point = np.where(unordered, call.problem.snap(point), point)
     node = _Node(call, point, unordered if held is None else held | unordered)
     node.descend()

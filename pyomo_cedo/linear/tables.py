@@ -12,11 +12,10 @@ from typing import Protocol
 from ..presolve.intervals import Interval, covers, positions
 from ..problem.graph import Graph
 from ..problem.model import Problem
-from ..problem.operators import TABULAR, Op
+from ..problem.operators import Op
 from .forms import LARGEST_COEFFICIENT, Form
+from .table_sizes import MOST_ROWS, chooser_of
 
-# A longer table is not stated, and nor is a choice among more values.
-_MOST_ROWS = 20_000
 # With more values than this for each variable, pairs of variables are kept apart instead.
 _WIDE_DOMAINS = 50
 _ONE = Form({}, 1.0)
@@ -36,40 +35,6 @@ class LinearModel(Protocol):
     def form_of(self, node: int) -> Form: ...
 
     def range_of(self, node: int) -> Interval: ...
-
-
-def is_tabular(graph: Graph, node: int) -> bool:
-    op = graph.ops[node]
-    return op in TABULAR and (op is not Op.LOOKUP or len(graph.data[node]) <= _MOST_ROWS)
-
-
-def chooser_of(graph: Graph, node: int) -> int | None:
-    """The position that alone decides the node, if that is a sum of look-ups without gaps."""
-    terms = graph.linear_form(node)[0]
-    if not all(graph.ops[term] is Op.LOOKUP and is_tabular(graph, term) for term in terms):
-        return None
-    found = {graph.args[term][0] for term in terms}
-    has_gaps = any(graph.data[term].has_gaps for term in terms)
-    return found.pop() if len(found) == 1 and not has_gaps else None
-
-
-def table_sizes(problem: Problem) -> tuple[int, int]:
-    """About how many columns its tables take: in all, and for combinations of several choices."""
-    graph, rows, others = problem.graph, dict[int, int](), 0
-    for node in problem.nodes if TABULAR & problem.operators else ():
-        op, args, data = graph.ops[node], graph.args[node], graph.data[node]
-        if op is Op.LOOKUP and data.is_irregular and is_tabular(graph, node):
-            rows[args[0]] = len(data)
-        elif op is Op.SELECT:
-            others += 2 * len(args)
-        elif op is Op.REPEATS:
-            others += len(args) ** 2
-        elif op is Op.PIECEWISE:
-            others += data.heights.size
-        elif op in (Op.MUL, Op.DIV) and rows:
-            others += min((rows[p] for a in args if (p := chooser_of(graph, a)) in rows), default=0)
-    joint = sum(count for position, count in rows.items() if len(graph.args[position]) > 1)
-    return sum(rows.values()) + others, joint
 
 
 class TableRows:
@@ -216,14 +181,14 @@ class TableRows:
             rows = None if data.has_gaps else self._outcomes_of(args[0])
             return rows and _merged((_entry(graph, node, row), z) for row, z in rows.items())
         low, high = self._model.range_of(node)
-        if not high - low < _MOST_ROWS:
+        if not high - low < MOST_ROWS:
             return None
         if op is Op.LINEAR and (joint := self._combined(node, high - low + 1)) is not None:
             return joint
         if not self._is_whole(node):
             return None
         first = math.floor(low)
-        values = [float(first + at) for at in positions((low - first, high - first), _MOST_ROWS)]
+        values = [float(first + at) for at in positions((low - first, high - first), MOST_ROWS)]
         outcomes = dict(zip(values, self._one_of(len(values)), strict=True))
         self._equate(node, list(outcomes.items()))
         return outcomes

@@ -23,7 +23,7 @@ from ..problem.model import Flags, Floats, Indices
 from ..problem.operators import Op
 from .curvature import ABOVE, BELOW, as_squares, clusters, curvatures
 from .forms import Form
-from .tables import chooser_of, is_tabular
+from .table_sizes import TableParameters, stated_exactly
 
 # Curvature is judged on so many random points of each of the first two search boxes.
 _CURVATURE_SAMPLES = 100
@@ -84,6 +84,7 @@ class NonlinearTerms:
         stated[linear.constraint] = False
         others = [problem.constraints[at] for at in np.flatnonzero(stated)]
         roots = [(problem.objective, -np.inf, 0.0), *((r.body, r.lower, r.upper) for r in others)]
+        self._tabular = stated_exactly(problem, evaluator.parameters(TableParameters)).nodes
         self.objective, *forms = self._split(roots)
         self.listed = list(self.by_node.values())
         width = len(self._columns)
@@ -195,7 +196,7 @@ class NonlinearTerms:
         problem, evaluator, graph = self.problem, self._evaluator, self.problem.graph
         binary = {problem.inputs[at] for at in np.flatnonzero(problem.binary)}
         sums = [graph.linear_form(root) for root, _, _ in paced(roots)]
-        curved = ({n: w for n, w in own.items() if not self._is_tabular(n)} for own, _ in sums)
+        curved = ({n: w for n, w in own.items() if n not in self._tabular} for own, _ in sums)
         groups = [clusters(problem, weights, binary) for weights in paced(curved)]
         nodes = graph.reachable(node for weights, _ in sums for node in weights)
         nodes = [node for node in nodes if graph.args[node] and graph.ops[node] is not Op.LINEAR]
@@ -247,19 +248,11 @@ class NonlinearTerms:
         return Form(columns, offset)
 
     def _new_term(self, node: int) -> Term:
-        if not self._is_tabular(node):
+        if node not in self._tabular:
             return Term(node, self._columns[node], self._curvature.get(node, 0))
         term = Term(node, self._columns[node], 0, {BELOW, ABOVE}, is_tabular=True)
         self._pending.append((term, BELOW))
         return term
-
-    def _is_tabular(self, node: int) -> bool:
-        graph = self.problem.graph
-        if graph.ops[node] not in (Op.MUL, Op.DIV):
-            return is_tabular(graph, node)
-        factors = graph.args[node][graph.ops[node] is Op.DIV :]
-        has_tables = Op.LOOKUP in self.problem.operators
-        return has_tables and any(chooser_of(graph, factor) is not None for factor in factors)
 
     def _decompose(self, term: Term, side: int) -> None:
         """Finds what can bound a term on the side where its tangents do not."""

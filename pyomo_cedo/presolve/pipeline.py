@@ -11,7 +11,7 @@ from ..problem.model import Flags, Problem, Variable
 from ..problem.operators import Op
 from .conditions import with_stand_ins
 from .eliminate import bind_epigraphs, eliminate
-from .tables import tabulated, within_tables
+from .tables import tabulated, with_sorted_rows, within_tables
 from .tighten import tighten
 
 
@@ -67,8 +67,10 @@ def encode(original: Problem) -> Presolved:
     problem = replace(original, variables=tuple(variables))
     problem = problem.substituted(replacements) if replacements else problem
     listed = np.array([v.members.is_irregular for v in original.variables], dtype=bool)
-    problem = within_tables(tabulated(problem))
-    return Presolved(original, problem, postsolved, listed | original.named)
+    problem, old_variables = with_sorted_rows(tabulated(problem))
+    if old_variables:
+        postsolved = graph.substitute(postsolved, old_variables)
+    return Presolved(original, within_tables(problem), postsolved, listed | original.named)
 
 
 @without_collection()

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -69,6 +70,64 @@ def _parts_in_one_variable(problem: Problem) -> dict[int, list[int]]:
             else:
                 parts[owners[node]].append(node)
     return parts
+
+
+def with_sorted_rows(problem: Problem) -> tuple[Problem, dict[int, int]]:
+    """Renumbers the rows of each catalogue by its most telling column. Gives the old variables.
+
+    A step to the next row, or a relaxed value between two, then means about what it does for a
+    size. That needs a variable which does nothing but pick rows.
+    """
+    graph, variables = problem.graph, list(problem.variables)
+    if not any(variable.is_index for variable in variables):
+        return problem, {}
+    users = defaultdict(list)
+    for node in problem.nodes:
+        for arg in graph.args[node]:
+            users[arg].append(node)
+    roots = {problem.objective, *(row.body for row in problem.constraints)}
+    replacements, old_variables = {}, {}
+    # Many variables pick from the same catalogue.
+    order_of, reordered = cache(_order_of), cache(_reordered)
+    for at, variable in paced(enumerate(problem.variables)):
+        if not (variable.is_index and variable.integer) or problem.in_ordering[at]:
+            continue
+        position = graph.affine(variable.node, 1.0, -variable.lower)
+        lookups, count = users[position], variable.upper - variable.lower + 1
+        is_alone = position == variable.node or users[variable.node] == [position]
+        picks = all(graph.ops[n] is Op.LOOKUP and len(graph.data[n]) == count for n in lookups)
+        if not (lookups and picks and is_alone and roots.isdisjoint({position, variable.node})):
+            continue
+        order = order_of(frozenset(graph.data[node] for node in lookups))
+        start = variable.start - variable.lower
+        variables[at] = new = replace(
+            variable,
+            node=graph.variable(),
+            lower=0.0,
+            upper=count - 1,
+            start=float(np.abs(order.array - start).argmin()) if math.isfinite(start) else start,
+            names=variable.names and tuple(variable.names[int(row)] for row in order),
+            is_sorted=True,
+        )
+        old_position = graph.apply(Op.LOOKUP, new.node, data=order)
+        old_variables[variable.node] = graph.affine(old_position, 1.0, variable.lower)
+        for node in lookups:
+            table = reordered(graph.data[node], order)
+            replacements[node] = graph.apply(Op.LOOKUP, new.node, data=table)
+    return replace(problem, variables=tuple(variables)).substituted(replacements), old_variables
+
+
+def _order_of(columns: frozenset[Table]) -> Table:
+    """The rows by the column that agrees best with the others, by rank correlation."""
+    tables = np.array(sorted((np.nan_to_num(own.array) for own in columns), key=np.ndarray.tobytes))
+    ranks = np.array([np.searchsorted(np.sort(table), table) for table in tables], dtype=float)
+    ranks -= ranks.mean(axis=1, keepdims=True)
+    best = np.abs(ranks @ ranks.T).sum(axis=1).argmax()
+    return Table(np.argsort(tables[best], kind="stable").astype(float).tolist())
+
+
+def _reordered(column: Table, order: Table) -> Table:
+    return Table(column.array[order.array.astype(int)].tolist())
 
 
 def within_tables(problem: Problem) -> Problem:

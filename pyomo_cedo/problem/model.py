@@ -19,6 +19,7 @@ from ..limits import paced
 from ..outputs import Outputs
 from .functions import SmoothFunction
 from .graph import Graph
+from .hashed import Hashed
 from .operators import BRANCHING, NONSMOOTH, PARTIAL, Op, Table
 from .orderings import Ordering, orderings_of
 from .tolerance import ROUNDING
@@ -50,6 +51,8 @@ class Variable:
     names: tuple[Any, ...] = ()
     # Whether it picks a row of a table
     is_index: bool = False
+    # Whether presolve has sorted its rows, so that a value between two means something
+    is_sorted: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,11 +131,8 @@ class Names:
         return self.names[round(position)]
 
 
-class Signature(tuple[Any, ...]):
-    """Each entry is a `Literal`, or the type as which the function takes the next number.
-
-    The outputs of a Simulation share a long one, so it is hashed and looked through once.
-    """
+class Signature(Hashed[Any]):
+    """Each entry is a `Literal`, or the type as which the function takes the next number."""
 
     @cached_property
     def kinds_of_numbers(self) -> list[Any]:
@@ -149,17 +149,6 @@ class Signature(tuple[Any, ...]):
     @cached_property
     def is_all_floats(self) -> bool:
         return all(kind is float for kind in self)
-
-    @cached_property
-    def _hash(self) -> int:
-        return super().__hash__()
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Without the hash, which differs between processes."""
-        return Signature, (tuple(self),)
 
 
 @dataclass(frozen=True)
@@ -206,6 +195,10 @@ class Problem:
         """Integers whose next value may be no more alike than any other: names, rows, places."""
         found = self.named | np.array([v.is_index for v in self.variables], dtype=bool)
         return (found & self.integer) | self.in_ordering
+
+    @cached_property
+    def has_no_relaxation(self) -> Flags:
+        return self.unordered & ~np.array([v.is_sorted for v in self.variables], dtype=bool)
 
     @cached_property
     def in_ordering(self) -> Flags:

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .hashed import Hashed
+
 
 class Op(IntEnum):
     VARIABLE = auto()
@@ -52,8 +54,8 @@ class Op(IntEnum):
     FUNCTION = auto()  # data: a SmoothFunction
 
 
-class Table(tuple[float, ...]):
-    """Values by position. Many nodes can share a long one, so it is hashed and converted once."""
+class Table(Hashed[float]):
+    """Values by position."""
 
     @cached_property
     def array(self) -> Any:
@@ -85,13 +87,6 @@ class Table(tuple[float, ...]):
         value, following = self.array[below], self.array[np.minimum(below + 1, len(self) - 1)]
         between = np.where(inside == below, value, value + (inside - below) * (following - value))
         return np.where(np.isnan(position), np.nan, between)
-
-    @cached_property
-    def _hash(self) -> int:
-        return super().__hash__()
-
-    def __hash__(self) -> int:
-        return self._hash
 
 
 class Operator(NamedTuple):

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..core.propagation import propagate
-from ..heuristics.applicability import has_small_tables
+from ..heuristics.applicability import has_exact_tables
 from ..heuristics.context import SearchContext
 from ..linear.highs import Highs, MilpLimits
 from ..linear.lp_diving import lp_dive
@@ -42,7 +42,7 @@ def may_be_linear(context: SearchContext) -> bool:
     problem, allowed = context.problem, _LINEAR | TABULAR
     allowed |= {Op.IF, Op.LESS} if problem.has_conditions else set()
     allowed |= {Op.MUL} if Op.LOOKUP in problem.operators else set()
-    return problem.operators <= allowed and has_small_tables(context)
+    return problem.operators <= allowed and has_exact_tables(context)
 
 
 def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:

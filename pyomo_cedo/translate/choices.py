@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..limits import paced
 from ..names import MOST_MEMBERS
 from ..problem.graph import Graph
+from ..problem.hashed import Hashed
 from ..problem.model import Variable
 from ..problem.operators import Op, Table, compute
 from ..problem.pieces import Pieces
@@ -36,6 +38,7 @@ class Choices:
         self.indices: set[int] = set()
         # Those that were read
         self.tables: list[Any] = []
+        self._options: dict[bytes, Hashed[Any]] = {}
         self._numeric: dict[int, Choice] = {}
         # By the table's id and the options of its indices: its entries, and the names that they are
         self._columns: dict[Any, tuple[Table | list[int], tuple[Any, ...]]] = {}
@@ -99,7 +102,7 @@ class Choices:
     ) -> tuple[Table | list[int], tuple[Any, ...]]:
         """The entries that the indices reach, as numbers or as nodes."""
         graph, entries = self._graph, list[Any]()
-        for combination in product(*(choice.options for choice in choices)):
+        for combination in paced(product(*(choice.options for choice in choices))):
             entry = _entry(table, tuple(combination[axis] for axis in axes), texts)
             entries.append(float(entry) if type(entry) in (int, float) else self._read(entry))
         if all(type(entry) is float for entry in entries):
@@ -127,8 +130,9 @@ class Choices:
             else:
                 steps = Pieces.through(values, np.arange(len(values)) + 0.5)
                 position = graph.apply(Op.FLOOR, graph.apply(Op.PIECEWISE, node, data=steps))
-            options = tuple(int(x) if x % 1 == 0 else x for x in values.tolist())
-            self._numeric[node] = Choice(position, options)
+            if (key := values.tobytes()) not in self._options:
+                self._options[key] = Hashed(int(x) if x % 1 == 0 else x for x in values.tolist())
+            self._numeric[node] = Choice(position, self._options[key])
         return self._numeric[node]
 
     def _values(self, root: int, table: Any, text: Any) -> Any:

@@ -12,6 +12,7 @@ from pyomo.core.kernel.variable import IVariable
 from ..errors import ModelError
 from ..names import MOST_MEMBERS, is_set_of_names
 from ..operands import hides_variables
+from ..problem.hashed import Hashed
 from ..problem.model import Variable
 from ..problem.operators import Table
 
@@ -44,7 +45,7 @@ class Domains:
         """The members of its domain if that is a set of names, and else none."""
         domain: Any = getattr(var, "domain", None)
         if id(domain) not in self._names:
-            self._names[id(domain)] = tuple(domain) if is_set_of_names(domain) else ()
+            self._names[id(domain)] = Hashed(domain) if is_set_of_names(domain) else ()
         return self._names[id(domain)]
 
     def variable(self, var: Any, name: str, node: int) -> Variable:

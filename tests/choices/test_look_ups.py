@@ -246,3 +246,16 @@ def test_the_catalogue_truss_against_a_dynamic_program():
     results = solve(m, "cedo")
     assert objective(m) == pytest.approx(min(cost for cost, sag in front if sag <= 3))
     assert condition(results) == "optimal" and results.extra_info.proven
+
+
+def test_a_shuffled_catalogue_still_guides_a_nonlinear_model():
+    """Springs in parallel share one extension. Equal rates cost the least."""
+    rates = np.random.default_rng(0).permutation(np.arange(1.0, 301))
+    m = pyo.ConcreteModel()
+    m.rate = pyo.Param(range(300), initialize=dict(enumerate(rates.tolist())))
+    m.pick = pyo.Var(range(12), within=pyo.Integers, bounds=(0, 299), initialize=0)
+    m.goal = pyo.Objective(expr=sum(m.rate[k] ** 2 for k in m.pick.values()))
+    m.extension = pyo.Var(bounds=(0, 1))
+    m.force = pyo.Constraint(expr=sum(m.rate[k] * m.extension for k in m.pick.values()) == 1200)
+    solve(m, "cedo", max_evaluations=3000)
+    assert objective(m) == pytest.approx(12 * 100**2)
