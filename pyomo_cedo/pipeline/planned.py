@@ -86,11 +86,12 @@ class _Agreement:
     """Counts the rounds that have ended at the best point."""
 
     def __init__(self, context: SearchContext) -> None:
-        self._evaluator, self._record, self._agreed = context.evaluator, None, 0
+        self._evaluator, self._agreed = context.evaluator, 0
+        self._record: Candidate | None = None
         self.is_budget_spent = False
 
     def add(self, found: Candidate | None, negligible: float) -> None:
-        record: Candidate | None = self._record
+        record = self._record
         if found is not None and record and same_result(self._evaluator, found, record, negligible):
             self._agreed += 1
         elif found is not None and found.beats(record):

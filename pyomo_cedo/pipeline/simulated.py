@@ -134,7 +134,7 @@ def _search(search: Search, context: SearchContext, archive: Archive) -> None:
 def _suits_differences(archive: Archive) -> bool:
     """Whether gradients are the quicker way down. Their steps may break the algebraic rows."""
     parameters, problem = archive.parameters(SimulationParameters), archive.problem
-    size = np.count_nonzero(~problem.integer & archive.algebra.read)
+    size = int(np.count_nonzero(~problem.integer & archive.algebra.read))
     if size > parameters.most_modelled:
         return True
     return size >= parameters.fewest_differenced and not (
