@@ -13,7 +13,7 @@ COMMANDS = {
     "models": "list the library of models",
     "study": "run solvers many times, with statistics and plots",
     "compare": "run solvers side by side on one model, ours or any other",
-    "pareto": "map the trade-off between two objectives",
+    "pareto": "map the trade-off between several objectives",
     "compile": "compile every kernel now, so that no solve has to",
 }
 _MODEL = "a .py file, an .nl file, or a name from `cedo models`"
@@ -34,7 +34,8 @@ def parser() -> ArgumentParser:
         for name, text in COMMANDS.items()
     )
     for command in (solve, compare, pareto):
-        command.add_argument("model", help=_MODEL)
+        # Where it follows --objectives, that takes it for one more.
+        command.add_argument("model", nargs="?" if command is pareto else None, help=_MODEL)
         command.add_argument("data", nargs="*", help=".dat files for an AbstractModel")
     study.add_argument("models", nargs="+", metavar="model", help=_MODEL)
     for command in (solve, pareto):
@@ -73,9 +74,11 @@ def parser() -> ArgumentParser:
     )
 
     pareto.add_argument(
-        "--objectives", nargs=2, metavar="NAME", help="default: the model's own two"
+        "--objectives", nargs="+", metavar="NAME", help="two or more; default: the model's own"
     )
     pareto.add_argument("--points", type=int, default=20, help="default: 20")
+    pareto.add_argument("--total-time", metavar="SECONDS", help="for the whole front")
+    pareto.add_argument("--total-evaluations", metavar="N", help="for the whole front")
     pareto.add_argument("--csv", metavar="FILE", help="write the designs")
     pareto.add_argument("--plot", metavar="FILE", help="plot the front (.png or .svg)")
     return main

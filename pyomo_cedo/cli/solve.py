@@ -2,20 +2,18 @@
 
 import math
 import sys
-import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from typing import Any
 
-from rich.live import Live
-from rich.text import Text
-
-from ..core.events import Event, GenerationsEnded, Listener, NewIncumbent
+from ..core.events import Event, GenerationsEnded, Listener, NewIncumbent, Progress
 from ..plugin.answer import Answer, Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import settings_for
 from ..sources.models import load_model
+from ..studies.live import live_line
 from ..studies.output import as_json, console, number, table
 from ..text import printable
 from ..verify.readings import Reading
@@ -53,26 +51,20 @@ def run(arguments: Namespace) -> int:
 
 @contextmanager
 def _live_progress() -> Iterator[list[Listener]]:
-    terminal = console(stderr=True)
-    if not terminal.is_terminal:
-        yield []
-        return
-    due = 0.0
+    with live_line() as show:
 
-    def observe(event: Event) -> None:
-        nonlocal due
-        if isinstance(event, NewIncumbent | GenerationsEnded) and time.monotonic() >= due:
-            progress = event.progress
-            due = time.monotonic() + 0.1
-            text = (
-                f"{progress.seconds:.1f} s   {progress.evaluations:,} evaluations   "
-                f"best {progress.objective:.10g}   violation {progress.violation:.1e}"
-            )
-            live.update(Text(text), refresh=True)
+        def observe(event: Event) -> None:
+            if show is not None and isinstance(event, NewIncumbent | GenerationsEnded):
+                show(partial(_progress_text, event.progress))
 
-    with Live(Text("starting"), console=terminal, transient=True, auto_refresh=False) as live:
-        live.refresh()
-        yield [observe]
+        yield [] if show is None else [observe]
+
+
+def _progress_text(progress: Progress) -> str:
+    return (
+        f"{progress.seconds:.1f} s   {progress.evaluations:,} evaluations   "
+        f"best {progress.objective:.10g}   violation {progress.violation:.1e}"
+    )
 
 
 def _state(reading: Reading, tolerance: float) -> str | None:

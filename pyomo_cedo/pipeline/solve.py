@@ -22,6 +22,17 @@ _LEAST_SECONDS = 0.15
 
 
 @contextmanager
+def black_boxes(problem: Problem, settings: Settings, budget: Budget) -> Iterator[BlackBoxes]:
+    """With their workers and their checkpoint."""
+    with ExitStack() as stack:
+        journal = None
+        if settings.checkpoint is not None:
+            journal = stack.enter_context(closing(Journal(settings.checkpoint, problem)))
+        runner = runner_for(problem.boxes, settings, budget)
+        yield stack.enter_context(closing(BlackBoxes(runner, budget.check_time, journal)))
+
+
+@contextmanager
 def solve(
     problem: Problem,
     solver: str,
@@ -34,11 +45,7 @@ def solve(
         begin_output(settings.ipopt)
         simulated = problem.has_black_box
         stack.enter_context(quiet_numerics(single_thread=not simulated))
-        journal = None
-        if settings.checkpoint is not None:
-            journal = stack.enter_context(closing(Journal(settings.checkpoint, problem)))
-        runner = runner_for(problem.boxes, settings, budget)
-        boxes = stack.enter_context(closing(BlackBoxes(runner, budget.check_time, journal)))
+        boxes = stack.enter_context(black_boxes(problem, settings, budget))
         search = Search(problem, solver, settings, budget, events)
         run: Callable[[Search], None] = search_algebra
         if simulated:

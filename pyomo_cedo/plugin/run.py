@@ -67,10 +67,10 @@ def solve_model(
         return limit + _OVERTIME - reading / 2 - budget.seconds
 
     statistics = Statistics()
-    events = _event_stream(named, [statistics, log.observe, *listeners], settings)
+    events = event_stream(named, [statistics, log.observe, *listeners], settings)
     solving = solve(problem, solver, settings, budget, events)
     with compiling_ahead(solver, settings, problem), solving as (ended, boxes):
-        judge, in_time = _judge(translation, boxes, settings), lambda: spare() > reading
+        judge, in_time = judge_for(translation, boxes, settings), lambda: spare() > reading
         point, checked = _verified(ended, judge, in_time)
         others = alternatives(translation, ended, point, judge, in_time) if checked.feasible else []
     proven, bound = certificate_of(ended, checked)
@@ -121,7 +121,7 @@ def solve_model(
     return replace(answer, log=log.text)
 
 
-def _event_stream(
+def event_stream(
     named: Callable[[Floats], dict[str, Any]], listeners: Sequence[Listener], settings: Settings
 ) -> EventStream:
     events = EventStream(named)
@@ -134,7 +134,7 @@ def _event_stream(
     return events
 
 
-def _judge(
+def judge_for(
     translation: Translation, boxes: BlackBoxes, settings: Settings
 ) -> Callable[[Floats], Check]:
     extra, tolerance = [row[:4] for row in translation.extra_rows], settings.feasibility_tolerance

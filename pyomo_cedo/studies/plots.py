@@ -15,6 +15,7 @@ from .statistics import objectives
 
 # By model, then by solver
 Groups = Mapping[str, Mapping[str, Sequence[Run]]]
+_KNEE_COLOUR = "C3"
 _FLOOR = 1e-10  # smaller gaps are rounding
 
 
@@ -23,22 +24,33 @@ def check_plot_path(path: PathLike) -> None:
         raise CedoError(f"A plot's file name must end in .png, .svg or .pdf, not '{path}'.")
 
 
-def _panels(path: PathLike, titles: Sequence[str], draw: Callable[[Any, str], None]) -> None:
-    from matplotlib.figure import Figure
+def _new_figure(path: PathLike | None, size: tuple[float, float]) -> Any:
+    from .figure import ShownFigure  # Matplotlib is slow to import
 
-    check_plot_path(path)
+    if path is not None:
+        check_plot_path(path)
+    return ShownFigure(figsize=size, layout="constrained")
+
+
+def _saved(figure: Any, path: PathLike | None) -> Any:
+    if path is not None:
+        with writing(path):
+            figure.savefig(path, dpi=120)
+    return figure
+
+
+def _panels(path: PathLike | None, titles: Sequence[str], draw: Callable[[Any, str], None]) -> Any:
     columns = min(len(titles), 3 if len(titles) != 4 else 2)
     rows = math.ceil(len(titles) / columns)
     size = (6.4, 4.2) if len(titles) == 1 else (4.6 * columns, 3.4 * rows)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _new_figure(path, size)
     for at, title in enumerate(titles, start=1):
         axes = figure.add_subplot(rows, columns, at)
         axes.set_title(plot_label(title))
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
         draw(axes, title)
-    with writing(path):
-        figure.savefig(path, dpi=120)
+    return _saved(figure, path)
 
 
 def _gaps(values: Any, reference: float, sign: float) -> Any:
@@ -46,8 +58,8 @@ def _gaps(values: Any, reference: float, sign: float) -> Any:
 
 
 def convergence(
-    path: PathLike, groups: Groups, references: Mapping[str, tuple[float, float]]
-) -> None:
+    path: PathLike | None, groups: Groups, references: Mapping[str, tuple[float, float]]
+) -> Any:
     """`references` has, for each model with a feasible run, its best value and its sign."""
 
     def draw(axes: Any, model: str) -> None:
@@ -71,7 +83,7 @@ def convergence(
         else:
             axes.text(0.5, 0.5, "too few feasible runs", ha="center", transform=axes.transAxes)
 
-    _panels(path, list(groups), draw)
+    return _panels(path, list(groups), draw)
 
 
 def _best_by(run: Run, grid: Any, sign: float) -> Any:
@@ -80,7 +92,7 @@ def _best_by(run: Run, grid: Any, sign: float) -> Any:
     return values[np.searchsorted([step["evaluations"] for step in steps], grid, side="right")]
 
 
-def distributions(path: PathLike, groups: Groups) -> None:
+def distributions(path: PathLike | None, groups: Groups) -> Any:
     def draw(axes: Any, model: str) -> None:
         labels = []
         for at, (solver, runs) in enumerate(groups[model].items()):
@@ -99,14 +111,47 @@ def distributions(path: PathLike, groups: Groups) -> None:
             axes.set_ylim(low - margin, high + margin)
         axes.ticklabel_format(axis="y", useOffset=False)
 
-    _panels(path, list(groups), draw)
+    return _panels(path, list(groups), draw)
 
 
 def front(
-    path: PathLike, title: str, names: Sequence[str], points: Sequence[Sequence[float]]
-) -> None:
-    def draw(axes: Any, _: str) -> None:
-        axes.plot(*zip(*points, strict=True), "o")
-        axes.set(xlabel=plot_label(names[0]), ylabel=plot_label(names[1]))
+    path: PathLike | None,
+    title: str,
+    names: Sequence[str],
+    points: Sequence[Sequence[float]],
+    knee: Sequence[float],
+) -> Any:
+    values, labels = np.array(points), [plot_label(name) for name in names]
+    if len(names) > 3:
+        return _panels(path, [title], lambda axes, _: _parallel(axes, labels, values, knee))
+    if len(names) == 2:
+        return _panels(path, [title], lambda axes, _: _scatter(axes, labels, values, knee))
+    figure = _new_figure(path, (6.4, 5.4))
+    axes = figure.add_subplot(projection="3d", title=plot_label(title), zlabel=labels[2])
+    axes.view_init(elev=24, azim=40)
+    axes.set_box_aspect(None, zoom=0.88)
+    _scatter(axes, labels, values, knee)
+    return _saved(figure, path)
 
-    _panels(path, [title], draw)
+
+def _scatter(axes: Any, labels: list[str], values: Any, knee: Sequence[float]) -> None:
+    axes.plot(*values.T, "o")
+    axes.plot(*np.array([knee]).T, "*", color=_KNEE_COLOUR, markersize=15, label="knee")
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.legend(frameon=False)
+
+
+def _parallel(axes: Any, labels: list[str], values: Any, knee: Sequence[float]) -> None:
+    """One upright axis for each objective, over its range, and one line for each design."""
+    low, high = values.min(axis=0), values.max(axis=0)
+    spans = np.where(high > low, high - low, 1.0)
+    axes.plot(((values - low) / spans).T, color="C0", alpha=0.4, linewidth=1)
+    axes.plot((knee - low) / spans, color=_KNEE_COLOUR, linewidth=2.5, label="knee")
+    for at, ends in enumerate(zip(low, high, strict=True)):
+        axes.plot([at, at], [0, 1], color="black", linewidth=0.8)
+        for height, end, side in zip((-0.02, 1.02), ends, ("top", "bottom"), strict=True):
+            axes.text(at, height, f"{end:.4g}", ha="center", va=side, fontsize="small")
+    axes.set(xticks=range(len(labels)), xticklabels=labels, yticks=[], ylim=(-0.1, 1.2))
+    axes.grid(False)
+    axes.spines[["left", "bottom"]].set_visible(False)
+    axes.legend(frameon=False, loc="upper right", borderpad=0)

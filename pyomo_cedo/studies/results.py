@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple, fields
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 from rich.console import Console, ConsoleOptions, RenderResult
 
@@ -66,7 +67,7 @@ class Study:
         parts = {"summary": self.summary, "comparisons": self.comparisons, "runs": self.runs}
         write_json(path, {name: [asdict(item) for item in items] for name, items in parts.items()})  # type: ignore[attr-defined]
 
-    def plot_convergence(self, path: PathLike) -> None:
+    def plot_convergence(self, path: PathLike | None = None) -> Any:
         """Each solver's gap to the best value, known or found, against evaluations."""
         references = {}
         for model, solvers in self._groups.items():
@@ -77,10 +78,10 @@ class Study:
                     sign * min(sign * x for x in found) if known is None else known,
                     sign,
                 )
-        plots.convergence(path, self._groups, references)
+        return plots.convergence(path, self._groups, references)
 
-    def plot_distributions(self, path: PathLike) -> None:
-        plots.distributions(path, self._groups)
+    def plot_distributions(self, path: PathLike | None = None) -> Any:
+        return plots.distributions(path, self._groups)
 
     def _cells(self) -> list[list[str]]:
         return [

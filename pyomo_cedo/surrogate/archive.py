@@ -70,7 +70,8 @@ class Archive:
     def rescale(self, by_magnitude: Flags, warp: Warp | None = None) -> None:
         """Measures these variables in magnitudes, and no others. Every place changes."""
         self.space.rescale(by_magnitude)
-        self.places[: len(self)] = self.space.of(np.array([c.point for c in self.candidates]))
+        points = np.reshape([found.point for found in self.candidates], (-1, self.size))
+        self.places[: len(self)] = self.space.of(points)
         if warp is not None:
             self.algebra = Algebra(self.problem, warp)
             self.outputs[: len(self)] = warp.of(self.outputs[: len(self)])

@@ -1,0 +1,1 @@
+"""Pareto fronts, against those of pymoo."""

@@ -1,0 +1,69 @@
+"""The solves of a front on algebra: quick local ones, and whole searches."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.evaluator import Evaluator
+from ..core.pool import SolutionPool
+from ..limits import Reason, Stopped
+from ..local.solver import LocalSolver
+from ..pipeline.solve import solve
+from ..presolve.pipeline import Presolved
+from ..problem.model import Floats
+from ..search.state import Search
+from .scalarising import Aim, parameters_of, parametric, scalarised
+from .state import FrontSearch
+
+_ENDS_THE_FRONT = (Reason.INTERRUPTED, Reason.WORKERS)
+
+
+class LocalSolves:
+    """One compiled problem serves every aim, whose numbers are variables that are held."""
+
+    def __init__(self, search: FrontSearch) -> None:
+        self._search, self._size = search, len(search.problem.variables)
+        presolved = Presolved.unchanged(parametric(search.problem))
+        tolerance = search.evaluator.tolerance
+        self._evaluator = Evaluator(presolved, tolerance, search.budget, search.parameters)
+        self._solver = LocalSolver(
+            self._evaluator, SolutionPool.detached(self._evaluator), search.settings
+        )
+
+    def aim_from(self, start: Floats, aim: Aim) -> Floats | None:
+        """Offers the local optimum, with the integers held. Gives its costs if it is feasible."""
+        search, evaluator, held = self._search, self._evaluator, parameters_of(aim)
+        evaluator.lower[self._size + 1 :] = evaluator.upper[self._size + 1 :] = held
+        start = search.problem.snap(start)
+        step = aim.step_to(search.costs_of(search.evaluator.values(start[None])[0]))
+        reached = self._solver.improve(np.r_[start, step, held])
+        return offer_point(search, reached.point[: self._size])
+
+
+def solve_globally(
+    search: FrontSearch, aim: Aim, share: float, patience: float = 1.0
+) -> tuple[Search, Floats | None]:
+    """Runs the solver from the best point known, on this share of the caps that are left.
+
+    Gives how that ended, and its point's costs if that is feasible.
+    """
+    archive, size, start = search.archive, len(search.problem.variables), None
+    if len(archive):
+        best = int(aim.merits(archive.costs).argmin())
+        start = np.r_[archive.points[best], aim.step_to(archive.costs[best])]
+    settings = replace(search.settings, patience=patience * search.settings.patience, solutions=1)
+    budget, events = search.budget_for_a_solve(share), search.new_events(lambda x: x[:size])
+    problem = scalarised(search.problem, aim, start)
+    with solve(problem, search.solver, settings, budget, events) as (ended, _):
+        search.budget.evaluations += budget.evaluations
+    has_point = ended.pool.has_feasible and ended.reason is not Reason.UNBOUNDED
+    costs = offer_point(search, next(ended.points_to_check())[:size]) if has_point else None
+    if ended.reason in _ENDS_THE_FRONT:
+        raise Stopped(ended.reason, ended.detail)
+    return ended, costs
+
+
+def offer_point(search: FrontSearch, point: Floats) -> Floats | None:
+    values = search.evaluator.evaluate(point[None])
+    (is_feasible,) = search.offer(point[None], values, settled=True)
+    return search.costs_of(values[0]) if is_feasible else None
