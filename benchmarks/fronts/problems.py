@@ -82,7 +82,7 @@ def _library(name: str) -> Problem:
     objectives = list(m.component_data_objects(pyo.Objective))
     for objective in objectives:
         objective.deactivate()
-    return m, [objective.sense * objective.expr for objective in objectives]
+    return m, [int(objective.sense) * objective.expr for objective in objectives]
 
 
 PROBLEMS: dict[str, Callable[[], Problem]] = {

@@ -35,12 +35,15 @@ class AlgebraFrontParameters:
     # Up to so many variables, evolution and local solves make up for solves with this patience.
     most_evolved: int = 30
     quick_patience: float = 0.15
+    middle_patience: float = 0.25
     # Evolution's points: at least, and more for each variable; within these modelled seconds
     fewest_evaluations: int = 6000
     evaluations_for_a_variable: int = 400
     evolution_work: float = 0.5
     # Rounds of choosing designs, settling them, and trying points between them
     rounds: int = 2
+    # Each has one batch of such tries, and so many more for each objective beyond two.
+    steps_for_an_objective: int = 4
     # A hole counts if it is this share of the designs' spacing. So many are tried for each design.
     least_hole: float = 0.6
     holes_for_a_design: float = 1.5
@@ -74,7 +77,8 @@ class AlgebraFront:
         self._settle_designs()
         self._fill_holes()
         for _ in range(parameters.rounds):
-            evolution.interpolate(search.designs(self._archive.settled))
+            for _ in range(1 + parameters.steps_for_an_objective * (len(search.rows) - 2)):
+                evolution.interpolate(search.designs())
             self._settle_designs()
         if search.problem.integer.any():
             self._close_zones()
@@ -119,6 +123,11 @@ class AlgebraFront:
         ranges = np.where(ranges > 0, ranges, self._archive.ranges)
         for weights in np.eye(count):
             self._break_ties(weights, ranges)
+        # Ends can be easy where the rest is not, as when one variable alone makes an objective 0.
+        middle = Aim.through(self._archive.costs.min(axis=0), self._archive.ranges)
+        solve_globally(
+            search, middle, self._parameters.solve_share, self._parameters.middle_patience
+        )
 
     def _break_ties(self, weights: Floats, ranges: Floats) -> None:
         archive = self._archive

@@ -27,7 +27,7 @@ class FrontEvolutionParameters:
     elitism: float = 0.5
     mutation_chance: float = 0.3
     # A mutation's size is between these powers of ten of the variable's range.
-    mutation_decades: tuple[float, float] = (-2.5, 0.0)
+    mutation_decades: tuple[float, float] = (-2.0, 0.3)
     # The chance that a trial point is a move of its parent's choices instead
     move_chance: float = 0.4
     # Newton steps towards the constraints, within these modelled seconds for a batch's gradients
@@ -38,6 +38,8 @@ class FrontEvolutionParameters:
     # Points between each design and so many of its neighbours
     partners: int = 5
     between: int = 24
+    # This share of those has one variable changed instead, which reaches the front's edges.
+    mutated_share: float = 0.5
 
 
 class FrontEvolution:
@@ -86,7 +88,11 @@ class FrontEvolution:
         partners = nearest[own[:, None], random.integers(1, nearest.shape[1], size=(count, 2))]
         shares = random.uniform(-0.1, 0.5, (count, 2, 1)) * (random.random((count, 2, 1)) < 0.7)
         steps = (shares * (points[partners] - points[own, None])).sum(axis=1)
-        self._scored(points[own] + np.where(self._search.problem.unordered, 0.0, steps))
+        trials = points[own] + np.where(self._search.problem.unordered, 0.0, steps)
+        rows = np.flatnonzero(random.random(count) < parameters.mutated_share)
+        trials[rows] = points[own[rows]]
+        self._mutate(trials, rows)
+        self._scored(np.clip(trials, self._box.low, self._box.high))
 
     def _scored(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Repairs and evaluates them, and offers them to the archive."""
@@ -125,16 +131,20 @@ class FrontEvolution:
         rows, columns = np.arange(size), random.integers(width, size=size)
         crosses[rows, columns] = True
         trials = np.where(crosses, np.where(search.problem.unordered, base, mutants), own)
-        rows = rows[random.random(size) < parameters.mutation_chance]
-        columns = random.integers(width, size=len(rows))
-        steps = (high - low)[columns] * 10 ** random.uniform(
-            *parameters.mutation_decades, len(rows)
-        )
-        steps = np.where(search.problem.integer[columns], np.ceil(steps), steps)
-        trials[rows, columns] += random.choice([-1, 1], len(rows)) * steps
+        self._mutate(trials, rows[random.random(size) < parameters.mutation_chance])
         if search.problem.unordered.any():
             self._move_choices(own, trials)
         return np.asarray(np.clip(trials, low, high))
+
+    def _mutate(self, trials: Floats, rows: Indices) -> None:
+        """Moves one variable in each of these rows, by any order of magnitude."""
+        random, (low, high, _) = self._random, self._box
+        columns = random.integers(len(low), size=len(rows))
+        steps = (high - low)[columns] * 10 ** random.uniform(
+            *self._parameters.mutation_decades, len(rows)
+        )
+        steps = np.where(self._search.problem.integer[columns], np.ceil(steps), steps)
+        trials[rows, columns] += random.choice([-1, 1], len(rows)) * steps
 
     def _move_choices(self, parents: Floats, trials: Floats) -> None:
         """The moves go to a few parents, since each parent costs a call."""

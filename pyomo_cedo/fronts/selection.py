@@ -17,14 +17,18 @@ from ..problem.model import Floats, Indices
 
 @dataclass(frozen=True)
 class SelectionParameters:
-    # No point may be further from a design than this many times what even spacing would leave.
-    unevenness: float = 1.5
-    # Hypervolume is measured up to this place, along 2 to this power of rays from there.
+    # No point may be further from a design than this many times what even spacing would leave:
+    # with two objectives, and with more. An earlier choice may pass that by this factor.
+    unevenness: tuple[float, float] = (1.5, 1.7)
+    kept_slack: float = 1.1
+    # Hypervolume is measured up to this place, along 2 to this power of rays from there: with two
+    # objectives, and with more.
     reference: float = 1.1
-    ray_bits: int = 11
-    # A design may change places with so many points around it, in so many sweeps.
-    neighbours: int = 48
-    sweeps: int = 4
+    ray_bits: tuple[int, int] = (11, 13)
+    # A design may change places with so many points around it or that add the most, in sweeps.
+    neighbours: int = 32
+    promising: int = 12
+    sweeps: int = 3
     # With more designs, their spacing alone leaves next to no hypervolume to gain.
     most_tuned: int = 100
 
@@ -45,17 +49,29 @@ def farthest_first(places: Floats, count: int, resolution: float) -> tuple[Indic
 
 
 def select(
-    places: Floats, count: int, resolution: float, parameters: SelectionParameters
+    places: Floats,
+    count: int,
+    resolution: float,
+    parameters: SelectionParameters,
+    earlier: Floats | None = None,
 ) -> Indices:
+    """An `earlier` choice is improved on, as long as it leaves no wide hole."""
     even, radii = farthest_first(places, count, resolution)
     ends = len({int(at) for at in even[: places.shape[1]] if places[at].min() == 0})
     if radii[-1] <= resolution or not ends < count <= parameters.most_tuned:
         return even
-    reach = parameters.unevenness * radii[-1]
+    reach = parameters.unevenness[places.shape[1] > 2] * radii[-1]
     volumes = _volumes(places, parameters)
     chosen = even[: max(int((radii <= reach).argmax()) + 1, ends)].tolist()
+    if earlier is not None:
+        distances = cdist(earlier, places)
+        replaced = distances[:, even[:ends]].argmin(axis=0)
+        kept = np.r_[even[:ends], np.delete(distances.argmin(axis=1), replaced)].tolist()
+        kept = list(dict.fromkeys(kept))[:count]
+        if cdist(places[kept], places).min(axis=0).max() <= parameters.kept_slack * reach:
+            chosen = kept
     covered = volumes[chosen].max(axis=0)
-    gains = np.maximum(volumes - covered, 0).sum(axis=1)
+    gains = np.maximum(volumes, covered).sum(axis=1) - covered.sum()
     while len(chosen) < count:  # lazily, since a gain can only shrink
         best = int(gains.argmax())
         gains[best] = np.maximum(volumes[best] - covered, 0).sum()
@@ -84,10 +100,12 @@ def _exchanged(
     is_within = cdist(places[chosen], places) <= reach
     for _ in range(parameters.sweeps):
         before = chosen.copy()
+        gains = np.maximum(volumes, volumes[chosen].max(axis=0)).sum(axis=1)
+        promising = np.argsort(-gains)[: parameters.promising]
         for at in range(ends, len(chosen)):
             others = np.arange(len(chosen)) != at
             orphans = places[is_within[at] & ~is_within[others].any(axis=0)]
-            nearby = np.r_[chosen[at], tree.query(places[chosen[at]], count)[1]]
+            nearby = np.r_[chosen[at], tree.query(places[chosen[at]], count)[1], promising]
             is_allowed = (cdist(places[nearby], orphans) <= reach).all(axis=1)
             nearby = nearby[is_allowed & ~np.isin(nearby, chosen[others])]
             covered = volumes[chosen[others]].max(axis=0)
@@ -103,7 +121,7 @@ def _volumes(places: Floats, parameters: SelectionParameters) -> Floats:
 
     After Shang and others, "A new R2 indicator for better hypervolume approximation".
     """
-    rays = _rays(places.shape[1], parameters.ray_bits)
+    rays = _rays(places.shape[1], parameters.ray_bits[places.shape[1] > 2])
     room = (parameters.reference - places).astype(np.float32)
     lengths = room[:, :1] / rays[:, 0]
     for axis in range(1, places.shape[1]):

@@ -13,7 +13,7 @@ from ..core.pool import SolutionPool
 from ..core.stopping import Termination
 from ..limits import Reason, Stopped
 from ..presolve.pipeline import Presolved
-from ..problem.model import Floats
+from ..problem.model import Floats, Indices
 from ..simulation.earlier import guiding_points
 from ..simulation.evaluator import SimulatedEvaluator
 from ..simulation.first_point import first_guess, first_tries
@@ -136,6 +136,8 @@ class SimulatedFront:
             )
             rounds, phase = divmod(turn := turn + 1, parameters.period)
             designs = search.designs()
+            if len(designs) and (phase == 0 or len(designs) < len(search.rows)):
+                self._redraw_variables(designs, calls)
             if phase == 0 or len(designs) < 2:
                 self._descend_to_end((rounds if phase == 0 else turn) % len(search.rows), calls)
             elif phase <= parameters.hole_turns or len(designs) < search.wanted / 2:
@@ -153,6 +155,18 @@ class SimulatedFront:
                     Aim.through(costs, archive.ranges), calls, parameters.first_radius / 2
                 )
             idle = 0 if budget.evaluations > before else idle + 1
+
+    def _redraw_variables(self, designs: Indices, calls: float) -> None:
+        """Tries designs with one variable drawn anew, which reaches parts that no descent does."""
+        random, space = self._search.random, self._evaluator.space
+        count = math.ceil(min(calls / 2, self._size))
+        if self._search.problem.unordered.all():
+            return
+        columns = random.permutation(np.flatnonzero(~self._search.problem.unordered))[:count]
+        rows = np.arange(len(columns))
+        points = self._archive.points[random.choice(designs, len(rows))]
+        points[rows, columns] = space.points(space.sample(random, len(rows)))[rows, columns]
+        self._call(points)
 
     def _descend_to_end(self, objective: int, calls: float) -> None:
         parameters, costs = self._parameters, self._search.costs_of(self._values)

@@ -37,6 +37,8 @@ class FrontSearch:
         self.parameters, self.rows = self.settings.parameters, objective_rows(self.problem)
         self.random = np.random.default_rng([self.settings.seed, 3])
         self.is_discrete = bool(self.problem.integer.all())
+        # The costs of the designs that were chosen last
+        self._chosen: Floats | None = None
         capacity = max(_POINTS_FOR_A_DESIGN * self.wanted, _FEWEST_POINTS)
         self.archive = FrontArchive(
             len(self.problem.inputs), len(self.rows), self.is_discrete, capacity
@@ -68,8 +70,14 @@ class FrontSearch:
         if not len(rows):
             return rows
         parameters = self.parameters(SelectionParameters)
-        places = (archive.costs[rows] - archive.costs[rows].min(axis=0)) / archive.ranges
-        return np.asarray(rows[select(places, self.wanted, archive.resolution, parameters)])
+        costs, ranges = archive.costs[rows], archive.ranges
+        best = costs.min(axis=0)
+        earlier = None if self._chosen is None else (self._chosen - best) / ranges
+        chosen = select(
+            (costs - best) / ranges, self.wanted, archive.resolution, parameters, earlier
+        )
+        self._chosen = costs[chosen]
+        return np.asarray(rows[chosen])
 
     def budget_for_a_solve(self, share: float) -> Budget:
         """This share of what the front has left, within the caps of the options."""
