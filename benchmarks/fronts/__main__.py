@@ -125,7 +125,8 @@ def algebra(name: str) -> list[float]:
         runs[kind] = [(last, seconds) for (last, _), seconds in results]
     volume = measure_on([front for own in runs.values() for front, _ in own])
     ours, *peers = (np.median([(volume(f), t) for f, t in own], axis=0) for own in runs.values())
-    return list(ours / max(peers, key=lambda peer: peer[0]).clip(1e-9))
+    with np.errstate(divide="ignore"):
+        return list(ours / max(peers, key=lambda peer: peer[0]))
 
 
 def simulations(name: str) -> list[float]:
@@ -157,7 +158,7 @@ def main() -> None:
         rows.append(parts[arguments.part](name))
         print(f"{name:16}", *(f"{number:10.4g}" for number in rows[-1]), flush=True)
     if arguments.part != "simulations":
-        print(f"{'geometric mean':16}", *(f"{x:10.4g}" for x in np.exp(np.log(rows).mean(axis=0))))
+        print(f"geometric mean of the time ratios: {np.exp(np.log(rows)[:, -1].mean()):.3g}")
 
 
 if __name__ == "__main__":

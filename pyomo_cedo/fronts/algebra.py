@@ -35,10 +35,10 @@ class AlgebraFrontParameters:
     # Up to so many variables, evolution and local solves make up for solves with this patience.
     most_evolved: int = 30
     quick_patience: float = 0.15
-    middle_patience: float = 0.25
-    # Evolution's points: at least, and more for each variable; within these modelled seconds
+    # Evolution's points: at least, and more for each of up to so many variables. Its most work.
     fewest_evaluations: int = 6000
     evaluations_for_a_variable: int = 400
+    most_counted: int = 100
     evolution_work: float = 0.5
     # Rounds of choosing designs, settling them, and trying points between them
     rounds: int = 2
@@ -91,13 +91,12 @@ class AlgebraFront:
 
     def _evaluations_to_evolve(self) -> float:
         search, parameters = self._search, self._parameters
-        wanted = parameters.evaluations_for_a_variable * len(search.problem.variables)
+        size = min(len(search.problem.variables), parameters.most_counted)
         work = min(
             parameters.evolution_work, parameters.evolution_share * search.budget.seconds_left
         )
         return min(
-            parameters.fewest_evaluations
-            + min(wanted, parameters.evaluations_for_a_variable * 100),
+            parameters.fewest_evaluations + parameters.evaluations_for_a_variable * size,
             work / (search.evaluator.point_cost + search.evaluator.gradient_cost),
             parameters.evolution_share * search.budget.evaluations_left,
         )
@@ -105,7 +104,7 @@ class AlgebraFront:
     def _find_ends(self) -> None:
         """Each objective's best; and among the points that tie in it, the best in the others."""
         search, count = self._search, len(self._search.rows)
-        share, ends = self._parameters.ends_share / count, []
+        share, ends = self._parameters.ends_share / count, list[Floats]()
         for weights in np.eye(count):
             aim = Aim.within(np.full(count, np.inf), np.ones(count), weights)
             ended, costs = solve_globally(search, aim, share, self._patience)
@@ -126,7 +125,7 @@ class AlgebraFront:
         # Ends can be easy where the rest is not, as when one variable alone makes an objective 0.
         middle = Aim.through(self._archive.costs.min(axis=0), self._archive.ranges)
         solve_globally(
-            search, middle, self._parameters.solve_share, self._parameters.middle_patience
+            search, middle, self._parameters.solve_share, self._parameters.quick_patience
         )
 
     def _break_ties(self, weights: Floats, ranges: Floats) -> None:
@@ -181,9 +180,7 @@ class AlgebraFront:
         """While there are too few designs, asks the solver for one in each zone that is open."""
         search, archive, closed = self._search, self._archive, set[bytes]()
         share, count = self._parameters.solve_share, len(search.rows)
-        while len(search.designs()) < search.wanted + search.is_discrete * (
-            len(archive) <= search.wanted
-        ):
+        while len(search.designs()) < search.wanted:
             corner = next((c for c in open_zones(archive.costs) if c.tobytes() not in closed), None)
             if corner is None:
                 return

@@ -118,10 +118,8 @@ class FrontEvolution:
         (size, width), (low, high, _) = parents.shape, self._box
         own = parents.copy()
         if len(search.archive):
-            is_elite = random.random(size) < parameters.elitism
-            own[is_elite] = search.archive.points[
-                random.integers(len(search.archive), size=is_elite.sum())
-            ]
+            elite = np.flatnonzero(random.random(size) < parameters.elitism)
+            own[elite] = random.choice(search.archive.points, len(elite))
         base, plus, minus = parents[random.integers(size, size=(3, size))]
         base = np.where(random.random((size, 1)) < 0.5, own, base)
         mutants = base + random.uniform(*parameters.scale_range, (size, 1)) * (plus - minus)

@@ -28,7 +28,8 @@ class SelectionParameters:
     # A design may change places with so many points around it or that add the most, in sweeps.
     neighbours: int = 32
     promising: int = 12
-    sweeps: int = 3
+    # One more is made for each objective beyond three.
+    sweeps: int = 1
     # With more designs, their spacing alone leaves next to no hypervolume to gain.
     most_tuned: int = 100
 
@@ -98,7 +99,7 @@ def _exchanged(
     """Moves each design but the ends to the best point nearby that leaves all within `reach`."""
     tree, count = KDTree(places), min(parameters.neighbours, len(places))
     is_within = cdist(places[chosen], places) <= reach
-    for _ in range(parameters.sweeps):
+    for _ in range(parameters.sweeps + max(places.shape[1] - 3, 0)):
         before = chosen.copy()
         gains = np.maximum(volumes, volumes[chosen].max(axis=0)).sum(axis=1)
         promising = np.argsort(-gains)[: parameters.promising]

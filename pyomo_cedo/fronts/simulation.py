@@ -83,13 +83,16 @@ class SimulatedFront:
             self._remember(self._archive.points, self._evaluator.recall(self._archive.points))
             calls = self._calls()
         last = budget.evaluations + calls
+        calls = min(calls, budget.seconds_left * max(budget.evaluations, 1) / budget.seconds)
         space = self._evaluator.space
         self._call(
             space.points(space.sample(search.random, int(parameters.sampling_share * calls)))
         )
         for objective in range(len(search.rows)):
             self._descend_to_end(objective, parameters.ends_share * calls / len(search.rows))
-        self._spread(last)
+        left = calls * (1 - parameters.sampling_share - parameters.ends_share)
+        self._spread(last, left / (parameters.descents_for_a_design * search.wanted))
+        search.stop_at_a_cap()
 
     def _calls(self) -> float:
         """How many the descents should plan for."""
@@ -122,18 +125,15 @@ class SimulatedFront:
             self._learn_from(archive, 0)
         self._evaluator.boxes.raise_if_never_worked()
 
-    def _spread(self, last: float) -> None:
+    def _spread(self, last: float, each: float) -> None:
+        """Descents of `each` calls, until the count of all calls is `last`."""
         search, parameters, budget = self._search, self._parameters, self._search.budget
         holes, turn, idle = Holes(self._archive), 0, 0
-        each = (last - budget.evaluations) / (parameters.descents_for_a_design * search.wanted)
         each = max(each, parameters.fewest_calls)
         pushed = np.zeros((0, len(search.rows)))
         while budget.evaluations < last and idle < parameters.idle_descents * search.wanted:
-            before, calls, archive = (
-                budget.evaluations,
-                min(each, last - budget.evaluations),
-                self._archive,
-            )
+            before, archive = budget.evaluations, self._archive
+            calls = min(each, last - before)
             rounds, phase = divmod(turn := turn + 1, parameters.period)
             designs = search.designs()
             if len(designs) and (phase == 0 or len(designs) < len(search.rows)):
@@ -159,10 +159,10 @@ class SimulatedFront:
     def _redraw_variables(self, designs: Indices, calls: float) -> None:
         """Tries designs with one variable drawn anew, which reaches parts that no descent does."""
         random, space = self._search.random, self._evaluator.space
-        count = math.ceil(min(calls / 2, self._size))
-        if self._search.problem.unordered.all():
+        ordered = np.flatnonzero(~self._search.problem.unordered)
+        if not len(ordered):
             return
-        columns = random.permutation(np.flatnonzero(~self._search.problem.unordered))[:count]
+        columns = random.permutation(ordered)[: math.ceil(calls / 2)]
         rows = np.arange(len(columns))
         points = self._archive.points[random.choice(designs, len(rows))]
         points[rows, columns] = space.points(space.sample(random, len(rows)))[rows, columns]
@@ -180,19 +180,15 @@ class SimulatedFront:
 
     def _descend(self, aim: Aim, calls: float, radius: float) -> None:
         """From the best call for this aim, knowing the calls around that."""
-        search, parameters, costs = (
-            self._search,
-            self._parameters,
-            self._search.costs_of(self._values),
-        )
+        search, parameters = self._search, self._parameters
+        costs = search.costs_of(self._values)
         order = np.lexsort(
             (np.nan_to_num(aim.merits(costs), nan=np.inf), search.violations(self._values))
         )
         places = self._evaluator.space.of(self._points)
         count = max(parameters.fewest_known, parameters.known_for_a_variable * self._size)
-        nearest = np.argsort(np.linalg.norm(places - places[order[0]], axis=1), kind="stable")[
-            :count
-        ]
+        distances = np.linalg.norm(places - places[order[0]], axis=1)
+        nearest = np.argsort(distances, kind="stable")[:count]
         archive = self._archive_for(aim)
         points = np.column_stack([self._points[nearest], aim.step_to(costs[nearest])])
         start, *_ = archive.add(points[:, : archive.size])

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.budget import Budget
 from ..core.evaluator import Evaluator
 from ..core.events import EventStream
+from ..limits import Reason, Stopped
 from ..problem.model import Flags, Floats, Indices
 from ..settings import Settings
 from .archive import FrontArchive
@@ -79,10 +80,15 @@ class FrontSearch:
         self._chosen = costs[chosen]
         return np.asarray(rows[chosen])
 
+    def stop_at_a_cap(self) -> None:
+        self.budget.check_time()
+        if self.budget.evaluations_left < 1:
+            raise Stopped(Reason.EVALUATIONS)
+
     def budget_for_a_solve(self, share: float) -> Budget:
         """This share of what the front has left, within the caps of the options."""
         budget, settings = self.budget, self.settings
-        budget.take(1 if budget.evaluations_left < 1 else 0)
+        self.stop_at_a_cap()
         evaluations = min(share * budget.evaluations_left, settings.max_evaluations or math.inf)
         seconds = min(share * budget.seconds_left, settings.time_limit or math.inf)
         return Budget(seconds, None if evaluations == math.inf else math.ceil(evaluations))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.base import Objective
+from pyomo.core.base.component import Component, ComponentData
 
 from ..algorithms.catalog import SOLVERS
 from ..core.budget import Budget
@@ -171,7 +172,9 @@ def _message(ending: Ending, count: int, failures: Failures) -> str:
     """Warns of what the user would not expect."""
     warnings = [failures.warning]
     if (stop := ending.stop) is not None:
-        warnings.insert(0, f"The front is incomplete, because {stop.reason.value}. {stop.detail}")
+        warnings.insert(
+            0, f"The front may be incomplete, because {stop.reason.value}. {stop.detail}"
+        )
     for warning in filter(None, warnings):
         logger.warning("%s", warning.strip())
     found = f"Found {count} non-dominated design{'s' * (count != 1)}."
@@ -195,11 +198,11 @@ def _goals(model: Any, objectives: Sequence[Any] | None) -> list[Any]:
             if item is None:
                 hint = suggestion(name, (objective.name for objective in declared))
                 raise ModelError(f"The model has no objective '{name}'. {hint}")
-        if getattr(item, "is_indexed", bool)():
+        is_named = isinstance(item, Component | ComponentData)
+        if is_named and item.is_indexed():
             raise ModelError(f"'{item.name}' is indexed; name one of its members.")
-        if getattr(item, "ctype", None) is not Objective:
-            named = getattr(item, "is_component_type", bool)()
-            item = Objective(expr=item, name=item.name if named else f"objective_{position}")
+        if not is_named or item.ctype is not Objective:
+            item = Objective(expr=item, name=item.name if is_named else f"objective_{position}")
             item.construct()
         goals.append(item)
     return goals

@@ -96,7 +96,7 @@ def test_exit_codes(cedo, body, words, code):
         (["solve", "i_bean"], "", "Did you mean 'i_beam'"),
         (["solve", "g08", "-o", "sed=1"], "", "Did you mean 'seed'"),
         (["study", "g08", "--csv", "nowhere/a.csv"], "", "Cannot write"),
-        (["pareto", "g08"], "", "exactly two objectives"),
+        (["pareto", "g08"], "", "at least two objectives"),
     ],
 )
 def test_errors_come_without_tracebacks(cedo, words, source, cause):
@@ -133,6 +133,17 @@ def test_models_study_compare_and_pareto(cedo, tmp_path):
     assert code == 0 and "0.0958250" in out and "not installed" in out
     assert cedo("pareto", "four_bar_truss", "--points", "3", "--plot", "front.png")[0] == 0
     assert (tmp_path / "front.png").stat().st_size > 1000
+
+
+@pytest.mark.parametrize("is_model_last", [False, True])
+def test_pareto_takes_three_objectives(cedo, tmp_path, is_model_last):
+    body = "model.x = pyo.Var(bounds=(0, 2))\n"
+    body += "model.f = pyo.Objective(range(4), rule=lambda m, k: (m.x - k) ** 2)"
+    words = ["--points", "5", "--csv", "f.csv", "--objectives", "f[0]", "f[1]", "f[2]"]
+    words = [*words, "a.py"] if is_model_last else ["a.py", *words]
+    code, out, _ = cedo("pareto", *words, a_py=OPENING + body)
+    header, *rows = (tmp_path / "f.csv").read_text().splitlines()
+    assert (code, header, len(rows)) == (0, "f[0],f[1],f[2],x", 5) and "knee" in out
 
 
 INTERRUPTS = f"""{OPENING}

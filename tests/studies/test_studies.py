@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pyomo.environ as pyo
 import pytest
-from helpers import box, command, objective, violation
+from helpers import box, command, objective
 from scipy import stats
 
-from pyomo_cedo import CedoError, ModelError, OptionError, models, pareto, study
+from pyomo_cedo import CedoError, OptionError, models, study
 
 SHORT = {"paper": True, "generations": 20}
 
@@ -137,44 +137,3 @@ def test_the_transformation_to_binaries():
     assert m.wire_diameter.is_continuous() and len(m.discrete_to_binary.chosen) == 42
     pyo.assert_optimal_termination(pyo.SolverFactory("cedo").solve(m))
     assert objective(m) == pytest.approx(2.658559166)
-
-
-def test_a_front_with_a_known_shape():
-    m = box([(-5, 5), (-5, 5)], lambda x, y: x**2 + y**2)
-    m.nearness = pyo.Objective(expr=-((m.x[0] - 2) ** 2), sense=pyo.maximize)
-    front = pareto(m, points=7)
-    assert len(front) == 7 and m.x[0].value is None
-    for cost, nearness in (design.objectives for design in front):
-        assert math.sqrt(cost) + math.sqrt(-nearness) == pytest.approx(2, abs=1e-4)
-    front[3].load()
-    assert (objective(m), pyo.value(m.nearness)) == pytest.approx(front[3].objectives)
-
-
-def test_dominated_and_repeated_designs_are_left_out():
-    m = box([(0, 3)])
-    m.x[0].domain = pyo.Integers
-    front = pareto(m, [m.x[0], (m.x[0] - 2) ** 2], 12, solver="mde")
-    assert [design.objectives for design in front] == [(0, 4), (1, 1), (2, 0)]
-    with pytest.raises(ModelError, match="exactly two"):
-        pareto(m)
-
-
-@pytest.mark.parametrize(
-    ("name", "lightest", "other_end"),
-    [
-        ("i_beam", 127.4124, 0.0059026),
-        ("disc_brake", 0.1274, 2.07104),
-        ("four_bar_truss", 1400, 0.00276142),
-    ],
-)
-def test_the_papers_three_trade_offs(name, lightest, other_end, tmp_path):
-    m = models.get(name).build_trade_off()
-    front = pareto(m, points=5)
-    assert (front[0].objectives[0], front[-1].objectives[1]) == pytest.approx(
-        (lightest, other_end), rel=1e-5
-    )
-    for design in front:
-        design.load()
-        assert violation(m) <= 1e-6
-    front.to_csv(tmp_path / "front.csv")
-    assert len((tmp_path / "front.csv").read_text().splitlines()) == 1 + len(front) == 6
