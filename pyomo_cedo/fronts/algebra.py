@@ -139,14 +139,12 @@ class AlgebraFront:
             self._local.aim_from(point, Aim(limits, ranges, 1 - weights, 1 - weights))
 
     def _settle_designs(self) -> None:
-        """Aims from each chosen point, along the diagonal, so that it ends on the front."""
         archive = self._archive
-        designs = self._search.designs()
-        designs, ranges = designs[~archive.settled[designs]], archive.ranges
+        designs, ranges = self._search.designs(), archive.ranges
         for point, costs in zip(archive.points[designs], archive.costs[designs], strict=True):
             archive.settle(point)
             if self._local is not None:
-                self._local.aim_from(point, Aim.through(costs, ranges))
+                self._local.move_to_the_front(point, costs, ranges, self._parameters.tie)
 
     def _fill_holes(self) -> None:
         search, archive, parameters = self._search, self._archive, self._parameters

@@ -84,8 +84,10 @@ def select(
 
 
 def knee(places: Floats) -> int:
-    """The point that lies furthest in front of the plane through the ends."""
-    return int(np.lexsort((places.max(axis=1), np.round(places.sum(axis=1), 6)))[0])
+    """The point with the least sum. If that is an end, the one whose worst place is best."""
+    worst = np.round(places.max(axis=1), 6)
+    furthest = np.lexsort((worst, np.round(places.sum(axis=1), 6)))[0]
+    return int(furthest if worst[furthest] < 1 else worst.argmin())
 
 
 def _exchanged(

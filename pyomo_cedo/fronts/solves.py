@@ -29,15 +29,38 @@ class LocalSolves:
         self._solver = LocalSolver(
             self._evaluator, SolutionPool.detached(self._evaluator), search.settings
         )
+        # Where `move_to_the_front` has ended
+        self._moved = set[bytes]()
 
-    def aim_from(self, start: Floats, aim: Aim) -> Floats | None:
-        """Offers the local optimum, with the integers held. Gives its costs if it is feasible."""
+    def move_to_the_front(self, point: Floats, costs: Floats, ranges: Floats, tie: float) -> None:
+        """Along the diagonal. Where one objective blocks that, by any gain in the others."""
+        archive, aim = self._search.archive, Aim.through(costs, ranges)
+        if point.tobytes() in self._moved:
+            return
+        point, costs = self._advance(point, costs, aim)
+        if aim.step_to(costs) > -tie or archive.places_of(costs).min() <= archive.resolution:
+            aim = Aim.within(costs + tie * ranges, ranges, aim.direction)
+            point, _ = self._advance(point, costs, aim)
+        self._moved.add(point.tobytes())
+
+    def _advance(self, point: Floats, costs: Floats, aim: Aim) -> tuple[Floats, Floats]:
+        """A better point replaces its start, which a rounding error may leave undominated."""
+        archive, (reached, new_costs) = self._search.archive, self.aim_from(point, aim)
+        is_same = (reached == point).all()
+        if new_costs is None or is_same or ((new_costs - costs) / aim.ranges).sum() >= 0:
+            return point, costs
+        if (archive.points == reached).all(axis=1).any():
+            archive.keep((archive.points != point).any(axis=1))
+        return reached, new_costs
+
+    def aim_from(self, start: Floats, aim: Aim) -> tuple[Floats, Floats | None]:
+        """Offers the local optimum, with the integers held. Gives it, and its costs if feasible."""
         search, evaluator, held = self._search, self._evaluator, parameters_of(aim)
         evaluator.lower[self._size + 1 :] = evaluator.upper[self._size + 1 :] = held
         start = search.problem.snap(start)
         step = aim.step_to(search.costs_of(search.evaluator.values(start[None])[0]))
-        reached = self._solver.improve(np.r_[start, step, held])
-        return offer_point(search, reached.point[: self._size])
+        reached = self._solver.improve(np.r_[start, step, held]).point[: self._size]
+        return reached, offer_point(search, reached)
 
 
 def solve_globally(

@@ -33,7 +33,7 @@ class Front(Sequence[Design]):
     _title: str
     objective_names: tuple[str, ...]
     _designs: list[Design]
-    # The design that gives up the least in all, with each objective measured by its range
+    # The best compromise, with each objective measured by its range
     knee: Design
     # How the search ended
     message: str

@@ -201,3 +201,18 @@ def test_plots_for_any_number_of_objectives(count, kind, tmp_path):
     assert axes.name == kind and [text.get_text() for text in axes.get_legend().texts] == ["knee"]
     assert "<svg" in (tmp_path / "front.svg").read_text()
     assert front.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_knee_of_a_concave_front_is_a_compromise():
+    m = box([(0, 2)] * 2, None, lambda x, y: x**2 + y**2 >= 1)
+    assert pareto(m, [m.x[0], m.x[1]], 15).knee.objectives == pytest.approx((0.7, 0.7), abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_designs_at_the_edges_of_a_front_are_on_it_too(seed):
+    """The front is a triangle, and along its edges one objective is 0 whatever the others are."""
+    m = box([(0, 1)] * 7)
+    x, y, *rest = m.x.values()
+    size = 1 + 100 * sum((z - 0.3) ** 2 + (z - 0.3) ** 4 for z in rest)
+    front = pareto(m, [size * x * y, size * x * (1 - y), size * (1 - x)], options={"seed": seed})
+    assert values(front).sum(axis=1) == pytest.approx(1, abs=1e-6)
