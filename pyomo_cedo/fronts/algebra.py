@@ -56,7 +56,7 @@ class AlgebraFront:
         self._search, self._archive = search, search.archive
         self._parameters = parameters = search.parameters(AlgebraFrontParameters)
         problem = search.problem
-        self._local = None if search.is_discrete else LocalSolves(search)
+        self._local = None if search.is_discrete else LocalSolves(search, parameters.tie)
         is_small = len(problem.variables) <= parameters.most_evolved
         self._patience = parameters.quick_patience if is_small else 1.0
         # Where evolution cannot be trusted to choose the integers, whole solves do that.
@@ -144,7 +144,7 @@ class AlgebraFront:
         for point, costs in zip(archive.points[designs], archive.costs[designs], strict=True):
             archive.settle(point)
             if self._local is not None:
-                self._local.move_to_the_front(point, costs, ranges, self._parameters.tie)
+                self._local.move_to_the_front(point, costs, ranges)
 
     def _fill_holes(self) -> None:
         search, archive, parameters = self._search, self._archive, self._parameters

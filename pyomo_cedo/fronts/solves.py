@@ -21,7 +21,9 @@ _ENDS_THE_FRONT = (Reason.INTERRUPTED, Reason.WORKERS)
 class LocalSolves:
     """One compiled problem serves every aim, whose numbers are variables that are held."""
 
-    def __init__(self, search: FrontSearch) -> None:
+    def __init__(self, search: FrontSearch, tie: float) -> None:
+        """`tie` is the share of its range that an objective may lose while the others gain."""
+        self._tie = tie
         self._search, self._size = search, len(search.problem.variables)
         presolved = Presolved.unchanged(parametric(search.problem))
         tolerance = search.evaluator.tolerance
@@ -29,14 +31,15 @@ class LocalSolves:
         self._solver = LocalSolver(
             self._evaluator, SolutionPool.detached(self._evaluator), search.settings
         )
-        # Where `move_to_the_front` has ended
+        # Where `move_to_the_front` has started or ended
         self._moved = set[bytes]()
 
-    def move_to_the_front(self, point: Floats, costs: Floats, ranges: Floats, tie: float) -> None:
+    def move_to_the_front(self, point: Floats, costs: Floats, ranges: Floats) -> None:
         """Along the diagonal. Where one objective blocks that, by any gain in the others."""
-        archive, aim = self._search.archive, Aim.through(costs, ranges)
+        archive, tie, aim = self._search.archive, self._tie, Aim.through(costs, ranges)
         if point.tobytes() in self._moved:
             return
+        self._moved.add(point.tobytes())
         point, costs = self._advance(point, costs, aim)
         if aim.step_to(costs) > -tie or archive.places_of(costs).min() <= archive.resolution:
             aim = Aim.within(costs + tie * ranges, ranges, aim.direction)
@@ -49,8 +52,10 @@ class LocalSolves:
         is_same = (reached == point).all()
         if new_costs is None or is_same or ((new_costs - costs) / aim.ranges).sum() >= 0:
             return point, costs
+        others = (archive.points != point).any(axis=1)
         if (archive.points == reached).all(axis=1).any():
-            archive.keep((archive.points != point).any(axis=1))
+            keeps_the_ends = archive.places[others].min(axis=0).max() <= self._tie
+            archive.keep(others | (not keeps_the_ends))
         return reached, new_costs
 
     def aim_from(self, start: Floats, aim: Aim) -> tuple[Floats, Floats | None]:
