@@ -5,6 +5,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import box, objective, violation
+from pyomo.gdp import Disjunction
 
 from pyomo_cedo import CedoError, ModelError, models, pareto
 
@@ -76,6 +77,7 @@ def test_the_distances_to_the_corners_of_a_polygon_trade_off_on_it(count):
     assert np.linalg.norm(samples[:, None] - points(front), axis=2).min(axis=1).max() < 0.9
 
 
+@pytest.mark.quick
 def test_a_concave_front_is_met_exactly_and_evenly():
     m = box([(0, 2)] * 2, None, lambda x, y: x**2 + y**2 >= 1)
     found = values(pareto(m, [m.x[0], m.x[1]], 15))
@@ -101,6 +103,7 @@ def test_objectives_that_agree_have_one_design():
     assert values(front) == pytest.approx(np.array([[0, 5]]), abs=1e-6)
 
 
+@pytest.mark.quick
 def test_a_discrete_front_of_three_objectives_is_whole():
     costs = np.random.default_rng(1).integers(-9, 10, (3, 5))
     m = box([(0, 1)] * 5)
@@ -216,3 +219,23 @@ def test_designs_at_the_edges_of_a_front_are_on_it_too(seed):
     size = 1 + 100 * sum((z - 0.3) ** 2 + (z - 0.3) ** 4 for z in rest)
     front = pareto(m, [size * x * y, size * x * (1 - y), size * (1 - x)], options={"seed": seed})
     assert values(front).sum(axis=1) == pytest.approx(1, abs=1e-6)
+
+
+def test_a_front_crosses_a_disjunction():
+    m = box([(0, 10)] * 2)
+    x, y = m.x.values()
+    m.either = Disjunction(expr=[[x >= 1, x <= 3, y >= 8 - x], [x >= 6, y >= (x - 9) ** 2 / 4]])
+    x, y = values(pareto(m, [x, y], 8)).T
+    assert y == pytest.approx(np.where(x < 4, 8 - x, (x - 9) ** 2 / 4), abs=1e-5)
+    assert (x.min(), x.max()) == pytest.approx((1, 9), abs=1e-2) and not (
+        (x > 3.01) & (x < 5.99)
+    ).any()
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_only_a_terminal_shows_progress(is_terminal, monkeypatch, capsys):
+    monkeypatch.setenv("TTY_COMPATIBLE", str(int(is_terminal)))
+    monkeypatch.setenv("TERM", "xterm")
+    m = box([(0, 1)])
+    pareto(m, [m.x[0], -m.x[0]], 3)
+    assert ("points on the front" in capsys.readouterr().err) == is_terminal
