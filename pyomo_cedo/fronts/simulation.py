@@ -136,7 +136,7 @@ class SimulatedFront:
             calls = min(each, last - before)
             rounds, phase = divmod(turn := turn + 1, parameters.period)
             designs = search.designs()
-            if len(designs) and (phase == 0 or len(designs) < len(search.rows)):
+            if len(designs) and (phase == 0 or len(designs) < search.wanted / 2):
                 self._redraw_variables(designs, calls)
             if phase == 0 or len(designs) < 2:
                 self._descend_to_end((rounds if phase == 0 else turn) % len(search.rows), calls)
@@ -157,15 +157,22 @@ class SimulatedFront:
             idle = 0 if budget.evaluations > before else idle + 1
 
     def _redraw_variables(self, designs: Indices, calls: float) -> None:
-        """Tries designs with one variable drawn anew, which reaches parts that no descent does."""
-        random, space = self._search.random, self._evaluator.space
+        """Tries the best compromise with one variable drawn anew, or taken from another design.
+
+        That reaches parts that no descent does, and mends designs that are far from the front.
+        """
+        random, space, archive = self._search.random, self._evaluator.space, self._archive
         ordered = np.flatnonzero(~self._search.problem.unordered)
         if not len(ordered):
             return
         columns = random.permutation(ordered)[: math.ceil(calls / 2)]
         rows = np.arange(len(columns))
-        points = self._archive.points[random.choice(designs, len(rows))]
-        points[rows, columns] = space.points(space.sample(random, len(rows)))[rows, columns]
+        parent = archive.points[archive.places.sum(axis=1).argmin()]
+        donors = archive.points[random.choice(designs, len(rows))]
+        is_drawn = (random.random(len(rows)) < 0.5) | (donors[rows, columns] == parent[columns])
+        donors[is_drawn] = space.points(space.sample(random, len(rows)))[is_drawn]
+        points = np.tile(parent, (len(rows), 1))
+        points[rows, columns] = donors[rows, columns]
         self._call(points)
 
     def _descend_to_end(self, objective: int, calls: float) -> None:
