@@ -138,6 +138,7 @@ class SimulatedFront:
             designs = search.designs()
             if len(designs) and (phase == 0 or len(designs) < search.wanted / 2):
                 self._redraw_variables(designs, calls)
+                designs = search.designs()
             if phase == 0 or len(designs) < 2:
                 self._descend_to_end((rounds if phase == 0 else turn) % len(search.rows), calls)
             elif phase <= parameters.hole_turns or len(designs) < search.wanted / 2:
