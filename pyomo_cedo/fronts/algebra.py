@@ -17,7 +17,7 @@ from .enumeration import all_points, point_count
 from .evolution import FrontEvolution
 from .holes import Hole, Holes, open_zones
 from .scalarising import AUGMENTATION, Aim
-from .selection import farthest_first
+from .selection import SelectionParameters, farthest_first
 from .solves import LocalSolves, solve_globally
 from .state import FrontSearch
 
@@ -40,7 +40,7 @@ class AlgebraFrontParameters:
     evaluations_for_a_variable: int = 400
     most_counted: int = 100
     evolution_work: float = 0.5
-    # Rounds of choosing designs, settling them, and trying points between them
+    # Rounds of choosing designs, settling them, and trying points between them. Many need one.
     rounds: int = 2
     # Each has one batch of such tries, and so many more for each objective beyond two.
     steps_for_an_objective: int = 4
@@ -76,7 +76,8 @@ class AlgebraFront:
         evolution.run(self._evaluations_to_evolve())
         self._settle_designs()
         self._fill_holes()
-        for _ in range(parameters.rounds):
+        is_tuned = search.wanted <= search.parameters(SelectionParameters).most_tuned
+        for _ in range(parameters.rounds if is_tuned else 1):
             for _ in range(1 + parameters.steps_for_an_objective * (len(search.rows) - 2)):
                 evolution.interpolate(search.designs())
             self._settle_designs()

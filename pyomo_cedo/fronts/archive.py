@@ -40,7 +40,7 @@ class FrontArchive:
         return 0.0 if self._is_discrete else _SAME
 
     def places_of(self, costs: Floats) -> Floats:
-        return np.asarray((costs - self.costs.min(axis=0)) / self.ranges)
+        return np.asarray((costs - _by_column(self.costs).min(axis=0)) / self.ranges)
 
     def add(self, points: Floats, costs: Floats, settled: bool = False) -> None:
         """They must be feasible."""
@@ -53,7 +53,7 @@ class FrontArchive:
         kept = kept[moocore.is_nondominated(_rounded(costs[kept]))]
         if not self._is_discrete and len(kept) > 1:
             places = costs[kept] / _ranges(costs[kept])
-            places -= places.min(axis=0)
+            places -= _by_column(places).min(axis=0)
             kept = kept[
                 moocore.is_nondominated(places + _LEAST_TRADE * places.sum(axis=1)[:, None])
             ]
@@ -82,7 +82,13 @@ class FrontArchive:
         self.keep(np.unique(kept))
 
 
+def _by_column(costs: Floats) -> Floats:
+    """A copy whose few long columns NumPy reduces many times faster."""
+    return np.asfortranarray(costs)
+
+
 def _ranges(costs: Floats) -> Floats:
+    costs = _by_column(costs)
     ranges, sizes = np.ptp(costs, axis=0), np.abs(costs).max(axis=0)
     return np.where(ranges > _NO_RANGE * sizes, ranges, np.where(sizes > 0, sizes, 1.0))
 

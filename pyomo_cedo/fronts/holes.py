@@ -35,7 +35,7 @@ class Holes:
         flat = _across(archive.places)
         pairs = designs[_pairs(flat[designs])]
         taken = np.vstack([flat[known], _across(archive.places_of(self._tried))])
-        widths = KDTree(taken).query(flat[pairs].mean(axis=1))[0]
+        widths = KDTree(taken, balanced_tree=False).query(flat[pairs].mean(axis=1))[0]
         sides = pairs[widths.argmax()]
         self._tried = np.vstack([self._tried, archive.costs[sides].mean(axis=0)])
         return Hole(self._tried[-1], float(widths.max()), sides)

@@ -23,6 +23,8 @@ def arguments_of(signature: Signature, numbers: Floats) -> tuple[Any, ...]:
 
 def arrays_of(signature: Signature, numbers: Floats) -> tuple[Any, ...]:
     """For a vectorized function: each number becomes an array over the points."""
+    if signature.is_all_floats:
+        return tuple(numbers.T.copy())
     return _assembled(signature, map(_array, signature.kinds_of_numbers, numbers.T.copy()))
 
 

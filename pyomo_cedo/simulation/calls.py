@@ -42,12 +42,8 @@ class _Site:
     """One function with one list of arguments, at a batch of points. Its outputs share a run."""
 
     def __init__(self, store: Store, call: BlackBoxCall, numbers: Floats) -> None:
-        self.store, self.box, self.signature, self.numbers = (
-            store,
-            call.box,
-            call.signature,
-            numbers,
-        )
+        self.store, self.numbers = store, numbers
+        self.box, self.signature = call.box, call.signature
         self.keys = store.keys_of(call.signature, numbers)
         # By key and point: the store's row of a random value
         self.drawn: dict[tuple[int, Key | None], int] = {}
@@ -132,11 +128,13 @@ class BlackBoxes:
     def _sites(self, uses: Uses) -> list[_Site]:
         """For each use. The outputs of one run come with the very same table of numbers."""
         found: dict[tuple[int, str, Signature], _Site] = {}
-        sites = []
+        sites, site = [], None
         for call, numbers in uses:
-            key = id(numbers), call.box.name, call.signature
-            if (site := found.get(key)) is None:
-                site = found[key] = _Site(self.stores[call.box.name], call, numbers)
+            is_same_run = site is not None and numbers is site.numbers and call.box is site.box
+            if site is None or not (is_same_run and call.signature is site.signature):
+                key = id(numbers), call.box.name, call.signature
+                if (site := found.get(key)) is None:
+                    site = found[key] = _Site(self.stores[call.box.name], call, numbers)
             sites.append(site)
         return sites
 
