@@ -15,6 +15,10 @@ MOST_ROWS = 20_000
 @dataclass(frozen=True)
 class TableParameters:
     most_columns: int = 150_000
+    # HiGHS's time grows fast with the length of a choice. Several choices with more rows than this
+    # may have only so many columns.
+    long_choice: int = 300
+    most_long_columns: int = 5000
     # Of those with a weak LP relaxation: for several choices at once, and for products whose other
     # factor is shared among choices, as the displacements of a redundant truss are
     most_joint_columns: int = 2000
@@ -40,7 +44,12 @@ def stated_exactly(problem: Problem, parameters: TableParameters) -> Exact:
     }
     joint = sum(count for position, count in rows.items() if len(graph.args[position]) > 1)
     columns = sum(rows.values()) + sum(_other_columns(graph, node) for node in tables)
-    if columns > parameters.most_columns or joint > parameters.most_joint_columns:
+    long = [count for count in rows.values() if count > parameters.long_choice]
+    if (
+        columns > parameters.most_columns
+        or joint > parameters.most_joint_columns
+        or (len(long) > 1 and sum(long) > parameters.most_long_columns)
+    ):
         return Exact(frozenset(), False)
     products = _products(problem)
     choosers = defaultdict(set)
