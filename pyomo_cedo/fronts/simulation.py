@@ -35,6 +35,8 @@ class SimulatedFrontParameters:
     calls_for_a_design: int = 15
     cheap_calls: int = 20_000
     evolution_share: float = 0.8
+    # A larger patience, such as inf, plans for no more calls than this one.
+    most_patience: float = 100
     # Shares of the calls: for random points, and for the descents to the ends
     sampling_share: float = 0.1
     ends_share: float = 0.25
@@ -46,6 +48,10 @@ class SimulatedFrontParameters:
     # Of every so many, one is to an end, and so many are to holes.
     period: int = 8
     hole_turns: int = 4
+    # With less than this share of the designs, each turn varies a design and aims at a hole.
+    sparse_share: float = 0.5
+    # The chance that a varied variable is drawn anew, and not taken from another design
+    redraw_chance: float = 0.5
     # Radii, as shares of the space: at first, and at least
     first_radius: float = 0.2
     least_radius: float = 0.01
@@ -101,7 +107,7 @@ class SimulatedFront:
         usual += parameters.calls_for_a_design * search.wanted
         calls = search.budget.evaluations_left
         if calls == math.inf or all(box.vectorized for box in search.problem.boxes.values()):
-            calls = min(calls, usual * min(settings.patience or 1.0, 100))
+            calls = min(calls, usual * min(settings.patience or 1.0, parameters.most_patience))
         return min(
             calls, (settings.max_evaluations or math.inf) * (search.wanted + len(search.rows))
         )
@@ -130,18 +136,18 @@ class SimulatedFront:
         search, parameters, budget = self._search, self._parameters, self._search.budget
         holes, turn, idle = Holes(self._archive), 0, 0
         each = max(each, parameters.fewest_calls)
-        pushed = np.zeros((0, len(search.rows)))
+        pushed, few = np.zeros((0, len(search.rows))), parameters.sparse_share * search.wanted
         while budget.evaluations < last and idle < parameters.idle_descents * search.wanted:
             before, archive = budget.evaluations, self._archive
             calls = min(each, last - before)
             rounds, phase = divmod(turn := turn + 1, parameters.period)
             designs = search.designs()
-            if len(designs) and (phase == 0 or len(designs) < search.wanted / 2):
+            if len(designs) and (phase == 0 or len(designs) < few):
                 self._redraw_variables(designs, calls)
                 designs = search.designs()
             if phase == 0 or len(designs) < 2:
                 self._descend_to_end((rounds if phase == 0 else turn) % len(search.rows), calls)
-            elif phase <= parameters.hole_turns or len(designs) < search.wanted / 2:
+            elif phase <= parameters.hole_turns or len(designs) < few:
                 hole = holes.widest(designs, designs)
                 assert hole is not None
                 sides = self._evaluator.space.of(archive.points[hole.sides])
@@ -170,7 +176,8 @@ class SimulatedFront:
         rows = np.arange(len(columns))
         parent = archive.points[archive.places.sum(axis=1).argmin()]
         donors = archive.points[random.choice(designs, len(rows))]
-        is_drawn = (random.random(len(rows)) < 0.5) | (donors[rows, columns] == parent[columns])
+        is_drawn = random.random(len(rows)) < self._parameters.redraw_chance
+        is_drawn |= donors[rows, columns] == parent[columns]
         donors[is_drawn] = space.points(space.sample(random, len(rows)))[is_drawn]
         points = np.tile(parent, (len(rows), 1))
         points[rows, columns] = donors[rows, columns]
