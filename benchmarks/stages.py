@@ -4,14 +4,18 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from pyomo_cedo.heuristics.annealing import AnnealingParameters
+from pyomo_cedo.heuristics.discretisation import DiscretisationParameters
 from pyomo_cedo.heuristics.evolution import EvolutionParameters
+from pyomo_cedo.heuristics.hopping import HoppingParameters
 from pyomo_cedo.heuristics.lns import LnsParameters
 from pyomo_cedo.heuristics.multistart import MultistartParameters
 from pyomo_cedo.heuristics.outer_approximation import OuterApproximationParameters
 from pyomo_cedo.heuristics.pairwise_annealing import PairwiseParameters
+from pyomo_cedo.heuristics.slope_scaling import SlopeScalingParameters
 from pyomo_cedo.heuristics.sub_mip import SubMipParameters
+from pyomo_cedo.linear.cones import ConeParameters
 from pyomo_cedo.linear.cuts import CutParameters
-from pyomo_cedo.linear.relaxation import RelaxationParameters
+from pyomo_cedo.linear.secants import SecantParameters
 from pyomo_cedo.local.integer_moves import IntegerMoveParameters
 from pyomo_cedo.local.parameters import LocalParameters
 from pyomo_cedo.local.repair import RepairParameters
@@ -34,11 +38,16 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "evolution": (EvolutionParameters, {"weight": 0.0}),
     "outer_approximation": (OuterApproximationParameters, {"weight": 0.0}),
     "mutation": (LnsParameters, {"weight": 0.0}),
+    "slope_scaling": (SlopeScalingParameters, {"weight": 0.0}),
+    "hopping": (HoppingParameters, {"weight": 0.0}),
+    "discretisation": (DiscretisationParameters, {"weight": 0.0}),
     "adaptive_shares": (ShareParameters, {"largest_reward": 0.0}),
     "adaptive_size": (LnsParameters, {"growth": 1.0, "shrinkage": 1.0}),
     "perspective_cuts": (CutParameters, {"perspective": False}),
     "no_good_cuts": (SubMipParameters, {"no_good_chance": 0.0}),
-    "secants": (RelaxationParameters, {"secants": False}),
+    "secants": (SecantParameters, {"enabled": False}),
+    "breakpoints": (SecantParameters, {"most_breakpoints": 0}),
+    "cones": (ConeParameters, {"enabled": False}),
     "kelley_rounds": (OuterApproximationParameters, {"kelley_rounds": 0}),
 }
 STAGES = list(_OFF)

@@ -88,6 +88,14 @@ def repair(evaluations: int, gradient_cost: float, products: float, size: int) -
     return evaluations * gradient_cost + _PRODUCT_ENTRY * size * products
 
 
+# Python's part of a rough solve; and for each of its steps, the points and L-BFGS's work
+HOP, _POINTS_IN_A_PENALTY_STEP, _LBFGS_VARIABLE = 8e-5, 7, 5e-8
+
+
+def penalty_step(point_cost: float, variables: int) -> float:
+    return _POINTS_IN_A_PENALTY_STEP * point_cost + _LBFGS_VARIABLE * variables
+
+
 _PROPAGATION, _PROPAGATED_ENTRY, _PROPAGATED_LINE = 2e-5, 1.2e-8, 6e-9
 
 

@@ -6,6 +6,8 @@ from ..linear.table_sizes import TableParameters, stated_exactly
 from ..problem.operators import Op
 from .context import SearchContext
 
+_BILINEAR = {Op.VARIABLE, Op.CONSTANT, Op.LINEAR, Op.MUL}
+
 
 @dataclass(frozen=True)
 class ApplicabilityParameters:
@@ -20,6 +22,8 @@ class ApplicabilityParameters:
     wide_term: int = 12
     # A model is highly nonconvex if it has more such terms than this share of its variables.
     nonconvex_share: float = 0.25
+    # With more variables, one dive can take much of a time limit, so the relaxation goes first.
+    slow_dives: int = 1000
     # The weight of the heuristics that use no relaxation, for each kind of model
     if_small_and_hard: float = 1.5
     if_highly_nonconvex: float = 2.5
@@ -34,13 +38,35 @@ def has_exact_tables(context: SearchContext) -> bool:
     ).is_complete
 
 
+def is_tiny(context: SearchContext) -> bool:
+    return (
+        len(context.problem.variables) <= context.evaluator.parameters(ApplicabilityParameters).tiny
+    )
+
+
+def is_bilinear(context: SearchContext) -> bool:
+    """Whether it has only sums and products, so that fixing some factors leaves an LP."""
+    return context.problem.operators <= _BILINEAR
+
+
+def has_concave_costs(context: SearchContext) -> bool:
+    """Whether secants bound all that is not convex, so that breakpoints make a relaxation tight."""
+    problem = context.problem
+    if is_tiny(context) or not problem.constraints:
+        return False
+    if not (problem.integer.any() or context.evaluator.sweeps.linear[1:].all()):
+        return False
+    return 0 < len(context.terms.covers) <= context.terms.has_secants.sum()
+
+
 def suits_milp(context: SearchContext) -> bool:
     """Whether there are integers, and a relaxation that is worth solving for them."""
     problem, parameters = context.problem, context.evaluator.parameters(ApplicabilityParameters)
     if problem.unordered.any() and not has_exact_tables(context):
         return False
     if not problem.integer.all():
-        return bool(problem.integer.any()) or Op.PIECEWISE in problem.operators
+        has_pieces = problem.integer.any() or Op.PIECEWISE in problem.operators
+        return bool(has_pieces) or has_concave_costs(context)
     if problem.orderings:
         return all(term.is_tabular for term in context.terms.listed)
     terms = sum(problem.graph.ops[node] >= Op.MUL for node in problem.nodes)
@@ -53,12 +79,14 @@ def weight_without_milp(context: SearchContext) -> float:
     size = len(context.problem.variables)
     if context.problem.in_ordering.all() and (context.pairs or context.walk):  # annealing does it
         return 0.0
-    if not suits_milp(context) or size <= parameters.tiny:
+    if not suits_milp(context) or is_tiny(context):
         return 1.0
+    if has_concave_costs(context):
+        return parameters.if_nonconvex
     nonconvex = len(context.terms.covers)
     has_wide_term = context.terms.widths.max(initial=0) > parameters.wide_term
     if size <= parameters.quick_dives and (nonconvex or has_wide_term):
         return parameters.if_small_and_hard
-    if nonconvex > parameters.nonconvex_share * size:
+    if nonconvex > parameters.nonconvex_share * size and size <= parameters.slow_dives:
         return parameters.if_highly_nonconvex
     return parameters.if_nonconvex if nonconvex else parameters.if_convex

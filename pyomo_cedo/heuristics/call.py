@@ -41,6 +41,8 @@ class Heuristic:
     weight: Callable[[SearchContext], float]
     # Whether it is an improvement heuristic, which starts from a point that others have found
     needs_point: bool = False
+    # It waits until so many distinct local optima are known.
+    fewest_optima: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,16 @@
 """The heuristics of `cedo`. Where their shares tie, the earlier one goes first."""
 
-from . import annealing, evolution, lns, multistart, outer_approximation, pairwise_annealing
+from . import (
+    annealing,
+    discretisation,
+    evolution,
+    hopping,
+    lns,
+    multistart,
+    outer_approximation,
+    pairwise_annealing,
+    slope_scaling,
+)
 
 HEURISTICS = (
     pairwise_annealing.HEURISTIC,
@@ -8,5 +18,8 @@ HEURISTICS = (
     multistart.HEURISTIC,
     evolution.HEURISTIC,
     outer_approximation.HEURISTIC,
+    slope_scaling.HEURISTIC,
     lns.HEURISTIC,
+    discretisation.HEURISTIC,
+    hopping.HEURISTIC,
 )

@@ -13,6 +13,7 @@ from ..local.solver import LocalSolver
 from ..problem.model import Problem
 from ..settings import Settings
 from .evolution_run import EvolutionRun
+from .perturbations import Perturbations
 
 
 @dataclass
@@ -42,6 +43,10 @@ class SearchContext:
     @cached_property
     def terms(self) -> NonlinearTerms:
         return NonlinearTerms(self.evaluator)
+
+    @cached_property
+    def perturbations(self) -> Perturbations:
+        return Perturbations(self.evaluator)
 
     @cached_property
     def walk(self) -> Walk | None:

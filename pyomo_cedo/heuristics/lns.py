@@ -13,14 +13,12 @@ from ..core.candidate import Candidate
 from ..core.propagation import propagate
 from ..linear.highs import MilpLimits
 from ..problem.model import Floats
-from ..problem.operators import Op
-from .applicability import suits_milp
+from .applicability import has_concave_costs, is_bilinear, suits_milp
 from .call import Call, Heuristic
 from .context import SearchContext
 from .neighbourhoods import Treatment, highest_priority, linked_priority, neighbourhood
 from .sub_mip import build_relaxation, solve_sub_mip
 
-_BILINEAR = {Op.VARIABLE, Op.CONSTANT, Op.LINEAR, Op.MUL}
 _SUB_MIP_LIMITS = MilpLimits(nodes=300, gap=1e-4, time_share=0.08)
 _REPAIR_LIMITS = MilpLimits(nodes=300, gap=0.01, time_share=0.2)
 
@@ -112,7 +110,8 @@ def _search_neighbourhood(call: Call, centre: Candidate, priority: Floats, kind:
 
 def _treatment(call: Call, centre: Candidate) -> Treatment:
     """A random one. Without integers a cover is the usual way, as nothing else makes it exact."""
-    options = list(Treatment) if call.context.terms.covers else [Treatment.RELAX]
+    is_tight = not call.context.terms.covers or has_concave_costs(call.context)
+    options = [Treatment.RELAX] if is_tight else list(Treatment)
     drawn = options[call.random.integers(len(options))]
     if not call.problem.integer.any() and (not centre.feasible or call.random.random() < 0.5):
         return options[0]
@@ -136,7 +135,7 @@ def _weight(context: SearchContext) -> float:
     if problem.integer.any():
         return parameters.weight if suits_milp(context) else 0.0
     has_rows = len(problem.constraints) > parameters.fewest_bilinear_rows
-    if not (has_rows and problem.operators <= _BILINEAR):
+    if not (has_rows and is_bilinear(context)):
         return 0.0
     is_large = len(problem.variables) > parameters.large_bilinear
     return parameters.weight * (1.0 if is_large else parameters.small_bilinear_share)

@@ -14,7 +14,7 @@ from ..linear.highs import Highs, MilpLimits
 from ..linear.lp_diving import lp_dive
 from ..linear.relaxation import Relaxation
 from ..problem.model import Floats
-from .applicability import suits_milp
+from .applicability import is_tiny, suits_milp
 from .call import Call, Exhaustion, Heuristic
 from .context import SearchContext
 from .sub_mip import build_relaxation, solve_sub_mip
@@ -23,6 +23,8 @@ from .sub_mip import build_relaxation, solve_sub_mip
 @dataclass(frozen=True)
 class OuterApproximationParameters:
     weight: float = 2.0
+    # There a dive is quicker than HiGHS, and so goes first.
+    weight_if_tiny: float = 1.0
     # The first cuts come from the NLP relaxation, in so many steps. With more variables than this,
     # LPs find them sooner.
     relaxation_steps: int = 30
@@ -31,6 +33,8 @@ class OuterApproximationParameters:
     most_spread_terms: int = 300
     spread: tuple[float, ...] = (0.02, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95)
 
+    # On a nonconvex model of more variables, an infeasible master problem does not end the search.
+    most_for_one_local_solve: int = 30
     # Kelley's rounds end at this relative gain, or at this share of the time limit or of that.
     kelley_rounds: int = 15
     kelley_least_gain: float = 1e-4
@@ -72,7 +76,9 @@ def outer_approximation(call: Call) -> None:
         if master.is_valid and not bounded:
             call.result.claims.append(result.claim)
         if result.exhausted:
-            call.result.exhaustion = Exhaustion.PROBLEM if master.is_valid else Exhaustion.OWN
+            call.result.exhaustion = (
+                Exhaustion.PROBLEM if _is_conclusive(call, master) else Exhaustion.OWN
+            )
         if not result.tried or call.work_left <= 0:
             return
         reference = _reference(call)
@@ -98,6 +104,12 @@ def kelley_rounds(call: Call, master: Relaxation, bounded: bool) -> None:
         has_stalled = 0 < bound - before < parameters.kelley_least_gain * abs(bound)
         if not cuts or has_stalled or budget.work > last_work:
             break
+
+
+def _is_conclusive(call: Call, master: Relaxation) -> bool:
+    """No-good cuts rule out binaries after one local solve, which may have missed their best."""
+    most = call.parameters(OuterApproximationParameters).most_for_one_local_solve
+    return master.is_valid and (not call.context.terms.covers or len(call.problem.inputs) <= most)
 
 
 def _reference(call: Call) -> Floats:
@@ -146,8 +158,10 @@ def _limits(call: Call, turn: int) -> MilpLimits:
 
 
 def _weight(context: SearchContext) -> float:
-    weight = context.evaluator.parameters(OuterApproximationParameters).weight
-    return weight if suits_milp(context) else 0.0
+    parameters = context.evaluator.parameters(OuterApproximationParameters)
+    if not suits_milp(context):
+        return 0.0
+    return parameters.weight_if_tiny if is_tiny(context) else parameters.weight
 
 
 HEURISTIC = Heuristic("outer approximation", outer_approximation, _weight)

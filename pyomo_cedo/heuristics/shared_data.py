@@ -1,9 +1,11 @@
 """What heuristic calls pass on to later ones, beside the points in the solution pool."""
 
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ..linear.cuts import CutPool
+from ..linear.secants import Breakpoints
+from ..local.penalty import Penalty, RoughOptimum
 from ..problem.model import Floats
 
 # Beyond so many, only this share of that number is kept: the newest.
@@ -12,9 +14,18 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 
+class Chain(NamedTuple):
+    """Hops from one start, which may take many calls."""
+
+    penalty: Penalty
+    end: RoughOptimum
+    idle_hops: int = 0
+
+
 @dataclass
 class SharedData:
     cuts: CutPool = field(default_factory=dict)
+    breakpoints: Breakpoints = field(default_factory=dict)
     # Sub-MIP solutions that have been tried on the real problem, by their integers
     no_goods: dict[bytes, Floats] = field(default_factory=dict)
     # For each kind of LNS neighbourhood, the share of the integers that it frees
@@ -23,14 +34,17 @@ class SharedData:
     typical_objective: float = 0.0
     # Whether the latest NLP solve needed too much of the time limit; None if that is no news
     nlp_is_too_dear: bool | None = None
+    chain: Chain | None = None
 
     def __or__(self, newer: "SharedData") -> "SharedData":
         return SharedData(
             _newest(self.cuts | newer.cuts, _MOST_CUTS),
+            self.breakpoints | newer.breakpoints,
             _newest(self.no_goods | newer.no_goods, _MOST_NO_GOODS),
             self.neighbourhood_sizes | newer.neighbourhood_sizes,
             newer.typical_objective or self.typical_objective,
             self.nlp_is_too_dear if newer.nlp_is_too_dear is None else newer.nlp_is_too_dear,
+            newer.chain or self.chain,
         )
 
 

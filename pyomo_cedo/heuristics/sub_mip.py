@@ -12,6 +12,7 @@ from ..core.sampling import log_uniform
 from ..linear.cuts import cuts_at, no_good_cut
 from ..linear.highs import SEEDS, Highs, MilpLimits
 from ..linear.relaxation import Relaxation
+from ..linear.secants import refined
 from ..problem.model import Floats
 from ..proofs.referee import Argument, Claim
 from .call import Call
@@ -66,7 +67,7 @@ def build_relaxation(
     penalty = size * log_uniform(call.random, parameters.penalty_decades)
     is_local = call.request.turn > 0 and call.random.random() < parameters.local_chance
     inside = np.clip(reference, lower, upper)
-    relaxation = Relaxation(terms, lower, upper, inside, penalty, is_local)
+    relaxation = Relaxation(terms, lower, upper, inside, penalty, is_local, call.shared.breakpoints)
     call.result.learned.cuts |= cuts_at(terms, reference, relaxation.moving)
     shared, moving = call.shared, relaxation.moving.tolist()
     cuts = [cut for (term, _, _), cut in shared.cuts.items() if moving[term]]
@@ -110,6 +111,9 @@ def solve_sub_mip(
         promised = float(program.cost @ solution) + program.offset
         reached = tried[assignment] = _try_out(call, relaxation, point, solution, promised)
         call.result.learned.no_goods[assignment] = point
+        if len(tried) == 1:
+            terms, known = call.context.terms, call.shared.breakpoints
+            call.result.learned.breakpoints |= refined(terms, relaxation.moving, solution, known)
         if len(tried) == 1 and not (reached.feasible and reached.beats(to_beat)):
             _choose_general_integers_again(call, point)
     losses = [

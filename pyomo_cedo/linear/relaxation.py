@@ -1,12 +1,12 @@
 """The MILP relaxation of a problem within a box.
 
 Each nonlinear term is a column, held by tangents where it is convex, by McCormick's inequalities
-where it is a product, by a secant where it is concave in one number, and otherwise by an elastic
+where it is a product, by secants where it is concave in one number, and otherwise by an elastic
 tangent at a reference point. Tables are exact. The smaller the box, the tighter the relaxation.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,11 +17,11 @@ from ..limits import paced
 from ..presolve.intervals import Interval
 from ..presolve.tighten import enclose, narrow_from_rows
 from ..problem.model import Flags, Floats
-from ..problem.operators import compute
 from .big_m import big_m_rows
 from .cuts import Cut, tangent
 from .forms import LARGEST_COEFFICIENT, Form
 from .program import LinearProgram
+from .secants import Breakpoints, SecantParameters, add_secants
 from .tables import TableRows
 from .terms import NonlinearTerms, Rows, Term
 
@@ -32,7 +32,6 @@ _FIXED = 1e-11
 
 @dataclass(frozen=True)
 class RelaxationParameters:
-    secants: bool = True
     # A product with an integer of up to so many binary digits is stated exactly.
     most_bits: int = 6
     # With fewer nodes than this, bounds are tightened again for each box.
@@ -47,7 +46,8 @@ class Relaxation:
     """Builds the program. The work grows with the terms that the box leaves free.
 
     `penalty` is the cost of leaving an elastic tangent by the size of its term. A `local` model has
-    such tangents in place of every envelope that is not exact, and so is no relaxation.
+    such tangents in place of every envelope that is not exact, and so is no relaxation. Nor is one
+    with a `grid`, which gives some variables only so many binary digits.
     """
 
     def __init__(
@@ -58,8 +58,11 @@ class Relaxation:
         reference: Floats,
         penalty: float = 0.0,
         local: bool = False,
+        breakpoints: Breakpoints | None = None,
+        grid: Mapping[int, int] | None = None,
     ) -> None:
         self._terms, self._local = terms, local
+        self._breakpoints, self._grid = breakpoints, grid or {}
         self._parameters = terms.parameters(RelaxationParameters)
         # The terms that the box does not fix
         self.moving = terms.moved_by(lower < upper)
@@ -83,6 +86,8 @@ class Relaxation:
         ends = np.array(self._bounds, dtype=float).reshape(-1, 2).T
         # Whether no feasible point of the box is cut off, as far as curvature was judged rightly
         self._big_m_rows, self.is_valid = big_m_rows(terms, ends[0], ends[1], self._reference)
+        for column in self._grid:
+            self._bits_of(column)
         for at in paced(moving):
             unheld = self._add_envelope(terms.listed[at])
             # A tangent on the wrong side would tie a unit to its values at the reference, where it
@@ -228,9 +233,10 @@ class Relaxation:
             if is_product:
                 return sides - held
             return set() if len(held) == 2 else sides
-        wants_secant = self._parameters.secants and not self._local
-        if wants_secant and term.argument is not None and self._add_secant(term, term.argument):
-            return set()
+        wants_secants = self._terms.parameters(SecantParameters).enabled and not self._local
+        if wants_secants and term.argument is not None:
+            is_held = add_secants(self, self._terms, term, self._breakpoints, self._reference)
+            return set() if is_held else sides
         return sides
 
     def _add_mccormick(
@@ -267,40 +273,36 @@ class Relaxation:
             for k, bit in enumerate(self._bits_of(column)):
                 share = Form({self.add_column((min(ends[0], 0), max(ends[1], 0))): 1.0}, 0.0)
                 self._add_mccormick([(bit, (0, 1)), (b, ends)], share, {1, -1})
-                summands.append((weight * 2**k, share))
+                summands.append((weight * self._step(column) * 2**k, share))
         self.add_row(summands, 0.0, 0.0)
         return True
 
     def _digits(self, form: Form) -> float:
         """How many binary digits decide the form's value."""
-        spans = [self._bounds[column][1] - self._bounds[column][0] for column in form.weights]
-        if not all(self._integer[column] for column in form.weights) or math.inf in spans:
-            return math.inf
-        return sum(int(span).bit_length() for span in spans)
+        return sum(map(self._digits_of, form.weights))
+
+    def _step(self, column: int) -> float:
+        """Between the values of an integer, or of a variable on a grid."""
+        low, high = self._bounds[column]
+        return (high - low) / (2 ** self._grid[column] - 1) if column in self._grid else 1.0
+
+    def _digits_of(self, column: int) -> float:
+        span = self._bounds[column][1] - self._bounds[column][0]
+        if self._integer[column] and span < math.inf:
+            return int(span).bit_length()
+        return self._grid.get(column, math.inf)
 
     def _bits_of(self, column: int) -> list[Form]:
-        """The digits of how far an integer is above its lower bound."""
+        """The binary digits of how many steps it is above its lower bound."""
         if column not in self._bits:
-            low, high = self._bounds[column]
-            rise, count = Form({column: 1.0}, -low), int(high - low).bit_length()
+            rise, count = (
+                Form({column: 1.0}, -self._bounds[column][0]),
+                int(self._digits_of(column)),
+            )
             bits = [rise] * count
-            if count > 1:
+            if count > 1 or column in self._grid:
                 bits = [Form({self.add_column((0, 1), True): 1.0}, 0.0) for _ in range(count)]
-                self.add_row(
-                    [(-1.0, rise), *((2.0**k, bit) for k, bit in enumerate(bits))], 0.0, 0.0
-                )
+                places = [(self._step(column) * 2**k, bit) for k, bit in enumerate(bits)]
+                self.add_row([(-1.0, rise), *places], 0.0, 0.0)
             self._bits[column] = bits
         return self._bits[column]
-
-    def _add_secant(self, term: Term, argument: int) -> bool:
-        """Bounds a function of one number by its chord, unless the numbers are too large."""
-        graph, ends = self._terms.problem.graph, np.array(self._known[argument])
-        args = [ends if arg == argument else graph.data[arg] for arg in graph.args[term.node]]
-        first, last = compute(graph.ops[term.node], args, graph.data[term.node])
-        slope = (last - first) / (ends[1] - ends[0])
-        if not (abs(slope) < LARGEST_COEFFICIENT and np.abs(ends).max() < LARGEST_COEFFICIENT):
-            return False
-        side, own = -term.curvature, Form({term.column: 1.0}, 0.0)
-        summands = [(side, own), (-side * slope, self._terms.inner[argument])]
-        self.add_row(summands, side * (first - slope * ends[0]), math.inf)
-        return True

@@ -19,8 +19,9 @@ from ..presolve.conditions import possibly_undefined
 from ..presolve.convexity import Prover
 from ..presolve.intervals import Interval
 from ..presolve.tighten import box_of, enclose, feasible_ranges
-from ..problem.model import Flags, Floats, Indices
+from ..problem.model import Constraint, Flags, Floats, Indices
 from ..problem.operators import Op
+from .cones import ConeParameters, as_cone
 from .curvature import ABOVE, BELOW, as_squares, clusters, curvatures
 from .forms import Form
 from .table_sizes import TableParameters, stated_exactly
@@ -76,21 +77,22 @@ class NonlinearTerms:
         self.by_node: dict[int, Term] = {}
         # Forms of the nodes that products and arguments name
         self.inner: dict[int, Form] = {}
-        self._columns = {node: at for at, node in enumerate(problem.inputs)}
+        self._columns = dict(problem.column_of)
         self._pending: list[tuple[Term, int]] = []
+        self._has_cones = False
         # A relaxation states conditions for itself, with a big-M that suits its box.
         stated = np.array([row.stands_in_until is None for row in problem.constraints], dtype=bool)
         linear, kept = evaluator.linear, stated[evaluator.linear.constraint]
         stated[linear.constraint] = False
         others = [problem.constraints[at] for at in np.flatnonzero(stated)]
-        roots = [(problem.objective, -np.inf, 0.0), *((r.body, r.lower, r.upper) for r in others)]
+        roots = [(problem.objective, -np.inf, 0.0), *map(self._root_of, paced(others))]
         self._tabular = stated_exactly(problem, evaluator.parameters(TableParameters)).nodes
         self.objective, *forms = self._split(roots)
         self.listed = list(self.by_node.values())
         width = len(self._columns)
 
         conditional = np.array([row.condition is not None for row in others], dtype=bool)
-        matrix, offsets = _stacked(forms, width)
+        matrix, offsets = stacked(forms, width)
         lower, upper = np.array([root[1:] for root in roots[1:]]).reshape(-1, 2).T - offsets
         plain = csr_array((linear.weights, linear.columns, linear.start), (len(kept), width))
         self.rows = Rows(
@@ -103,10 +105,11 @@ class NonlinearTerms:
         forms_of_conditions = [
             self._form(*problem.graph.linear_form(node), []) for node in conditions
         ]
-        self.conditions = _stacked(forms_of_conditions, width)
+        self.conditions = stacked(forms_of_conditions, width)
         outputs = list(self.by_node) or [problem.graph.constant(0)]
         self.sweeps = sweeps_of(problem.graph, problem.inputs, outputs)
         self.has_tangents = np.array([p.curvature in p.sides for p in self.listed], dtype=bool)
+        self.has_secants = np.array([p.argument is not None for p in self.listed], dtype=bool)
         self.indicators = self._find_indicators()
 
     def linearise(self, point: Floats) -> tuple[Floats, Floats]:
@@ -156,7 +159,7 @@ class NonlinearTerms:
         """Whether every term is proven to need only tangents, so that no point is cut off."""
         problem, prover = self.problem, Prover(self.problem)
         curved = [term for term in self.listed if not term.is_tabular]
-        if any(term.sides != {term.curvature} for term in curved):
+        if self._has_cones or any(term.sides != {term.curvature} for term in curved):
             return False
         if curved and len(self.conditional.lower):
             partial = possibly_undefined(problem, self.ranges)
@@ -191,9 +194,26 @@ class NonlinearTerms:
                     covers.append(options)
         return covers
 
+    @cached_property
+    def _samples(self) -> Floats:
+        evaluator, random = self._evaluator, np.random.default_rng(0)
+        boxes = (search_box(evaluator, restart, None) for restart in (0, 1))
+        points = np.vstack([box.sample(random, _CURVATURE_SAMPLES) for box in boxes])
+        return np.clip(points, evaluator.lower, evaluator.upper)
+
+    def _root_of(self, row: Constraint) -> tuple[int, float, float]:
+        """Its body and its limits, as a norm if it is a cone."""
+        is_one_sided = np.isinf(row.lower) != np.isinf(row.upper)
+        if is_one_sided and self.parameters(ConeParameters).enabled:
+            sign, limit = (1, row.upper) if row.upper < np.inf else (-1, row.lower)
+            if (cone := as_cone(self.problem, row.body, sign, limit, self._samples)) is not None:
+                self._has_cones = True
+                return cone, -np.inf, 0.0
+        return row.body, row.lower, row.upper
+
     def _split(self, roots: list[tuple[int, float, float]]) -> list[Form]:
         """Each root, given with its limits, as a linear form. This finds all the terms."""
-        problem, evaluator, graph = self.problem, self._evaluator, self.problem.graph
+        problem, graph = self.problem, self.problem.graph
         binary = {problem.inputs[at] for at in np.flatnonzero(problem.binary)}
         sums = [graph.linear_form(root) for root, _, _ in paced(roots)]
         curved = ({n: w for n, w in own.items() if n not in self._tabular} for own, _ in sums)
@@ -202,12 +222,8 @@ class NonlinearTerms:
         nodes = [node for node in nodes if graph.args[node] and graph.ops[node] is not Op.LINEAR]
         self._curvature = {}
         if nodes:
-            random = np.random.default_rng(0)
-            points = np.vstack(
-                [search_box(evaluator, k, None).sample(random, _CURVATURE_SAMPLES) for k in (0, 1)]
-            )
-            points = np.clip(points, evaluator.lower, evaluator.upper)
-            self._curvature = curvatures(problem, nodes + [n for g in groups for n in g], points)
+            nodes += [node for group in groups for node in group]
+            self._curvature = curvatures(problem, nodes, self._samples)
         forms = []
         for (weights, offset), group, (_, lower, upper) in paced(
             zip(sums, groups, roots, strict=True)
@@ -299,7 +315,7 @@ class NonlinearTerms:
         return np.where(np.isin(indicators, used), indicators, -1)
 
 
-def _stacked(forms: Sequence[Form], width: int) -> tuple[csr_array, Floats]:
+def stacked(forms: Sequence[Form], width: int) -> tuple[csr_array, Floats]:
     """The forms' weights as a matrix, and their offsets."""
     columns = np.array([column for form in forms for column in form.weights], dtype=np.int64)
     weights = np.array([w for form in forms for w in form.weights.values()], dtype=float)

@@ -55,7 +55,7 @@ class LocalParameters:
     # POUNCE within a search: its patience on fewer and on more variables, and its time share
     patience: tuple[int, int] = (25, 50)
     time_share: float = 0.12
-    # A solve is too dear if it ends unconverged after this part of that share, in modelled time.
+    # A solve is too dear if it takes this part of that share, in modelled time.
     too_dear: float = 0.5
 
     # The first solve: Ipopt's own limit, and a lower one where SLSQP or kinks make that needless

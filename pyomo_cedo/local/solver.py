@@ -276,7 +276,7 @@ class LocalSolver:
         before = budget.work
         reached = interior.solve(sub, point, effort, options, None, report, log)
         affordable = self.parameters.too_dear * effort.time_share * budget.time_limit
-        self.is_too_dear = not reached.converged and budget.work - before > affordable
+        self.is_too_dear = budget.work - before > affordable
         return reached
 
     def _by_slsqp(

@@ -255,6 +255,11 @@ class Problem:
         return [variable.node for variable in self.variables]
 
     @cached_property
+    def column_of(self) -> dict[int, int]:
+        """Each variable's position, by its node."""
+        return {node: at for at, node in enumerate(self.inputs)}
+
+    @cached_property
     def outputs(self) -> list[int]:
         """The objective, then each constraint's body (within its limits where it need not hold)."""
         return [self.objective, *(self._guarded(row) for row in self.constraints)]

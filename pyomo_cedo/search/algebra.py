@@ -24,6 +24,7 @@ from .rescaling import at_every_scale
 from .restarts import evolution_restarts, restart_until_confirmed, run_as_published
 from .scheduler import schedule_heuristics
 from .state import Search
+from .trivial import try_trivial_points
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class StageParameters:
     most_for_simplex: int = 300
     # The papers' solvers are here to run their algorithms, unless the model has more than this.
     most_evolved: int = 100
+    # With more variables, a feasible point may be long in coming, so trivial ones are tried first.
+    most_without_trivial: int = 500
     # Steps of the NLP relaxation, in the search for a point that refutes a contradiction
     refuting_steps: int = 10
 
@@ -107,6 +110,11 @@ def _wants_local_solve(solve: _Solve) -> bool:
     return solve.size > (solve.parameters.most_for_simplex if is_lp else 0)
 
 
+def _wants_trivial_points(solve: _Solve) -> bool:
+    is_large = solve.size > solve.parameters.most_without_trivial
+    return is_large and solve.is_searched and not solve.search.pool.has_feasible
+
+
 def _solve_as_milp(solve: _Solve) -> None:
     solve.claim_of_infeasibility = solve_as_milp(solve.search, solve.context)
 
@@ -140,6 +148,12 @@ STAGES = (
         "local solve",
         _wants_local_solve,
         lambda s: solve_locally(s.search, s.context.local),
+        is_listed=True,
+    ),
+    Stage(
+        "trivial points",
+        _wants_trivial_points,
+        lambda s: try_trivial_points(s.context.local),
         is_listed=True,
     ),
     Stage("HiGHS", lambda s: s.is_milp, _solve_as_milp, is_listed=True),

@@ -42,6 +42,12 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
     sub.assess(start)
     if len(sub.free) == 0:
         return
+    if (
+        search.termination.has_target
+        and local.is_small(sub)
+        and not search.settings.ipopt.output_file
+    ):
+        local.improve(start)  # any point at the target will do, and SLSQP gets there sooner
     for _ in range(_MOST_LEAPS + 1):
         reached = local.solve_as_ipopt(sub, start, report)
         if not (reached.converged and _is_attained(local, sub, reached)):

@@ -100,7 +100,8 @@ class _Scheduler:
             shared=self._shared,
             staleness=self._stall.staleness,
         )
-        accounts, requests = self._shares.choose(count, work, pool.incumbent), []
+        accounts = self._shares.choose(count, work, pool.incumbent, self._stall.optima)
+        requests = []
         for account in accounts:
             requests.append(request(account.heuristic.run, self._calls, account.turns))
             account.turns += 1

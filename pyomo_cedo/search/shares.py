@@ -35,13 +35,16 @@ class Shares:
     def __init__(self, accounts: list[Account], parameters: ShareParameters) -> None:
         self._accounts, self._parameters = accounts, parameters
 
-    def choose(self, count: int, work: float, incumbent: Candidate | None) -> list[Account]:
+    def choose(
+        self, count: int, work: float, incumbent: Candidate | None, optima: int
+    ) -> list[Account]:
         """The heuristics for the next calls: those that are furthest behind their shares."""
         for account in self._accounts:
             if account.is_exhausted:
                 account.weight *= self._parameters.when_exhausted
                 account.is_exhausted = False
         ready = [a for a in self._accounts if incumbent is not None or not a.heuristic.needs_point]
+        ready = [a for a in ready if optima >= a.heuristic.fewest_optima]
         turns = sum(account.turns for account in self._accounts)
         usual = max(sum(account.work for account in self._accounts) / max(turns, 1), work)
         lengths = {a: max(a.work / a.turns, work) if a.turns else usual for a in ready}

@@ -1,5 +1,6 @@
 """The stall rule of `cedo`'s scheduler: how much work without a gain ends the search."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from ..core.candidate import Candidate
@@ -42,6 +43,9 @@ class StallParameters:
     # and by this factor for each hit, down to that share.
     doubt_after_a_hit: float = 0.9
     least_doubt: float = 0.03
+    # Hits count for nothing on a continuous model with more variables, and more optima, than these.
+    rugged_variables: int = 8
+    rugged_optima: int = 8
     # It takes so many starts, or else this many times the work up to the last gain and that much.
     fewest_starts: int = 4
     work_without_starts: tuple[float, float] = (4, 5)
@@ -55,7 +59,7 @@ class StallParameters:
     few_variables: int = 30
     first_solves_unbeaten: float = 1.5
     least_wait_unbeaten: float = 0.1
-    most_optima_unbeaten: int = 4
+    most_optima_unbeaten: int = 12
     # Optima count as different from so many digits on, and as 0 below that size.
     level_digits: int = 4
     zero_level: float = 1e-8
@@ -74,6 +78,7 @@ class SchedulerStall:
         self._first_work = self._cap.first_work
         self.work = self._work_at_gain = 0.0
         self._samples: list[Candidate] = []
+        self._sampled_levels = Counter[float]()
         # The rounded objectives of all feasible local optima
         self._levels: set[float] = set()
         # Whether a relaxation has nothing better left
@@ -89,12 +94,18 @@ class SchedulerStall:
         """The share of all work that came after the last gain."""
         return 1 - self._work_at_gain / self.work if self.work else 0.0
 
+    @property
+    def optima(self) -> int:
+        """How many feasible local optima with different objectives have been seen."""
+        return len(self._levels)
+
     def add(self, result: Result, work: float, is_gain: bool) -> None:
         self.work += work
         if is_gain:
             self._work_at_gain = self.work
         if result.stopped is None:
             self._samples += result.samples
+            self._sampled_levels.update(self._level(s) for s in result.samples if s.feasible)
         self._levels.update(map(self._level, result.optima.values()))
         self._is_exhausted |= result.exhaustion is Exhaustion.PROBLEM
         if result.optima:
@@ -158,10 +169,19 @@ class SchedulerStall:
         """From 1 down to 0, as the evidence grows that there is no better point."""
         if self._is_exhausted:
             return 0.0
-        parameters = self._parameters
+        parameters, integer = self._parameters, self._evaluator.problem.integer
+        is_large = len(integer) > parameters.rugged_variables
+        if is_large and self.optima > parameters.rugged_optima and not integer.any():
+            return 1.0
         hits = sum(s.feasible and same_result(self._evaluator, s, best) for s in self._samples)
         misses = 1 - hits / (len(self._samples) + parameters.prior_misses)
-        return misses * parameters.doubt_after_a_hit**hits
+        return max(misses * parameters.doubt_after_a_hit**hits, self._chance_of_news)
+
+    @property
+    def _chance_of_news(self) -> float:
+        """That the next start ends at a new optimum: Good and Turing's share of those seen once."""
+        seen_once = sum(count == 1 for count in self._sampled_levels.values())
+        return seen_once / (len(self._samples) + self._parameters.prior_misses)
 
     def _level(self, found: Candidate) -> float:
         if abs(found.objective) <= self._parameters.zero_level:

@@ -100,3 +100,49 @@ def test_a_no_good_cut_removes_one_assignment_and_no_other():
     for tried, other in itertools.product(corners, corners):
         cut = no_good_cut(context.problem, tried)
         assert (other[cut.columns] @ cut.weights >= cut.limit) == (other is not tried)
+
+
+def test_breakpoints_make_secants_exact_there_and_cut_off_nothing():
+    context = context_of(box([(1, 100)], lambda x: pyo.sqrt(x)))
+    evaluator, known = context.evaluator, {1: (4.0, 49.0)}
+    bounds = evaluator.lower, evaluator.upper
+    relaxation = Relaxation(context.terms, *bounds, np.array([16.0]), breakpoints=known)
+    places = np.array([1, 4, 9, 16, 30, 49, 80, 100])
+    chords = np.interp(places, [1, 4, 16, 49, 100], [1, 2, 4, 7, 10])
+    assert [least(relaxation, [x]) for x in places] == pytest.approx(chords, abs=1e-5)
+
+
+def test_a_grid_makes_a_product_exact_on_its_values_and_allows_no_others():
+    context = context_of(box([(1, 4), (-2, 5)], lambda x, y: x * y))
+    evaluator, at = context.evaluator, int(np.argmin(in_order(context, [0, 1])))
+    relaxation = Relaxation(
+        context.terms, evaluator.lower, evaluator.upper, np.ones(2), grid={at: 2}
+    )
+    found = [least(relaxation, in_order(context, [x, 1.5])) for x in (1, 2, 2.5, 3, 4)]
+    assert found == pytest.approx([1.5, 3, np.inf, 4.5, 6], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("row", "optimum"),
+    [
+        (lambda x, y, z: x**2 <= y * z, 2 * 6**0.5),
+        (lambda x, y, z: y * z >= 4, 4 * 6**0.5),
+        (lambda x, y, z: (y - x) * z >= x * y, 5 + 2 * 6**0.5),
+    ],
+)
+def test_tangents_close_in_on_a_cone_that_is_written_with_products(row, optimum):
+    """With x at 1, the least of 2 y + 3 z follows from the inequality of the means."""
+    m = box([(1, 2), (0, 20), (0, 20)], lambda x, y, z: 2 * y + 3 * z, row)
+    context = context_of(m)
+    relaxation = relaxation_of(context, np.ones(3))
+    kelley_rounds(call_in(context), relaxation, bounded=True)
+    assert 0.99 * optimum < least(relaxation) <= optimum + 1e-6
+    assert not context.terms.is_proven_convex
+
+
+def test_a_quadratic_that_holds_on_both_of_its_cones_is_not_taken_for_one():
+    context = context_of(box([(-5, 5)] * 2, lambda x, y: x + y, lambda x, y: x * y >= 1))
+    relaxation = relaxation_of(context, np.ones(2))
+    for point in ([2.0, 2.0], [-2.0, -2.0]):
+        relaxation.add(cuts_at(context.terms, np.array(point)).values())
+    assert [least(relaxation, [x, x]) for x in (-3, 3)] == pytest.approx([-6, 6])
