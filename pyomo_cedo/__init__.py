@@ -14,6 +14,7 @@ from .version import VERSION as __version__
 if TYPE_CHECKING:
     from .ampl.reader import read_nl
     from .compiled import compile_model
+    from .studies.explanation import explain
     from .studies.runner import study
     from .studies.tradeoff import pareto
 
@@ -25,6 +26,7 @@ __all__ = [
     "Simulation",
     "__version__",
     "compile_model",
+    "explain",
     "maximum",
     "minimum",
     "pareto",
@@ -37,6 +39,7 @@ __all__ = [
 # These need NumPy or more, so they load on first use.
 _LAZY = {
     "compile_model": ".compiled",
+    "explain": ".studies.explanation",
     "pareto": ".studies.tradeoff",
     "read_nl": ".ampl.reader",
     "study": ".studies.runner",
@@ -56,3 +59,7 @@ def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(_import_module(_LAZY[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "models"})

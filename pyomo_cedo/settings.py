@@ -27,6 +27,7 @@ class Settings:
     time_limit: float | None
     max_evaluations: int | None
     target: float | None
+    rel_gap: float | None
     feasibility_tolerance: float
     solutions: int
     tol: float | None

@@ -6,6 +6,8 @@ from typing import Any
 
 _LONGEST_QUOTE = 300  # characters
 _MOST_NAMES = 5
+# Shares above the first are shown to fewer decimals, and those above the second not as numbers.
+_SMALL_SHARE, _LARGEST_SHARE = 0.01, 9.99
 
 
 def printable(text: str) -> str:
@@ -25,6 +27,14 @@ def listed(names: Sequence[str]) -> str:
     """The first few in quotes, and how many more there are."""
     shown = ", ".join(f"'{name}'" for name in names[:_MOST_NAMES])
     return shown + (f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else "")
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def percentage(share: float) -> str:
+    return f"{share:.{2 if share > _SMALL_SHARE else 4}%}" if share < _LARGEST_SHARE else "large"
 
 
 def shortened(text: str) -> str:

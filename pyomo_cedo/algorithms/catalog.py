@@ -56,6 +56,13 @@ COMMON = (
         "in place of the solver's own stopping rule.",
     ),
     Option(
+        "rel_gap",
+        None,
+        TOLERANCE,
+        "Go on until the objective is proven to be within this share of the global optimum. "
+        "It needs the extra `prove`.",
+    ),
+    Option(
         "feasibility_tolerance",
         1e-6,
         TOLERANCE,

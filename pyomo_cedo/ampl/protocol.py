@@ -18,6 +18,7 @@ from ..version import VERSION
 
 _CODES = {
     Verdict.SOLVED: 0,
+    Verdict.UNPROVEN: 100,
     Verdict.INFEASIBLE: 200,
     Verdict.UNBOUNDED: 300,
     Verdict.TIME_LIMIT: 400,

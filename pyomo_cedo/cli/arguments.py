@@ -62,6 +62,8 @@ def parser() -> ArgumentParser:
         command.add_argument("--workers", type=int, default=1, metavar="N", help="processes to use")
 
     solve.add_argument("--solutions", metavar="K", help="show up to K distinct local optima")
+    solve.add_argument("--log", action="store_true", help="write the log to standard error")
+    solve.add_argument("--plot", metavar="FILE", help="plot the progress (.png or .svg)")
     study.add_argument(
         "--runs", type=int, default=30, help="for each model and solver; default: 30"
     )

@@ -1,26 +1,20 @@
 """`cedo solve`"""
 
-import math
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
-from functools import partial
+from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
-from ..core.events import Event, GenerationsEnded, Listener, NewIncumbent, Progress
 from ..plugin.answer import Answer, Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import settings_for
 from ..sources.models import load_model
+from ..studies.explanation import Explanation
 from ..studies.live import live_line
-from ..studies.output import as_json, console, number, table
-from ..text import printable
-from ..verify.readings import Reading
-from .arguments import solver_options
+from ..studies.output import as_json, console
+from .arguments import check_outputs, solver_options
 from .exit_codes import ExitCode
-
-_MOST_ROWS = 60
+from .live_status import LiveStatus
 
 
 def run(arguments: Namespace) -> int:
@@ -29,17 +23,23 @@ def run(arguments: Namespace) -> int:
         {"workers": arguments.workers, "solutions": arguments.solutions},
         solver_options(arguments),
     )
+    check_outputs([], [arguments.plot])
     model = load_model(arguments.model, arguments.data).model
-    with _live_progress() as listeners, redirect_stdout(sys.stderr):
-        answer = solve_model(model, arguments.solver, settings, listeners=listeners)
-    tolerance = settings.feasibility_tolerance
-    states = [
-        (r, state) for r in answer.readings if answer.has_point and (state := _state(r, tolerance))
-    ]
+    with nullcontext() if arguments.log else live_line() as show, redirect_stdout(sys.stderr):
+        streams = [sys.stderr] if arguments.log else []
+        listeners = [] if show is None else [LiveStatus(show)]
+        answer = solve_model(model, arguments.solver, settings, streams, listeners, want_duals=True)
+    report = Explanation(answer, whole="--json has")
     if arguments.json:
-        print(as_json(_content(model.local_name, arguments.solver, answer, states)))
+        print(as_json(_content(model.local_name, arguments.solver, answer, report)))
     else:
-        _show(answer, states)
+        console().print(report)
+    if arguments.plot:
+        report.plot(arguments.plot)
+    return _exit_code(answer)
+
+
+def _exit_code(answer: Answer) -> int:
     if answer.verdict is Verdict.INTERRUPTED:
         return ExitCode.INTERRUPTED
     if answer.verdict is Verdict.UNBOUNDED:
@@ -49,34 +49,8 @@ def run(arguments: Namespace) -> int:
     return ExitCode.SUCCESS if answer.verdict is Verdict.SOLVED else ExitCode.FEASIBLE_AT_LIMIT
 
 
-@contextmanager
-def _live_progress() -> Iterator[list[Listener]]:
-    with live_line() as show:
-
-        def observe(event: Event) -> None:
-            if show is not None and isinstance(event, NewIncumbent | GenerationsEnded):
-                show(partial(_progress_text, event.progress))
-
-        yield [] if show is None else [observe]
-
-
-def _progress_text(progress: Progress) -> str:
-    return (
-        f"{progress.seconds:.1f} s   {progress.evaluations:,} evaluations   "
-        f"best {progress.objective:.10g}   violation {progress.violation:.1e}"
-    )
-
-
-def _state(reading: Reading, tolerance: float) -> str | None:
-    if not reading.holds(tolerance):
-        return "violated"
-    slack = min(reading.body - reading.lower, reading.upper - reading.body)
-    return "active" if slack <= 1e-6 * max(1.0, abs(reading.body)) else None
-
-
-def _content(
-    model: str, solver: str, answer: Answer, states: list[tuple[Reading, str]]
-) -> dict[str, Any]:
+def _content(model: str, solver: str, answer: Answer, report: Explanation) -> dict[str, Any]:
+    rows = report.constraints
     return {
         "model": model,
         "solver": solver,
@@ -86,72 +60,17 @@ def _content(
         "proven": answer.proven,
         "objective": answer.objective if answer.has_point else None,
         "bound": answer.bound,
+        "gap": answer.gap,
         "max_violation": answer.violation,
-        "variables": {var.name: x for var, x in answer.values},
+        "variables": report.variables,
         "solutions": [
             {"objective": objective, "variables": {var.name: x for var, x in values}}
             for objective, values in answer.solutions
         ],
-        "active_constraints": [reading.name for reading, state in states if state == "active"],
-        "violated_constraints": [reading.name for reading, state in states if state == "violated"],
+        "active_constraints": [row.name for row in rows if row.state == "active"],
+        "violated_constraints": [row.name for row in rows if row.state == "violated"],
+        "duals": {row.name: row.dual for row in rows if row.dual is not None},
         "evaluations": answer.evaluations,
         "failed_calls": answer.failed_calls,
         "seconds": answer.seconds,
     }
-
-
-def _limits(reading: Reading) -> str:
-    if reading.lower == reading.upper:
-        return f"= {reading.lower:.10g}"
-    ends = ((">=", reading.lower), ("<=", reading.upper))
-    return ", ".join(f"{sign} {limit:.10g}" for sign, limit in ends if math.isfinite(limit))
-
-
-def _description(var: Any) -> str:
-    """Kernel variables have none."""
-    return (var.parent_component().doc or "") if hasattr(var, "parent_component") else ""
-
-
-def _side_by_side(answer: Answer) -> Any:
-    """The variables in which the solutions differ."""
-    columns = zip(*(solution.values for solution in answer.solutions), strict=True)
-    rows = [[pairs[0][0].name, *(number(x, ".6g") for _, x in pairs)] for pairs in columns]
-    rows = [row for row in rows if len(set(row[1:])) > 1][:_MOST_ROWS]
-    if answer.goal is not None:
-        rows.insert(0, [answer.goal.name, *(number(s.objective) for s in answer.solutions)])
-    return table(["solution", *(str(at + 1) for at in range(len(answer.solutions)))], rows)
-
-
-def _show(answer: Answer, states: list[tuple[Reading, str]]) -> None:
-    out = console()
-    states = sorted(states, key=lambda pair: pair[1] != "violated")
-    variables = [
-        [var.name, str(x) if isinstance(x, int) else number(x), _description(var)]
-        for var, x in answer.values
-    ]
-    constraints = [
-        [reading.name, number(reading.body), _limits(reading), state] for reading, state in states
-    ]
-    for headers, rows in (
-        (["variable", "value", ""], variables),
-        (["constraint", "value", "limit", ""], constraints),
-    ):
-        if rows:
-            out.print(table(headers, rows[:_MOST_ROWS], text_columns=(0, 2, 3)))
-            out.print(
-                f"... and {len(rows) - _MOST_ROWS} more; --json has all.\n"
-                if len(rows) > _MOST_ROWS
-                else ""
-            )
-    if answer.alternatives:
-        out.print(_side_by_side(answer), "")
-    if answer.goal is not None and answer.has_point:
-        out.print(printable(f"{answer.goal.name} = {number(answer.objective)}"), style="bold")
-    if answer.goal is not None and answer.bound is not None:
-        out.print(f"bound = {number(answer.bound)}")
-    colour = "green" if answer.verdict is Verdict.SOLVED else "yellow" if answer.feasible else "red"
-    out.print(printable(answer.message), style=colour)
-    out.print(
-        f"{answer.evaluations:,} evaluations in {answer.seconds:.2f} s; "
-        f"largest violation {answer.violation:.1e}."
-    )

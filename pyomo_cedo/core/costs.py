@@ -56,6 +56,14 @@ def generations(count: int, generation_cost: float) -> float:
     return _EVOLUTION_CALL + count * generation_cost
 
 
+_ENUMERATED_NUMBER = 2e-8
+
+
+def enumeration(numbers: int) -> float:
+    """Listing and judging one point, with so many variables and outputs."""
+    return _ENUMERATED_NUMBER * numbers
+
+
 _DECODING, _DECODED_GENE = 1e-4, 8e-8
 
 

@@ -1,7 +1,7 @@
 """The one stream of events that tells the log, the live line, the callback and `logging`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,6 +28,8 @@ class Progress:
     feasible: bool
     # The stage or the heuristic that found the point
     strategy: str
+    # The dual bound, where there is one
+    bound: float | None
     _values: Callable[[], dict[str, Any]]
 
     @cached_property
@@ -46,6 +48,33 @@ class GenerationsEnded(NamedTuple):
     progress: Progress
 
 
+class NewBound(NamedTuple):
+    progress: Progress
+
+
+class SearchesEnded(NamedTuple):
+    """Where some independent searches ended."""
+
+    ends: Sequence[Candidate]
+
+
+class Waiting(NamedTuple):
+    """A search has asked its stopping rule."""
+
+    # Gives the share of the wait that is over, if that will end the search
+    nearness: Callable[[], float | None]
+
+
+class Notice(NamedTuple):
+    """A line for the log."""
+
+    text: str
+
+
+class StageBegan(NamedTuple):
+    name: str
+
+
 class StageEnded(NamedTuple):
     """A stage of the solve, or one call of a heuristic."""
 
@@ -61,7 +90,17 @@ class Decision(NamedTuple):
     arguments: tuple[Any, ...]
 
 
-Event = NewIncumbent | GenerationsEnded | StageEnded | Decision
+Event = (
+    NewIncumbent
+    | GenerationsEnded
+    | NewBound
+    | SearchesEnded
+    | Waiting
+    | Notice
+    | StageBegan
+    | StageEnded
+    | Decision
+)
 # It may raise `Stopped`.
 Listener = Callable[[Event], None]
 
@@ -77,6 +116,7 @@ class EventStream:
         self.generation = 0
         self._stage = self._finder = "search"
         self._incumbent: tuple[Candidate, Evaluator] | None = None
+        self._bound: float | None = None
 
     def subscribe(self, listener: Listener, stepwise: bool = False) -> None:
         self._listeners.append(listener)
@@ -86,6 +126,7 @@ class EventStream:
     def stage(self, name: str) -> Iterator[None]:
         """Times the block, and credits it with the incumbents that it finds."""
         self._stage = name
+        self._emit(StageBegan(name))
         began, before = now(), self._best
         try:
             yield
@@ -108,6 +149,21 @@ class EventStream:
         if count and self._incumbent is not None and self._listeners:
             self._emit(GenerationsEnded(self._progress(*self._incumbent)))
 
+    def new_bound(self, bound: float | None) -> None:
+        """On the objective that is minimised. None takes the last one back."""
+        self._bound = bound
+        if bound is not None and self._incumbent is not None:
+            self._emit(NewBound(self._progress(*self._incumbent)))
+
+    def searches_ended(self, ends: Sequence[Candidate]) -> None:
+        self._emit(SearchesEnded(ends))
+
+    def waiting(self, nearness: Callable[[], float | None]) -> None:
+        self._emit(Waiting(nearness))
+
+    def notice(self, text: str) -> None:
+        self._emit(Notice(text))
+
     def decided(self, text: str, *arguments: Any) -> None:
         self._emit(Decision(text, arguments))
 
@@ -129,5 +185,6 @@ class EventStream:
             best.violation,
             best.feasible,
             self._finder,
+            None if self._bound is None else evaluator.problem.sign * self._bound + 0.0,
             lambda: self._named(evaluator.postsolve(best.point)),
         )

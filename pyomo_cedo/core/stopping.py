@@ -1,6 +1,7 @@
 """The one interface that decides when a search has done enough. Its caps are in `budget`."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from .candidate import Candidate
 
 # With a target, a search that another one follows waits this many times as long to hand over.
 _PATIENCE_BEFORE_HANDOVER = 4
+_STEPS_OF_NEARNESS = 20
 
 
 class StallRule(Protocol):
@@ -32,6 +34,8 @@ class Termination:
     patience: float = 1.0
     # `patience=0`: the first feasible local optimum is enough. Until then, the search is as usual.
     takes_first: bool = False
+    # Where a proof is asked for
+    rel_gap: float | None = None
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "Termination":
@@ -41,7 +45,8 @@ class Termination:
             and not settings.paper,
             solutions=settings.solutions,
             patience=settings.patience or 1.0,
-            takes_first=settings.patience == 0 and settings.target is None,
+            takes_first=settings.patience == 0 and settings.target is settings.rel_gap is None,
+            rel_gap=settings.rel_gap,
         )
 
     @property
@@ -60,6 +65,15 @@ class Termination:
         if not self.has_target:
             return rule.has_stalled(patience)
         return not is_last and rule.has_stalled(patience * _PATIENCE_BEFORE_HANDOVER)
+
+    def nearness(self, rule: StallRule) -> float | None:
+        """The share of its wait that a search has done; None if its rule will not end it."""
+        patience = self.patience * self.solutions
+        if self.has_target or patience == math.inf:
+            return None
+        shares = [step / _STEPS_OF_NEARNESS for step in range(1, _STEPS_OF_NEARNESS + 1)]
+        done = bisect_left(shares, True, key=lambda share: not rule.has_stalled(share * patience))
+        return done / _STEPS_OF_NEARNESS
 
     def reason_to_stop_at(self, candidate: Candidate) -> Reason | None:
         """Why this point ends the solve, if it does."""

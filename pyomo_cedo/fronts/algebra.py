@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import ModelError
 from ..limits import Reason
 from ..problem.model import Floats
+from ..problem.points import all_points, point_count
 from ..search.state import Search
 from ..text import listed
-from .enumeration import all_points, point_count
 from .evolution import FrontEvolution
 from .holes import Hole, Holes, open_zones
 from .scalarising import AUGMENTATION, Aim

@@ -14,13 +14,13 @@ from ..core.stopping import Termination
 from ..limits import Reason, Stopped
 from ..presolve.pipeline import Presolved
 from ..problem.model import Floats, Indices
+from ..problem.points import all_points, point_count
 from ..simulation.earlier import guiding_points
 from ..simulation.evaluator import SimulatedEvaluator
 from ..simulation.first_point import first_guess, first_tries
 from ..surrogate.archive import Archive
 from ..surrogate.choices import descent_from
 from ..surrogate.scales import choose_scales
-from .enumeration import all_points, point_count
 from .evolution import FrontEvolution
 from .holes import Holes
 from .scalarising import Aim, scalarised

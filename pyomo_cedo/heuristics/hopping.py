@@ -58,7 +58,8 @@ def _hop_roughly(call: Call) -> None:
     while call.work_left > 0:
         before, chain = chain.end, _extended(call, chain)
         if chain.idle_hops >= parameters.idle_hops:
-            call.result.samples.append(call.add_optimum(call.local.improve(chain.end.point)))
+            found = call.add_optimum(call.local.improve(chain.end.point))
+            call.result.samples += [found] * chain.is_independent
             chain = _new_chain(call, from_incumbent=False)
         elif chain.idle_hops and _may_be_best(call, chain, before.estimate):
             call.add_optimum(call.local.improve(chain.end.point))
@@ -82,19 +83,19 @@ def _new_chain(call: Call, from_incumbent: bool) -> Chain:
         if from_incumbent
         else call.context.perturbations.in_order(call.box(0).sample(random, 1)[0])
     )
-    return Chain(penalty, PenaltySolver(call.evaluator, penalty).solve(start))
+    return Chain(penalty, PenaltySolver(call.evaluator, penalty).solve(start), not from_incumbent)
 
 
 def _extended(call: Call, chain: Chain) -> Chain:
     """The chain after more hops: up to its end, or as many as this call has work for."""
-    parameters, (penalty, end, idle_hops) = call.parameters(HoppingParameters), chain
+    parameters, (penalty, end, _, idle_hops) = call.parameters(HoppingParameters), chain
     solver = PenaltySolver(call.evaluator, penalty)
     while idle_hops < parameters.idle_hops and call.work_left > 0:
         found = solver.solve(call.context.perturbations(end.point, penalty.scale, call.random))
         is_gain = found.estimate + parameters.least_gain * abs(found.estimate) < end.estimate
         idle_hops = 0 if is_gain else idle_hops + 1
         end = found if found.estimate < end.estimate else end
-    return Chain(penalty, end, idle_hops)
+    return chain._replace(end=end, idle_hops=idle_hops)
 
 
 def _ranges(call: Call, point: Floats) -> Floats:

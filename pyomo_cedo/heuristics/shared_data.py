@@ -19,6 +19,8 @@ class Chain(NamedTuple):
 
     penalty: Penalty
     end: RoughOptimum
+    # Whether it started from a random point, and not from the incumbent
+    is_independent: bool
     idle_hops: int = 0
 
 

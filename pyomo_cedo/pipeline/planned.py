@@ -67,11 +67,12 @@ def search_by_plan(search: Search, context: SearchContext, seeds: list[Floats]) 
     evaluator, budget = context.evaluator, search.budget
     parameters, total = evaluator.parameters(PlanParameters), budget.evaluations_left
     stall, turn = _Agreement(context), 0
-    while not search.termination.should_stop(stall):
+    while not search.should_stop(stall):
         share = parameters.round_shares[min(turn, len(parameters.round_shares) - 1)]
         length = max(share * total, parameters.fewest_evaluations * len(evaluator.lower))
         run = partial(_round, min(length, budget.evaluations_left), [] if turn else seeds)
         result = perform(context, Request(run, turn, turn, search.pool.incumbent, math.inf))
+        search.events.searches_ended([result.best] if result.best else [])
         search.pool.add_optima(result.samples)
         stall.add(result.best, parameters.negligible * result.learned.typical_objective)
         if (stop := result.stopped) is not None:

@@ -73,6 +73,7 @@ def search_simulation(search: Search, boxes: BlackBoxes) -> None:
         presolved, settings, search.budget, boxes, search.pool, search.events
     )
     search.pool.attach(evaluator)
+    search.trials = evaluator.trials
     local = SimulatedLocalSolver(evaluator, search.pool, settings)
     context = SearchContext(local, search.events, search.algorithm, SimulatedRun)
     if contradiction is not None:

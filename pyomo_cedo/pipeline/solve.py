@@ -11,6 +11,7 @@ from ..local.output_file import begin_output
 from ..problem.model import Problem
 from ..search.algebra import search_algebra
 from ..search.numerics import quiet_numerics
+from ..search.proving import require_provable
 from ..search.state import Search
 from ..settings import Settings
 from ..simulation.calls import BlackBoxes
@@ -42,6 +43,8 @@ def solve(
 ) -> Iterator[tuple[Search, BlackBoxes]]:
     """Runs the search. Black boxes and the checkpoint stay open in the block, for the check."""
     with ExitStack() as stack:
+        if settings.rel_gap is not None:
+            require_provable(problem, settings)
         begin_output(settings.ipopt)
         simulated = problem.has_black_box
         stack.enter_context(quiet_numerics(single_thread=not simulated))

@@ -1,6 +1,7 @@
 """The outcome of a solve, before it takes the form of either of Pyomo's results."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +14,8 @@ class Verdict(Enum):
     """Each value is Pyomo's legacy termination condition."""
 
     SOLVED = "optimal"
+    # Feasible, but the proof that `rel_gap` asks for has failed
+    UNPROVEN = "feasible"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     TIME_LIMIT = "maxTimeLimit"
@@ -25,6 +28,25 @@ class Solution(NamedTuple):
     objective: float | None
     # (Pyomo variable, number)
     values: list[tuple[Any, Any]]
+
+
+class Trial(NamedTuple):
+    """A point that was simulated. The objective is NaN where a call failed."""
+
+    objective: float
+    feasible: bool
+    # By the variables' names
+    point: dict[str, Any]
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """As a share of the objective, as `rel_gap` is."""
+    if objective is None or bound is None:
+        return None
+    gap = abs(objective - bound)
+    if objective == 0:
+        return math.inf if gap else 0.0
+    return gap / abs(objective)
 
 
 @dataclass(frozen=True)
@@ -61,10 +83,19 @@ class Answer:
     failed_calls: int = 0
     # By black box: its runs, in the form that `known` takes
     calls: Mapping[str, Any] = field(default_factory=dict)
+    # With black boxes: gives the points that were simulated
+    trials: Callable[[], list[Trial]] | None = None
+    # As `solve` took it
+    model: Any = None
+    tolerance: float = 0.0
 
     @property
     def has_point(self) -> bool:
         return self.verdict is not Verdict.UNBOUNDED
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound) if self.feasible else None
 
     @property
     def solutions(self) -> list[Solution]:

@@ -6,10 +6,10 @@ from ..limits import Reason
 from ..proofs.referee import Certificate
 from ..search.state import Search
 from ..settings import Settings
-from ..text import listed
+from ..text import counted, listed
 from ..translate.model import Translation
 from ..verify.readings import Check
-from .answer import Verdict
+from .answer import Verdict, relative_gap
 
 _LIMITS = {
     Reason.TIME: Verdict.TIME_LIMIT,
@@ -18,6 +18,8 @@ _LIMITS = {
     Reason.CALLBACK: Verdict.INTERRUPTED,
     Reason.WORKERS: Verdict.WORKERS_FAILED,
 }
+# A search agrees if its objective is this near, as a share of the best or outright.
+_SAME_SHARE, _SAME_SIZE = 1e-6, 1e-9
 
 
 def certificate_of(ended: Search, checked: Check) -> Certificate:
@@ -26,28 +28,72 @@ def certificate_of(ended: Search, checked: Check) -> Certificate:
 
 
 def conclusion(
-    translation: Translation, ended: Search, checked: Check, proven: bool
+    translation: Translation,
+    ended: Search,
+    checked: Check,
+    certificate: Certificate,
+    ends: list[float],
 ) -> tuple[Verdict, str]:
+    """`ends` are the minimised objectives at which independent searches ended."""
     reason, detail = ended.reason, f" {ended.detail}." if ended.detail else ""
     if not checked.feasible:
         opening = _why_infeasible(ended, checked, ended.settings)
-        message = f"{opening}. At the best point, {_faults(translation, checked)}."
+        message = (
+            f"{opening}. {_suspicion(ended)}At the best point, {_faults(translation, checked)}."
+        )
         if reason in _LIMITS:
             return _LIMITS[reason], message + detail
         return Verdict.INFEASIBLE, message
     if reason is Reason.UNBOUNDED:
         message = f"The model looks unbounded: {ended.detail}. Add bounds or constraints."
         return Verdict.UNBOUNDED, message
+    objective = ended.problem.sign * checked.objective
+    agreement = _agreement(objective, ends)
     if reason in _LIMITS:
         message = f"Stopped early, because {reason.value}. The best point is feasible."
-        return _LIMITS[reason], message + detail
-    if proven or reason is Reason.FEASIBLE:
+        return _LIMITS[reason], message + detail + agreement
+    asked = ended.settings.rel_gap
+    if certificate.proven and asked is not None:
+        gap = _gap_in_words(objective, certificate.bound, asked)
+        return Verdict.SOLVED, f"Found a feasible point, and {reason.value}, to within {gap}."
+    if certificate.proven or reason is Reason.FEASIBLE:
         return Verdict.SOLVED, f"Found a feasible point, and {reason.value}."
+    if asked is not None and reason is not Reason.TARGET:
+        cause = ended.unproven or "the final check refused the point that closed the gap"
+        message = f"Found a feasible point, but no proof for rel_gap: {cause}."
+        return Verdict.UNPROVEN, message + agreement
     reason = reason if reason is Reason.TARGET else Reason.CONVERGED
     return Verdict.SOLVED, (
-        f"Found a feasible point, and {reason.value}. "
+        f"Found a feasible point, and {reason.value}.{agreement} "
         "This is a heuristic search, and no proof of optimality."
     )
+
+
+def _agreement(objective: float, ends: list[float]) -> str:
+    if not ends:
+        return ""
+    margin = max(_SAME_SHARE * abs(objective), _SAME_SIZE)
+    agreed = sum(abs(end - objective) <= margin for end in ends)
+    searches = counted(len(ends), "independent search", "independent searches")
+    return f" {agreed:,} of {searches} agreed on its objective."
+
+
+def _gap_in_words(objective: float, bound: float | None, asked: float) -> str:
+    """Near 0, only the absolute gap can be closed."""
+    assert bound is not None
+    if (gap := relative_gap(objective, bound) or 0.0) <= asked:
+        return f"a relative gap of {gap:.2g}"
+    return f"an absolute gap of {objective - bound:.2g}"
+
+
+def _suspicion(ended: Search) -> str:
+    if len(ended.suspects) == 1:
+        return f"Even on its own, {listed(ended.suspects)} could not be met within the bounds. "
+    if ended.suspects:
+        return (
+            f"These seem to conflict, as they could not be met together: {listed(ended.suspects)}. "
+        )
+    return ""
 
 
 def warning_of(ended: Search) -> str:
@@ -62,7 +108,7 @@ def warning_of(ended: Search) -> str:
 def _why_infeasible(ended: Search, checked: Check, settings: Settings) -> str:
     if ended.reason is Reason.CONTRADICTION:
         if not ended.conflict and checked.broken:
-            return "The model is infeasible: no choice of its discrete variables meets it"
+            return "The model is infeasible: no point within the bounds and domains meets it"
         if not ended.conflict:
             return "The model is infeasible: its objective is defined nowhere within the bounds"
         together = " together" if len(ended.conflict) > 1 else ""

@@ -37,15 +37,23 @@ class Duals:
         self._variables = translation.variables
         self._problem = None if translation.problem.has_black_box else translation.problem
         self._feasible = feasible
-        self._rates: Rates | None = None
+        self._found: Rates | str | None = None
+        self._has_warned = False
 
-    def rates(self, seconds: float = math.inf) -> Rates:
-        if self._rates is None:
-            found = self._compute(seconds)
-            if isinstance(found, str):
-                logging.getLogger("pyomo_cedo").warning("The duals are left out: %s.", found)
-            self._rates = Rates([], []) if isinstance(found, str) else found
-        return self._rates
+    def find(self, seconds: float = math.inf) -> Rates | str:
+        """The rates, or why there are none."""
+        if self._found is None:
+            self._found = self._compute(seconds)
+        return self._found
+
+    def rates(self) -> Rates:
+        """For a user who has asked for them, and so is warned if there are none."""
+        if not isinstance(found := self.find(), str):
+            return found
+        if not self._has_warned:
+            logging.getLogger("pyomo_cedo").warning("The duals are left out: %s.", found)
+            self._has_warned = True
+        return Rates([], [])
 
     def _compute(self, seconds: float) -> Rates | str:
         if self._problem is None:

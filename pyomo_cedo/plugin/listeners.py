@@ -1,12 +1,21 @@
 """What hears the events of every solve: its statistics, the user's callback, and `logging`."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.events import Decision, Event, GenerationsEnded, NewIncumbent, Progress, StageEnded
+from ..core.events import (
+    Decision,
+    Event,
+    GenerationsEnded,
+    NewIncumbent,
+    Progress,
+    SearchesEnded,
+    StageEnded,
+)
 from ..limits import Reason, Stopped
 
 _HISTORY_FIELDS = ("evaluations", "seconds", "objective", "violation", "feasible")
@@ -27,10 +36,14 @@ class Statistics:
         # One entry for each incumbent
         self.history: list[dict[str, Any]] = []
         self.stages: defaultdict[str, StageTotals] = defaultdict(StageTotals)
+        # The minimised objective at which each independent search ended; infinite if infeasible
+        self.ends: list[float] = []
 
     def __call__(self, event: Event) -> None:
         if isinstance(event, NewIncumbent):
             self.history.append({name: getattr(event.progress, name) for name in _HISTORY_FIELDS})
+        elif isinstance(event, SearchesEnded):
+            self.ends += [end.objective if end.feasible else math.inf for end in event.ends]
         elif isinstance(event, StageEnded):
             totals = self.stages[event.name]
             totals.seconds += event.seconds

@@ -21,6 +21,7 @@ from .answer import Answer, Verdict
 
 _CONDITIONS = {
     Verdict.SOLVED: TerminationCondition.convergenceCriteriaSatisfied,
+    Verdict.UNPROVEN: TerminationCondition.unknown,
     Verdict.INFEASIBLE: TerminationCondition.locallyInfeasible,
     Verdict.UNBOUNDED: TerminationCondition.unbounded,
     Verdict.TIME_LIMIT: TerminationCondition.maxTimeLimit,
@@ -107,6 +108,27 @@ class Loader(SolutionLoader):
         )
 
 
+class _Kept:
+    """Keeps the answer for `explain`. A pickled copy goes without, as it would hold the model."""
+
+    def __init__(self, answer: Answer) -> None:
+        self.answer = answer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
+
+    def __deepcopy__(self, memo: Any) -> "_Kept":
+        return self
+
+
+def answer_in(results: Any) -> Answer | None:
+    """None unless these are results of our solvers, in either form."""
+    if isinstance(loader := getattr(results, "solution_loader", None), Loader):
+        return loader._answer
+    kept = getattr(results, "__dict__", {}).get("_kept")
+    return kept.answer if isinstance(kept, _Kept) else None
+
+
 def new_results(model: Any, answer: Answer) -> Results:
     results = Results()
     results.termination_condition = _CONDITIONS[answer.verdict]
@@ -142,6 +164,7 @@ def legacy_results(model: Any, solver: str, answer: Answer, with_duals: bool) ->
         report.standard_error = answer.standard_error
     # Outside the sections, so that printing the results does not list the whole history
     results.__dict__["extra_info"] = _Extra(answer.statistics)
+    results.__dict__["_kept"] = _Kept(answer)
 
     problem = results.problem
     problem.name = model.name

@@ -22,7 +22,7 @@ from ..translate.model import Translation, translate
 from ..verify.check import call_directly, check
 from ..verify.readings import Check
 from .alternatives import alternatives
-from .answer import Answer, Verdict
+from .answer import Answer, Trial, Verdict
 from .conclusion import certificate_of, conclusion, warning_of
 from .duals import Duals
 from .listeners import Statistics, call_back, log_for_debugging, logger
@@ -73,8 +73,8 @@ def solve_model(
         judge, in_time = judge_for(translation, boxes, settings), lambda: spare() > reading
         point, checked = _verified(ended, judge, in_time)
         others = alternatives(translation, ended, point, judge, in_time) if checked.feasible else []
-    proven, bound = certificate_of(ended, checked)
-    verdict, message = conclusion(translation, ended, checked, proven)
+    proven, bound = certificate = certificate_of(ended, checked)
+    verdict, message = conclusion(translation, ended, checked, certificate, statistics.ends)
     failures = boxes.failures if problem.has_black_box else failures
     errors = [] if checked.feasible else [f.error for f in translation.imported if f.error]
     for warning in filter(None, (warning_of(ended), failures.warning, *errors[:1])):
@@ -87,7 +87,7 @@ def solve_model(
         )
     duals = Duals(translation, point, checked.feasible, ended)
     if want_duals and verdict is not Verdict.UNBOUNDED:
-        duals.rates(spare())
+        duals.find(spare())
     answer = Answer(
         verdict,
         message,
@@ -110,15 +110,23 @@ def solve_model(
         alternatives=[] if verdict is Verdict.UNBOUNDED else others,
         failed_calls=failures.count,
         calls=RunsByName(boxes.stores) if boxes.stores else {},
+        trials=partial(_trials, ended, named) if problem.has_black_box else None,
+        model=translation.model,
+        tolerance=settings.feasibility_tolerance,
         standard_error=None if estimate is None else estimate.standard_error,
     )
-    log.close(statistics.stages, budget.seconds)
-    log.write(message)
-    log.write(
-        f"objective {checked.objective:.10g}, largest violation {checked.violation:.2e}, "
-        f"{budget.evaluations} evaluations, {budget.seconds:.3f} s"
-    )
+    log.close(statistics.stages, answer)
     return replace(answer, log=log.text)
+
+
+def _trials(ended: Search, named: Callable[[Floats], dict[str, Any]]) -> list[Trial]:
+    sign = ended.problem.sign
+    return [
+        Trial(
+            sign * t.objective if t.objective < math.inf else math.nan, t.feasible, named(t.point)
+        )
+        for t in ended.trials()
+    ]
 
 
 def event_stream(

@@ -96,6 +96,14 @@ class Solver(SolverBase):
         return _VERSION
 
     def solve(self, model: Any, **keywords: Any) -> Results:
+        """Solves the model, and loads the best point into its variables.
+
+        Args:
+            model: A `ConcreteModel`, a Block or a `pyomo.kernel` model.
+            **keywords: `tee`, `load_solutions`, `raise_exception_on_nonoptimal_result`, and any of
+                the solver's options, such as `time_limit`, `seed`, `patience` or `rel_gap`. Those
+                may also be given as a dict, in `solver_options`.
+        """
         self._reject_unknown(keywords)
         started, began = datetime.now(UTC), time.perf_counter()
         per_call = as_mapping(keywords.pop("solver_options", None))
@@ -188,6 +196,18 @@ class LegacySolver(OptSolver):
         self.options.update({k: v for k, v in as_mapping(options).items() if v is not None})
 
     def solve(self, model: Any, **keywords: Any) -> SolverResults:
+        """Solves the model, and loads the best point into its variables.
+
+        `optimal` means that the point is feasible and that the search found nothing better. It is
+        a proof only where `results.extra_info.proven` is true.
+
+        Args:
+            model: A `ConcreteModel`, a Block or a `pyomo.kernel` model.
+            **keywords: `tee=True` prints the log, and `logfile` names a file for it. `timelimit`
+                is in seconds. `load_solutions=False` leaves the model as it is. `options` is a
+                dict of the solver's options, such as `seed`, `patience`, `max_evaluations` or
+                `rel_gap`, and of Ipopt's. `cedo -=` lists them.
+        """
         given = {**self._defaults, **self._configured(), **keywords}
         given = {name: value for name, value in given.items() if name not in _FILE_KEYWORDS}
         given.pop("warmstart", None)  # start values are always used

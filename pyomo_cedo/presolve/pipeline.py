@@ -1,7 +1,7 @@
 """The stages of presolve, in order."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Presolved:
     exact: bool = True
     # Whether tightening proved that no point is feasible
     contradicts: bool = False
+    # The encoded variables that presolve removed, as nodes over others
+    definitions: Mapping[int, int] = field(default_factory=dict)
 
     @classmethod
     def unchanged(cls, problem: Problem) -> "Presolved":
@@ -117,4 +119,5 @@ def presolve(
         problem.graph.substitute(encoded.postsolved, definitions),
         np.array([node in indices for node in problem.inputs], dtype=bool),
         exact,
+        definitions=definitions,
     )

@@ -162,6 +162,10 @@ class Graph:
                 weights[arg] = weights.get(arg, 0.0) + factor * weight
         return weights, offset
 
+    def is_linear_step(self, node: int) -> bool:
+        """Whether `linear_form` looks through it."""
+        return self._linear_part(node) is not None
+
     def _linear_part(self, node: int) -> tuple[float, list[tuple[float, int]]] | None:
         op, args, data = self.ops[node], self.args[node], self.data[node]
         if op is Op.CONSTANT:

@@ -25,11 +25,11 @@ _GAP = 3e-6
 # A point may pass a bound by this share of the objective, as it may use the feasibility tolerance.
 _OVERSHOOT = 1e-5
 
-# HiGHS is believed where, after conditioning, the matrix's entries are within these sizes,
+# HiGHS and SCIP are believed where the entries of what they got are within these sizes,
 _SMALLEST_ENTRY, _LARGEST_ENTRY = 1e-8, 1e10
 # where no cost is larger than this,
 _LARGEST_COST = 1e12
-# and where the costs that it takes for 0 cannot add up to more than this, in its own units.
+# and where the costs that they take for 0 cannot add up to more than this, in their units.
 _LARGEST_UNSEEN_COST = 1e-7
 
 
@@ -40,6 +40,10 @@ class Argument(Enum):
     HIGHS = auto()
     # Interval arithmetic or a Farkas certificate, which carry their own rounding errors along
     ARITHMETIC = auto()
+    # Every point of an integer model was evaluated
+    ENUMERATION = auto()
+    # SCIP's spatial branch and bound
+    SCIP = auto()
 
 
 class Claim(NamedTuple):
@@ -49,7 +53,7 @@ class Claim(NamedTuple):
     argument: Argument
     # Differences of the objective that are too small for the argument to see
     resolution: float = 0.0
-    # Of the program that HiGHS solved
+    # Of the program that HiGHS or SCIP solved
     ranges: Ranges | None = None
 
 
@@ -73,11 +77,14 @@ class Referee:
     def has_bound(self) -> bool:
         return self._granted is not None
 
+    def has_discredited(self, argument: Argument) -> bool:
+        return argument in self._discredited
+
     def trusts(self, claim: Claim) -> bool:
         """Whether its argument is valid for these numbers, and has not been shown wrong."""
         if claim.argument in self._discredited or not claim.bound > -math.inf:
             return False
-        if claim.argument is not Argument.HIGHS:
+        if claim.argument not in (Argument.HIGHS, Argument.SCIP):
             return True
         ranges = claim.ranges
         return (
@@ -96,6 +103,7 @@ class Referee:
             if self._granted is None or claim.bound > self._granted.bound:
                 self._granted = claim
                 self._events.decided("Dual bound by %s: %.10g", claim.argument.name, claim.bound)
+                self._events.new_bound(claim.bound)
         self._void_if_passed()
         if self._termination.stops_at_proof:
             self.stop_if_proven(local)
@@ -119,6 +127,7 @@ class Referee:
     def forget(self) -> None:
         """For a search that judges points anew."""
         self._granted = self._unrefuted = None
+        self._events.new_bound(None)
 
     def certify(self, reason: Reason, objective: float) -> Certificate:
         """`objective` is the checked point's: minimised, and infinite if it is not feasible."""
@@ -141,7 +150,10 @@ class Referee:
         claim = self._granted
         if claim is None or objective == math.inf:
             return False
-        return objective - claim.bound <= _GAP * abs(objective) + claim.resolution
+        gap, asked = objective - claim.bound, self._termination.rel_gap
+        if asked is not None:
+            return gap <= max(asked * abs(objective), claim.resolution)
+        return gap <= _GAP * abs(objective) + claim.resolution
 
     def _try_to_refute(self, local: LocalSolver) -> None:
         best = self._pool.incumbent
@@ -155,6 +167,7 @@ class Referee:
             self._events.decided("A feasible point voids the bound %.10g", self._granted.bound)
             self._discredited.add(self._granted.argument)
             self._granted = None
+            self._events.new_bound(None)
 
 
 def _passes(objective: float, claim: Claim) -> bool:

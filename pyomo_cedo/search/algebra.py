@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..core.evaluator import Evaluator
 from ..heuristics.context import SearchContext
-from ..limits import Stopped
+from ..limits import Reason, Stopped
 from ..linear import placement
 from ..linear.farkas import Contradiction
 from ..local import interior
@@ -15,8 +15,11 @@ from ..local.solver import LocalSolver
 from ..presolve.pipeline import Presolved, encode
 from ..problem.model import Floats, Problem
 from ..proofs.referee import Claim
+from . import proving
 from .alternatives import polish_alternatives
 from .closing import close_early
+from .diagnosis import suspected_conflict
+from .enumeration import enumerate_points, is_cheaper_than_search
 from .first_solve import solve_locally
 from .milp import may_be_linear, solve_as_milp
 from .presolving import evaluate_constant_problem, prepare, stop_at_contradiction
@@ -86,8 +89,10 @@ class Stage(NamedTuple):
 
 
 def _start_hosts(solve: _Solve) -> None:
-    """Starts the processes for HiGHS or POUNCE, so that they are ready when needed."""
+    """Starts the processes for HiGHS, POUNCE and SCIP, so that they are ready when needed."""
     settings = solve.settings
+    if settings.rel_gap is not None:
+        proving.start_ahead()
     if not solve.has_integers:
         interior.start_ahead(solve.size, len(solve.encoded.problem.constraints))
     elif solve.is_cedo and settings.executor is None and settings.workers == 1:
@@ -142,6 +147,20 @@ def _presolve(solve: _Solve) -> None:
         stop_at_contradiction(search, local, Contradiction([]), refute, claim)
 
 
+def _wants_enumeration(solve: _Solve) -> bool:
+    wants_one_optimum = solve.is_cedo and solve.search.termination.stops_at_proof
+    return (
+        wants_one_optimum and solve.is_searched and is_cheaper_than_search(solve.context.evaluator)
+    )
+
+
+def _search(solve: _Solve) -> None:
+    if solve.is_cedo:
+        schedule_heuristics(solve.search, solve.context)
+    else:
+        restart_until_confirmed(solve.search, solve.context, *evolution_restarts(solve.settings))
+
+
 STAGES = (
     Stage("start hosts", lambda s: not s.settings.paper, _start_hosts),
     Stage(
@@ -169,20 +188,25 @@ STAGES = (
         lambda s: run_as_published(s.context),
     ),
     Stage(
-        "heuristics",
-        lambda s: s.is_searched and s.is_cedo,
-        lambda s: schedule_heuristics(s.search, s.context),
+        "enumeration",
+        _wants_enumeration,
+        lambda s: enumerate_points(s.search, s.context.local),
+        is_listed=True,
     ),
-    Stage(
-        "restarts",
-        lambda s: s.is_searched and not s.is_cedo,
-        lambda s: restart_until_confirmed(s.search, s.context, *evolution_restarts(s.settings)),
-    ),
+    Stage("search", lambda s: s.is_searched, _search),
     Stage(
         "alternatives",
         lambda s: s.is_searched and s.settings.solutions > 1,
         lambda s: polish_alternatives(s.context.local),
     ),
+    Stage(
+        "SCIP",
+        lambda s: s.settings.rel_gap is not None,
+        lambda s: proving.prove(s.search, s.context.local, s.encoded.problem),
+        is_listed=True,
+    ),
+    # The search gets back the time that a failed proof has left.
+    Stage("search", lambda s: s.search.has_handed_over, _search),
     Stage(
         "proof",
         lambda s: s.is_searched and s.search.referee.has_bound,
@@ -193,6 +217,11 @@ STAGES = (
 
 def search_algebra(search: Search) -> None:
     at_every_scale(search, _run_stages)
+    has_given_up = search.reason is Reason.CONVERGED and not search.settings.paper
+    is_unexplained = search.reason is Reason.CONTRADICTION and not search.conflict
+    if (has_given_up or is_unexplained) and not search.pool.has_feasible:
+        with suppress(Stopped), search.events.stage("conflict analysis"):
+            search.suspects = suspected_conflict(search)
 
 
 def _run_stages(search: Search, problem: Problem) -> None:

@@ -50,6 +50,7 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
         local.improve(start)  # any point at the target will do, and SLSQP gets there sooner
     for _ in range(_MOST_LEAPS + 1):
         reached = local.solve_as_ipopt(sub, start, report)
+        search.events.searches_ended([sub.best])
         if not (reached.converged and _is_attained(local, sub, reached)):
             return
         if search.termination.takes_first:

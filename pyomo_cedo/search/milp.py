@@ -28,6 +28,7 @@ class MilpParameters:
     nodes_by_size: float = 1e7
     fewest_nodes: int = 100
     gap: float = 1e-6
+    share_of_rel_gap: float = 0.9
     # Shares of the time limit
     dive_time_share: float = 0.25
     time_share: float = 0.5
@@ -56,7 +57,8 @@ def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
     program, watch = model.program(bounded=False), partial(_offer, context)
     nodes = max(parameters.nodes_by_size / program.size, parameters.fewest_nodes)
     nodes = math.ceil(min(nodes * search.termination.patience, _MOST_NODES))
-    limits = MilpLimits(nodes, parameters.gap, parameters.time_share)
+    gap = max(parameters.gap, parameters.share_of_rel_gap * (search.settings.rel_gap or 0.0))
+    limits = MilpLimits(nodes, gap, parameters.time_share)
     start = lp_dive(evaluator, program, model.integer, parameters.dive_time_share)
     if start is not None:
         watch(start)

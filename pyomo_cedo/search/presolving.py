@@ -10,8 +10,9 @@ from ..linear.farkas import Contradiction, linear_contradiction
 from ..local.solver import LocalSolver
 from ..presolve.conflict import conflicting_rows
 from ..presolve.pipeline import Presolved, presolve
-from ..problem.model import Floats
+from ..problem.model import Floats, Problem
 from ..proofs.referee import Argument, Claim
+from ..text import counted
 from .state import Search
 
 _BY_ARITHMETIC = Claim(math.inf, Argument.ARITHMETIC)
@@ -23,6 +24,8 @@ def prepare(search: Search, encoded: Presolved) -> tuple[Presolved, Contradictio
     if settings.paper:
         return encoded, None
     presolved = presolve(encoded, tolerance, search.may_prepare, settings.parameters)
+    if not presolved.contradicts:
+        search.events.notice(_what_was_removed(encoded.problem, presolved.problem))
     if search.pool.has_feasible:
         return presolved, None
     if presolved.contradicts:
@@ -33,6 +36,17 @@ def prepare(search: Search, encoded: Presolved) -> tuple[Presolved, Contradictio
         if contradiction is not None:
             return encoded, contradiction
     return presolved, None
+
+
+def _what_was_removed(before: Problem, after: Problem) -> str:
+    kept = [before.column_of[node] for node in after.inputs]
+    tightened = (after.lower > before.lower[kept]).sum() + (after.upper < before.upper[kept]).sum()
+    equalities = max(before.equality.sum() - after.equality.sum(), 0)
+    return (
+        f"Presolve removed {len(before.inputs) - len(kept)} of {len(before.inputs)} variables and "
+        f"{counted(equalities, 'equality', 'equalities')}, "
+        f"and tightened {counted(tightened, 'bound')}."
+    )
 
 
 def stop_at_contradiction(

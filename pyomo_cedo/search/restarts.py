@@ -98,10 +98,11 @@ def restart_until_confirmed(
     unboundedness = UnboundednessTest(context.evaluator)
     growth = context.evaluator.parameters(RunParameters)
     turn = 0
-    while not search.termination.should_stop(stall):
+    while not search.should_stop(stall):
         work = parameters.first_work * growth.effort_growth ** min(turn, growth.growing_restarts)
         with search.events.stage("evolution"):
             result = perform(context, Request(run, turn, turn, search.pool.incumbent, work))
+        search.events.searches_ended(result.samples)
         search.pool.add_optima(result.samples)
         if result.stopped is not None:
             raise result.stopped

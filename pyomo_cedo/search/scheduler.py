@@ -79,7 +79,7 @@ class _Scheduler:
                     result = next(results)
                 self._publish(result, shares_evaluations=len(requests) > 1)
                 self._learn(account, result)
-                if has_stalled := search.termination.should_stop(self._stall):
+                if has_stalled := search.should_stop(self._stall):
                     break
             unboundedness.stop_if_unbounded(search.pool.incumbent)
 
@@ -112,6 +112,7 @@ class _Scheduler:
     def _publish(self, result: Result, shares_evaluations: bool) -> None:
         """Hands a call's optima and bounds on, and ends the search if the call was stopped."""
         search = self._search
+        search.events.searches_ended(result.samples)
         search.pool.add_optima(result.optima.values())
         search.referee.weigh(result.claims, self._context.local)
         if (stop := result.stopped) is not None:

@@ -1,12 +1,14 @@
 """The state of one solve: what its search is given, and how that ended."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from ..core.budget import Budget
+from ..core.candidate import Candidate
 from ..core.events import EventStream
 from ..core.pool import SolutionPool
-from ..core.stopping import Termination
+from ..core.stopping import StallRule, Termination
 from ..limits import Reason
 from ..problem.model import Floats, Problem
 from ..proofs.referee import Referee
@@ -14,6 +16,8 @@ from ..settings import Settings
 
 # The share of the time limit after which no more work is begun that only prepares the search
 _PREPARATION_TIME_SHARE = 0.3
+# With `rel_gap`, the share after which SCIP takes over
+_SEARCH_TIME_SHARE = 0.3
 # For the final check: steps from the incumbent towards an earlier one, and how many of those count
 _STEPS_ASIDE = (1e-12, 1e-9, 1e-6)
 _EARLIER_INCUMBENTS = 3
@@ -40,6 +44,14 @@ class Search:
         self.detail = ""
         # Constraints that were proven not to hold together
         self.conflict: list[str] = []
+        # Constraints that seem not to, where there is no proof
+        self.suspects: list[str] = []
+        # Why the proof that `rel_gap` asks for failed
+        self.unproven = ""
+        # Whether the search was cut short to leave time for that proof
+        self.has_handed_over = False
+        # With black boxes: gives the points that were simulated
+        self.trials: Callable[[], list[Candidate]] = list
         # Constraints that hold only because their terms are below the tolerance
         self.faint: list[str] = []
         # The local solver's, for the constraints as the user wrote them
@@ -54,6 +66,15 @@ class Search:
     def may_prepare(self) -> bool:
         """Whether there is time for more work that only prepares the search."""
         return self.budget.seconds < _PREPARATION_TIME_SHARE * self.budget.time_limit
+
+    def should_stop(self, rule: StallRule) -> bool:
+        """Whether a search ends by its rule, or has to make way for the proof."""
+        self.events.waiting(partial(self.termination.nearness, rule))
+        is_proof_ahead = self.settings.rel_gap is not None and not self.unproven
+        if is_proof_ahead and self.budget.seconds > _SEARCH_TIME_SHARE * self.budget.time_limit:
+            self.has_handed_over = True
+            return True
+        return self.termination.should_stop(rule)
 
     def points_to_check(self) -> Iterator[Floats]:
         """Postsolved: the incumbent, points beside it towards earlier ones, and then those."""

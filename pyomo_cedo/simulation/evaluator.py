@@ -28,6 +28,8 @@ _BATCH_OVERHEAD = 10
 _DIFFERENCE, _SMALLEST_SIZE = 1e-7, 1e-2
 # Points that are tried before a black box that never works raises its exception
 MOST_FAILURES = 800
+# Simulated points that are kept for a plot
+_MOST_TRIALS = 5000
 
 
 class SimulatedEvaluator(Evaluator):
@@ -50,6 +52,8 @@ class SimulatedEvaluator(Evaluator):
         self.boxes, self._bill, self._repeats = boxes, Bill(), 0
         self.space = Space(problem, self.lower, self.upper)
         self.screen = Screen(presolved, self.tolerance, self.space, settings.seed)
+        # The first points that needed a call, with their values
+        self._trials: list[tuple[Floats, Floats]] = []
         self._width = len(problem.outputs)
         self._outputs = [*problem.outputs, *problem.call_nodes]
         self._simulate = ArrayFunction(
@@ -84,6 +88,8 @@ class SimulatedEvaluator(Evaluator):
             table = self._simulate(points)
         finally:
             budget.evaluations += len(bill.served)
+        if bill.served and not bill.is_short and len(self._trials) < _MOST_TRIALS:
+            self._trials += zip(points.copy(), table[:, : self._width].copy(), strict=True)
         if budget.evaluations > MOST_FAILURES:
             self.boxes.raise_if_never_worked()
         self._repeats = 0 if bill.served else self._repeats + len(points) + _BATCH_OVERHEAD
@@ -91,6 +97,11 @@ class SimulatedEvaluator(Evaluator):
         if bill.is_short or is_stuck:
             raise Stopped(Reason.EVALUATIONS)
         return table
+
+    def trials(self) -> list[Candidate]:
+        """The points that were simulated, in the original problem's variables."""
+        judged = (self.judge_draw(point, values) for point, values in self._trials)
+        return [trial._replace(point=self.postsolve(trial.point)) for trial in judged]
 
     def values(self, points: Floats) -> Floats:
         return self.simulate(points)[:, : self._width]

@@ -65,7 +65,7 @@ def run_foreign(
         else:
             copy.load_solution(results.solution(0))
     if not readable.is_integral:
-        message = "It relaxed integrality, and so took no one row or piece of a table."
+        message = "It relaxed integrality, and so took no one row, piece or Disjunct."
         return Run(label, solver_label, None, "not integral", message, seconds=seconds)
     values = readable.solution()
     checked = check(model, values, tolerance)
@@ -106,9 +106,14 @@ def _readable(model: Any, tolerance: float) -> Restatement | _Clone:
     translation = None
     with suppress(ModelError):  # another solver may take what we refuse
         translation = translate(model, tolerance)
-    if translation is not None and needs_restating(translation.problem):
+    if translation is not None and (needs_restating(translation.problem) or _has_logic(model)):
         return Restatement(translation)
     return _Clone(model)
+
+
+def _has_logic(model: Any) -> bool:
+    kinds = (Disjunct, pyo.LogicalConstraint)
+    return isinstance(model, BlockData) and any(True for _ in model.component_objects(kinds))
 
 
 def _variables(model: Any) -> list[Any]:

@@ -24,7 +24,7 @@ def check_plot_path(path: PathLike) -> None:
         raise CedoError(f"A plot's file name must end in .png, .svg or .pdf, not '{path}'.")
 
 
-def _new_figure(path: PathLike | None, size: tuple[float, float]) -> Any:
+def new_figure(path: PathLike | None, size: tuple[float, float]) -> Any:
     from .figure import ShownFigure  # Matplotlib is slow to import
 
     if path is not None:
@@ -32,25 +32,29 @@ def _new_figure(path: PathLike | None, size: tuple[float, float]) -> Any:
     return ShownFigure(figsize=size, layout="constrained")
 
 
-def _saved(figure: Any, path: PathLike | None) -> Any:
+def saved(figure: Any, path: PathLike | None) -> Any:
     if path is not None:
         with writing(path):
             figure.savefig(path, dpi=120)
     return figure
 
 
+def style(axes: Any, title: str) -> None:
+    axes.set_title(plot_label(title))
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
 def _panels(path: PathLike | None, titles: Sequence[str], draw: Callable[[Any, str], None]) -> Any:
     columns = min(len(titles), 3 if len(titles) != 4 else 2)
     rows = math.ceil(len(titles) / columns)
     size = (6.4, 4.2) if len(titles) == 1 else (4.6 * columns, 3.4 * rows)
-    figure = _new_figure(path, size)
+    figure = new_figure(path, size)
     for at, title in enumerate(titles, start=1):
         axes = figure.add_subplot(rows, columns, at)
-        axes.set_title(plot_label(title))
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
+        style(axes, title)
         draw(axes, title)
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def _gaps(values: Any, reference: float, sign: float) -> Any:
@@ -126,12 +130,12 @@ def front(
         return _panels(path, [title], lambda axes, _: _parallel(axes, labels, values, knee))
     if len(names) == 2:
         return _panels(path, [title], lambda axes, _: _scatter(axes, labels, values, knee))
-    figure = _new_figure(path, (6.4, 5.4))
+    figure = new_figure(path, (6.4, 5.4))
     axes = figure.add_subplot(projection="3d", title=plot_label(title), zlabel=labels[2])
     axes.view_init(elev=24, azim=40)
     axes.set_box_aspect(None, zoom=0.88)
     _scatter(axes, labels, values, knee)
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def _scatter(axes: Any, labels: list[str], values: Any, knee: Sequence[float]) -> None:

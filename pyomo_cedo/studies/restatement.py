@@ -1,4 +1,4 @@
-"""A model with tables, names or orderings, as an equivalent one that any MINLP solver can read."""
+"""A model with tables, orderings or logic, as an equivalent one that any MINLP solver can read."""
 
 import math
 from typing import Any
@@ -113,7 +113,9 @@ class Restatement:
                         "many rows for that, or holds variables without bounds."
                     )
             elif op in (Op.CALL, Op.FUNCTION):
-                raise ModelError("Other solvers cannot take tables or names beside a function.")
+                raise ModelError(
+                    "Other solvers cannot take tables, names or logic beside a function."
+                )
             elif args and op is not Op.LINEAR:
                 build = _EXPRESSIONS.get(op) or getattr(pyo, op.name.lower())
                 operands = {arg: self._of(arg) for arg in args}

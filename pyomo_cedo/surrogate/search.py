@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -98,6 +99,7 @@ class SurrogateSearch:
             self._calls[name] += len(archive) - before
             self._turns[name] += 1
             stall.count_search(found_new_points=len(archive) > before)
+            archive.events.waiting(partial(self._termination.nearness, stall))
         self._resume()
 
     @property

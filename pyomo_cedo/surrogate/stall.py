@@ -57,6 +57,7 @@ class SurrogateStall:
                 self._agreed = 0
                 self._calls_at_gain = len(self._archive)
         self._optima.append(at)
+        self._archive.events.searches_ended([found])
 
     def count_search(self, found_new_points: bool) -> None:
         self._fruitless = 0 if found_new_points else self._fruitless + 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..problem.model import Floats, Problem
+from .model import Floats, Problem
 
 
 def point_count(problem: Problem) -> float:

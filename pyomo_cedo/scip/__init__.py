@@ -1,0 +1,1 @@
+"""SCIP, which proves on request what our own bounds cannot."""

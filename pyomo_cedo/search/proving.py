@@ -1,0 +1,207 @@
+"""With `rel_gap`, SCIP's spatial branch and bound goes on from our best point until the gap closes.
+
+Its points are polished and judged like any others, and its bounds are claims for the referee.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import scip
+from ..core.sampling import search_box
+from ..errors import OptionError
+from ..limits import Reason, Stopped
+from ..local.solver import LocalSolver
+from ..problem.model import Floats, Problem
+from ..proofs.referee import Argument, Claim
+from ..scip.statement import Statement, Unsupported
+from ..settings import Settings
+from ..workers import hosts
+from .state import Search
+
+_JOB = str(Path(scip.__file__).with_name("job.py"))
+_SEEDS = 2**31
+# The statuses with which its dual bound holds
+_SOUND = ("optimal", "infeasible", "gaplimit", "duallimit", "timelimit", "memlimit")
+
+
+@dataclass(frozen=True)
+class ProvingParameters:
+    # SCIP's points may gain by missing constraints. If the gap stays open, the second one is tried.
+    tolerances: tuple[float, float] = (1e-6, 1e-9)
+    # What it cannot see of the objective, in the unit in which it gets that
+    resolution: float = 1e-6
+    # In that unit the objective is at most this.
+    largest_objective: float = 1e7
+    # Random points that show the objective's usual size
+    samples: int = 20
+    # It aims at this share of the gap, and stops this many seconds before the time limit.
+    aim: float = 0.9
+    reserve: float = 0.05
+
+
+def require_provable(problem: Problem, settings: Settings) -> None:
+    if settings.paper:
+        raise OptionError("Option 'rel_gap' asks for a proof, which paper=True rules out.")
+    if problem.has_black_box or problem.functions:
+        culprit = f"'{next(iter(problem.boxes))}'" if problem.boxes else "an external function"
+        raise OptionError(
+            f"Option 'rel_gap' needs a model that is all algebra, but {culprit} is a black box: "
+            "nothing can be proven of values that have not been computed."
+        )
+    try:
+        import_module("pyscipopt")
+    except ImportError as error:
+        raise OptionError(
+            "Option 'rel_gap' needs SCIP, which comes with the extra 'prove': "
+            'pip install "pyomo-cedo[prove]"'
+        ) from error
+
+
+def start_ahead() -> None:
+    hosts.start_ahead(_JOB)
+
+
+def prove(search: Search, local: LocalSolver, encoded: Problem) -> None:
+    """Ends the solve with a proof or at a limit. Else `search.unproven` says what went wrong.
+
+    SCIP gets the `encoded` problem, since our eliminations would raise the degree of its terms.
+    """
+    search.referee.stop_if_proven(local)
+    for tolerance in local.evaluator.parameters(ProvingParameters).tolerances:
+        try:
+            status = _Run(search, local, encoded).solve(tolerance)
+        except Unsupported as obstacle:
+            search.unproven = str(obstacle)
+            break
+        if status not in _SOUND or status == "memlimit":
+            search.unproven = f"SCIP ended with the status '{status}'"
+            break
+        search.unproven = "SCIP's result did not pass our checks"
+        if search.referee.has_discredited(Argument.SCIP):
+            break
+    search.events.notice(f"No proof: {search.unproven}.")
+
+
+class _Run:
+    def __init__(self, search: Search, local: LocalSolver, encoded: Problem) -> None:
+        self._search, self._local, self._encoded = search, local, encoded
+        self._parameters = local.evaluator.parameters(ProvingParameters)
+        self._unit = self._objective_unit()
+        self._statement = Statement(encoded, self._unit)
+        self._ranges = self._statement.ranges
+        if not search.referee.trusts(self._claim(0.0)):
+            raise Unsupported("the model's numbers are too far apart for SCIP's tolerances")
+
+    def solve(self, tolerance: float) -> str:
+        """Gives SCIP's status."""
+        search, statement = self._search, self._statement
+        options = {
+            "numerics/feastol": tolerance,
+            "limits/dual": min(self._enough, 1e20),
+            "randomization/randomseedshift": search.settings.seed % _SEEDS,
+            "heuristics/completesol/maxunknownrate": 1.0,
+        }
+        cutoff = self._incumbent + self._parameters.resolution
+        job = statement.plain() | {
+            "objective": tuple(statement.objective),
+            "size": len(self._encoded.variables),
+            "start": self._start(),
+            "cutoff": cutoff,
+            "options": options,
+            "seconds": search.budget.seconds_left - self._parameters.reserve,
+        }
+        result = _run(job, self._hear, search.budget.check_time)
+        status = str(result["status"])
+        if status == "userinterrupt":
+            raise Stopped(Reason.INTERRUPTED)
+        if status == "infeasible" and not search.pool.has_feasible:
+            search.referee.stop_if_infeasible(self._claim(math.inf), lambda: None)
+        elif status in _SOUND:
+            search.referee.weigh([self._claim(min(result["bound"], cutoff))], self._local)
+            search.referee.stop_if_proven(self._local)
+        if status == "timelimit":
+            raise Stopped(Reason.TIME)
+        return status
+
+    @property
+    def _incumbent(self) -> float:
+        """In SCIP's unit, as is `_enough`."""
+        best = self._search.pool.incumbent
+        return best.objective / self._unit if best is not None and best.feasible else math.inf
+
+    @property
+    def _enough(self) -> float:
+        """The dual bound that would close the gap."""
+        best, parameters = self._incumbent, self._parameters
+        gap = max((self._search.settings.rel_gap or 0.0) * abs(best), parameters.resolution)
+        return best - parameters.aim * gap if best < math.inf else best
+
+    def _claim(self, bound: float) -> Claim:
+        resolution = self._parameters.resolution * self._unit
+        return Claim(bound * self._unit, Argument.SCIP, resolution, self._ranges)
+
+    def _hear(self, point: list[float] | None, bound: float) -> float:
+        search, local = self._search, self._local
+        if point is not None:
+            columns = [self._encoded.column_of[node] for node in local.evaluator.problem.inputs]
+            found = local.assess(np.array(point)[columns])
+            if found.objective / self._unit < self._incumbent + self._parameters.resolution:
+                search.pool.add_optima([local.improve(found.point, thorough=True)])
+        search.referee.weigh([self._claim(bound)], local)
+        search.events.generations_ended()
+        return self._enough
+
+    def _start(self) -> dict[int, float] | None:
+        best, evaluator = self._search.pool.incumbent, self._local.evaluator
+        if best is None or not best.feasible:
+            return None
+        encoded, definitions = self._encoded, evaluator.presolved.definitions
+        nodes = encoded.graph.substitute(encoded.inputs, definitions)
+        point: Floats = evaluator.function(evaluator.problem, nodes)(best.point[None])[0]
+        start = dict(enumerate(encoded.snap(np.nan_to_num(point)).tolist()))
+        if self._statement.epigraph is not None:
+            start[self._statement.epigraph] = self._incumbent
+        return start
+
+    def _objective_unit(self) -> float:
+        """SCIP's tolerance is absolute, so a small objective is scaled up, unless it is 0."""
+        evaluator, parameters = self._local.evaluator, self._parameters
+        points = search_box(evaluator, 0, None).sample(np.random.default_rng(0), parameters.samples)
+        sizes = np.abs(evaluator.evaluate(evaluator.problem.snap(points))[:, 0])
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        usual = min(float(np.median(sizes)), 1.0) if len(sizes) else 1.0
+        best = self._search.pool.incumbent
+        size = abs(best.objective) if best is not None and best.feasible else 0.0
+        if size <= parameters.resolution * usual:
+            return usual
+        return max(min(size, 1.0), size / parameters.largest_objective)
+
+
+def _run(
+    job: dict[str, Any], hear: Callable[..., float], interrupt: Callable[[], None]
+) -> dict[str, Any]:
+    """In a host, which can be ended at any time; or here, where no process can be started."""
+    with suppress(hosts.NoHost):
+        return hosts.run_on_host(_JOB, job, hear, interrupt) or {"status": "crashed"}
+    from ..scip.job import run
+
+    raised: list[BaseException] = []
+
+    def ask(*report: Any) -> float | None:
+        try:
+            return hear(*report)
+        except BaseException as error:  # SCIP would swallow it
+            raised.append(error)
+            return None
+
+    result = run(job, ask)
+    if raised:
+        raise raised[0]
+    return result
