@@ -40,6 +40,8 @@ class Result(NamedTuple):
     seconds: float = 0.0
     # How far a reported bound passes the best known value, in the same measure
     excess: float = -math.inf
+    # Whether the solver claims a proof, within any gap that was asked for
+    proven: bool = False
 
     @property
     def solved(self) -> bool:
@@ -73,6 +75,8 @@ def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
     ours = arguments.solver != "scip_direct"
     # SCIP holds the interpreter while it prints, so a long log fills Pyomo's pipe for good.
     options: dict[str, Any] = {"seed": arguments.seed} if ours else {"display/verblevel": 0}
+    if arguments.rel_gap is not None:
+        options["rel_gap" if ours else "limits/gap"] = arguments.rel_gap
     if arguments.until_best:
         options["target" if ours else "limits/primal"] = best + sign * 0.99 * GAP * max(
             1, abs(best)
@@ -95,7 +99,8 @@ def solve(arguments: argparse.Namespace, entry: dict[str, str]) -> Result:
         return Result(*known, status, seconds=seconds)
     bound = results.problem.lower_bound if sign > 0 else results.problem.upper_bound
     gap, excess = (sign * (number - best) / max(1, abs(best)) for number in (value, bound))
-    return Result(*known, status, feasible, gap, seconds, excess)
+    proven = results.extra_info.proven if ours else status == "optimal" and not arguments.until_best
+    return Result(*known, status, feasible, gap, seconds, excess, proven)
 
 
 def load_kernels() -> None:
@@ -127,10 +132,12 @@ def report(results: list[Result], time_limit: float) -> None:
                 f"(SCIP: {sum(r.scip for r in group)}), "
                 f"{sum(r.feasible and r.gap <= 0.01 for r in group)} within 1%, "
                 f"{sum(r.feasible for r in group)} feasible, "
+                f"{sum(r.proven for r in group)} proven, "
                 f"median {sorted(r.seconds for r in group)[len(group) // 2]:.2f} s, "
                 f"in all {sum(r.seconds for r in group):.0f} s"
             )
     print("false successes:", [r.name for r in results if r.status == "optimal" and not r.feasible])
+    print("proven but not solved:", [r.name for r in results if r.proven and not r.solved])
     bounded = [r for r in results if r.excess > -math.inf]
     passing = [r.name for r in bounded if r.excess > 1e-6]
     print(f"bounds: {len(bounded)}, of which past the best known: {passing}")
@@ -144,6 +151,7 @@ def parser_for(description: str) -> argparse.ArgumentParser:
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", help="default: all")
     parser.add_argument("--time-limit", type=float, default=5.0)
+    parser.add_argument("--small", action="store_true", help=f"only up to {SMALL} variables")
     parser.add_argument("--every", type=int, default=1, help="take every n-th instance")
     parser.add_argument(
         "--workers", type=int, default=1, help="instances at a time, each on one core"
@@ -154,12 +162,14 @@ def parser_for(description: str) -> argparse.ArgumentParser:
 def entries_of(arguments: argparse.Namespace) -> list[dict[str, str]]:
     with open(arguments.folder / "index.csv", newline="", encoding="utf-8-sig") as index:
         entries = list(csv.DictReader(index))[:: arguments.every]
+    entries = [e for e in entries if not arguments.small or int(e["variables"]) <= SMALL]
     return [entry for entry in entries if entry["name"] in (arguments.names or [entry["name"]])]
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--solver", default="cedo")
+    parser.add_argument("--rel-gap", type=float, help="ask for a proof within this gap")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--without", type=stages, help=f"switch off some of {STAGES}, joined by +")
     parser.add_argument(
@@ -175,7 +185,7 @@ def main() -> None:
         mark = "solved" if result.solved else "missed" if result.feasible else "infeasible"
         print(
             f"{result.name:<28}{mark:<11}{result.gap:>10.1e}"
-            f"{result.seconds:>7.2f} s  {result.status}",
+            f"{result.seconds:>7.2f} s  {result.status}{', proven' * result.proven}",
             flush=True,
         )
         results.append(result)

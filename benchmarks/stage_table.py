@@ -32,6 +32,7 @@ def main() -> None:
 
     def run(seed: int, stage: str | None) -> list[Result]:
         chosen = {"solver": "cedo", "until_best": True, "seed": seed, "without": stage}
+        chosen["rel_gap"] = None
         return list(solve_all(argparse.Namespace(**vars(arguments), **chosen), entries))
 
     first = run(0, None)

@@ -22,8 +22,6 @@ class ApplicabilityParameters:
     wide_term: int = 12
     # A model is highly nonconvex if it has more such terms than this share of its variables.
     nonconvex_share: float = 0.25
-    # With more variables, one dive can take much of a time limit, so the relaxation goes first.
-    slow_dives: int = 1000
     # The weight of the heuristics that use no relaxation, for each kind of model
     if_small_and_hard: float = 1.5
     if_highly_nonconvex: float = 2.5
@@ -87,6 +85,6 @@ def weight_without_milp(context: SearchContext) -> float:
     has_wide_term = context.terms.widths.max(initial=0) > parameters.wide_term
     if size <= parameters.quick_dives and (nonconvex or has_wide_term):
         return parameters.if_small_and_hard
-    if nonconvex > parameters.nonconvex_share * size and size <= parameters.slow_dives:
+    if nonconvex > parameters.nonconvex_share * size:
         return parameters.if_highly_nonconvex
     return parameters.if_nonconvex if nonconvex else parameters.if_convex

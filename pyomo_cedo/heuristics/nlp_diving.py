@@ -18,8 +18,6 @@ class NlpDivingParameters:
     depth: int = 8
     least_work: float = 0.1
     least_price: float = 1e-9
-    # After this share of the time limit, it rounds what is left.
-    time_share: float = 0.2
     # Steps of the local solver: on the first relaxation, and on each later one
     first_steps: int = 30
     later_steps: int = 12
@@ -63,7 +61,6 @@ class _Node:
         self._noise = call.random.choice(self._parameters.noise)
         # The work that is left for checking roundings against the nonlinear constraints
         self._checking_work = 0.0
-        self._due = call.budget.seconds + self._parameters.time_share * call.budget.time_limit
 
     def descend(self) -> None:
         """Solves the relaxation, fixes the integers that are surest, and repeats."""
@@ -75,18 +72,14 @@ class _Node:
             before = call.budget.work
             self.point = call.local.solve_relaxation(self.point, self.lower, self.upper, steps)
             price = call.budget.work - before + parameters.least_price
-            if levels_left == parameters.depth and not self._is_late:
+            if levels_left == parameters.depth:
                 self._allow_checks(price)
             affordable = max(call.request.work, parameters.least_work) / price + 2
-            levels_left = 1 if self._is_late else int(min(levels_left, affordable))
+            levels_left = int(min(levels_left, affordable))
             if not self._round_some(free, levels_left):
                 return
             levels_left -= 1
             steps = parameters.later_steps
-
-    @property
-    def _is_late(self) -> bool:
-        return self._call.budget.seconds > self._due
 
     def _free(self) -> Indices:
         return np.flatnonzero(self._call.problem.integer & (self.lower < self.upper))
@@ -146,7 +139,7 @@ class _Node:
         bounds = fix_and_propagate(call.evaluator, self.lower, self.upper, group, values)
         if bounds is None:
             return False
-        if self._checking_work > 0 and not self._is_late:
+        if self._checking_work > 0:
             before = call.budget.work
             point = call.local.relaxed_feasible_point(self.point, *bounds)
             self._checking_work -= call.budget.work - before

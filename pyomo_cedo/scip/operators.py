@@ -49,11 +49,11 @@ def _hyperbolic(sign: float) -> Rule:
     )
 
 
-def _inverse(operator: str, low: float, high: float) -> Rule:
+def _inverse(operator: Op, low: float, high: float) -> Rule:
     def rule(p: Program, a: Form) -> Form:
-        angle = p.variable((low, high))
-        p.equate(p.apply(operator, angle), a)
-        return angle
+        result = p.variable((low, high))
+        p.equate(RULES[operator](p, result), a)
+        return result
 
     return rule
 
@@ -64,18 +64,8 @@ def _arctangent(p: Program, a: Form) -> Form:
     return angle
 
 
-def _area(sign: float) -> Rule:
-    """log(a + sqrt(a * a + sign))"""
-
-    def rule(p: Program, a: Form) -> Form:
-        root = p.apply("power", total((1.0, _product(p, a, a)), (sign, ONE)), exponent=0.5)
-        return p.apply("log", total((1.0, a), (1.0, root)))
-
-    return rule
-
-
 def _hyperbolic_tangent(p: Program, a: Form) -> Form:
-    """By its inverse, multiplied out, since exp(2 a) would soon pass SCIP's infinity."""
+    """By its size and its sign, since exp(2 a) would soon pass SCIP's infinity."""
     value, decay = p.variable((-1.0, 1.0)), p.apply("exp", total((-2.0, p.apply("abs", a))))
     size = _quotient(p, difference(ONE, decay), total((1.0, ONE), (1.0, decay)))
     p.equate(p.apply("abs", value), size)
@@ -99,14 +89,14 @@ RULES: dict[Op, Rule] = {
     Op.SIN: lambda p, a: p.apply("sin", a),
     Op.COS: lambda p, a: p.apply("cos", a),
     Op.TAN: lambda p, a: _quotient(p, p.apply("sin", a), p.apply("cos", a)),
-    Op.ASIN: _inverse("sin", -math.pi / 2, math.pi / 2),
-    Op.ACOS: _inverse("cos", 0.0, math.pi),
+    Op.ASIN: _inverse(Op.SIN, -math.pi / 2, math.pi / 2),
+    Op.ACOS: _inverse(Op.COS, 0.0, math.pi),
     Op.ATAN: _arctangent,
     Op.SINH: _hyperbolic(-1.0),
     Op.COSH: _hyperbolic(1.0),
     Op.TANH: _hyperbolic_tangent,
-    Op.ASINH: _area(1.0),
-    Op.ACOSH: _area(-1.0),
+    Op.ASINH: _inverse(Op.SINH, -math.inf, math.inf),
+    Op.ACOSH: _inverse(Op.COSH, 0.0, math.inf),
     Op.ATANH: lambda p, a: total(
         (0.5, p.apply("log", total((1.0, ONE), (1.0, a)))),
         (-0.5, p.apply("log", difference(ONE, a))),

@@ -62,14 +62,7 @@ class Statement(Program):
 
     def form_of(self, node: int) -> Form:
         if node not in self._forms:
-            weights, offset = self._graph.linear_form(node)
-            if not math.isfinite(offset + sum(weights.values())):
-                raise Unsupported("the model has an undefined or infinite constant")
-            for term, weight in weights.items():
-                if abs(weight) * max(map(abs, self._ranges[term])) > _IMMATERIAL:
-                    self._smallest_weight = min(self._smallest_weight, abs(weight))
-            summands = ((weight, self._forms[term]) for term, weight in weights.items())
-            self._forms[node] = total((offset, ONE), *summands)
+            self._forms[node] = self._multiple_of(node, 1.0)
         return self._forms[node]
 
     def range_of(self, node: int) -> Interval:
@@ -85,6 +78,16 @@ class Statement(Program):
         largest_cost = max(map(abs, self.objective.weights.values()), default=0.0)
         largest = float(np.abs(numbers).max(initial=1.0))
         return Ranges(self._smallest_weight, largest, largest_cost, self._unseen_cost)
+
+    def _multiple_of(self, node: int, factor: float) -> Form:
+        weights, offset = self._graph.linear_form(node)
+        if not math.isfinite(offset + sum(weights.values())):
+            raise Unsupported("the model has an undefined or infinite constant")
+        for term, weight in weights.items():
+            if (size := factor * abs(weight)) * max(map(abs, self._ranges[term])) > _IMMATERIAL:
+                self._smallest_weight = min(self._smallest_weight, size)
+        summands = ((factor * weight, self._forms[term]) for term, weight in weights.items())
+        return total((factor * offset, ONE), *summands)
 
     def _add_nodes(self) -> None:
         problem, graph = self._problem, self._graph
@@ -186,7 +189,7 @@ class Statement(Program):
         return keeps and self._whole.issuperset(args)
 
     def _linear_objective(self, unit: float) -> Form:
-        objective = total((1 / unit, self.form_of(self._problem.objective)))
+        objective = self._multiple_of(self._problem.objective, 1 / unit)
         # The entry that bounds a nonlinear objective from above
         self.epigraph: int | None = None
         if self.is_linear(objective):

@@ -27,7 +27,7 @@ from .rescaling import at_every_scale
 from .restarts import evolution_restarts, restart_until_confirmed, run_as_published
 from .scheduler import schedule_heuristics
 from .state import Search
-from .trivial import try_trivial_points
+from .trivial import try_largest_sizes, try_trivial_points
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class StageParameters:
     most_evolved: int = 100
     # With more variables, a feasible point may be long in coming, so trivial ones are tried first.
     most_without_trivial: int = 500
+    # With more than these left after presolve, a local solve is too dear to risk on such a point.
+    most_for_largest_sizes: int = 5000
     # Steps of the NLP relaxation, in the search for a point that refutes a contradiction
     refuting_steps: int = 10
 
@@ -120,6 +122,11 @@ def _wants_trivial_points(solve: _Solve) -> bool:
     return is_large and solve.is_searched and not solve.search.pool.has_feasible
 
 
+def _wants_largest_sizes(solve: _Solve) -> bool:
+    is_quick = len(solve.context.problem.variables) <= solve.parameters.most_for_largest_sizes
+    return solve.has_integers and is_quick and _wants_trivial_points(solve)
+
+
 def _solve_as_milp(solve: _Solve) -> None:
     solve.claim_of_infeasibility = solve_as_milp(solve.search, solve.context)
 
@@ -177,6 +184,12 @@ STAGES = (
     ),
     Stage("HiGHS", lambda s: s.is_milp, _solve_as_milp, is_listed=True),
     Stage("presolve", _wants_presolve, _presolve, is_listed=True),
+    Stage(
+        "trivial points",
+        _wants_largest_sizes,
+        lambda s: try_largest_sizes(s.context.local),
+        is_listed=True,
+    ),
     Stage(
         "evaluation",
         lambda s: not s.has_variables,

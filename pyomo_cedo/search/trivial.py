@@ -17,3 +17,15 @@ def try_trivial_points(local: LocalSolver) -> None:
         found = local.evaluator.assess(np.where(np.isfinite(ends), ends, nearest))
         if found.feasible:
             local.pool.offer(found)
+
+
+def try_largest_sizes(local: LocalSolver) -> None:
+    """Solves for the continuous variables, with every integer at its upper bound."""
+    problem = local.evaluator.problem
+    point = np.where(
+        problem.integer,
+        problem.upper,
+        np.clip(np.nan_to_num(problem.start), problem.lower, problem.upper),
+    )
+    if np.isfinite(point).all() and local.bounds_given(point) is not None:
+        local.pool.add_optima([local.improve(point)])

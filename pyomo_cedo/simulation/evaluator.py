@@ -88,8 +88,10 @@ class SimulatedEvaluator(Evaluator):
             table = self._simulate(points)
         finally:
             budget.evaluations += len(bill.served)
-        if bill.served and not bill.is_short and len(self._trials) < _MOST_TRIALS:
-            self._trials += zip(points.copy(), table[:, : self._width].copy(), strict=True)
+        if bill.served and len(self._trials) < _MOST_TRIALS:
+            # In a batch that the budget has cut short, NaN may mean that there was no call.
+            kept = np.isfinite(table).all(axis=1) | (not bill.is_short)
+            self._trials += zip(points[kept], table[kept, : self._width], strict=True)
         if budget.evaluations > MOST_FAILURES:
             self.boxes.raise_if_never_worked()
         self._repeats = 0 if bill.served else self._repeats + len(points) + _BATCH_OVERHEAD

@@ -48,7 +48,7 @@ def test_a_script_written_for_ipopt(tmp_path, capsys, caplog):
     assert m.dual[m.rows[0]] == pytest.approx(-2, rel=1e-4)
     assert not m.x[0].stale
     log = capsys.readouterr().out
-    assert "evaluations" in log and "native tape" in log
+    assert "evaluations" in log and "nonlinear (NLP)" in log
     assert (tmp_path / "log").read_text() == log
 
 

@@ -128,7 +128,7 @@ def test_the_log_names_strategies_and_where_the_time_went():
     log = NewFactory("cedo").solve(models.build("tanker_fleet")).solver_log
     progress, accounts = log.split("stage")
     rows = progress.split("found by")[1].strip().splitlines()
-    finders = {row.split(maxsplit=5)[5] for row in rows}
+    finders = {row.split(maxsplit=6)[6] for row in rows}
     assert finders and finders <= {"multistart", "mutation", "evolution", "outer approximation"}
     assert all(name in accounts for name in finders)
     assert all(name in accounts for name in ("multistart", "mutation", "presolve"))
