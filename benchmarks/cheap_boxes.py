@@ -1,6 +1,6 @@
 """Models with their algebra hidden in one vectorized function, each on its budget of evaluations.
 
-    python -m benchmarks.cheap_boxes FOLDER [NAME ...] [--seed N] [--workers N]
+    python -m benchmarks.cheap_boxes FOLDER [NAME ...] [--seed N] [--workers N] [--algebra SECONDS]
     python -m benchmarks.cheap_boxes --overhead
 
 FOLDER holds `.nl` files, and an `index.csv` with each one's `name`, `budget` and `best` value.
@@ -57,11 +57,24 @@ def hidden(compiled: Any, room: float, start: Any = None) -> Any:
     return m
 
 
-def attempt(folder: Path, seed: int, entry: dict[str, str]) -> tuple[float, int, float]:
+def as_algebra(path: Path, names: list[str], room: float, start: Any = None) -> Any:
+    m = read_nl(path)
+    for name, value in zip(names, start, strict=True) if start else ():
+        m.find_component(name).value = value
+    for row in m.component_data_objects(pyo.Constraint):
+        if row.equality and room:
+            row.set_value((row.lb - room, row.body, row.ub + room))
+    return m
+
+
+def attempt(
+    folder: Path, seed: int, seconds: float | None, entry: dict[str, str]
+) -> tuple[float, int, float]:
     """The relative gap, which is infinite without a feasible point; evaluations; and seconds."""
     logging.getLogger("pyomo").setLevel(logging.ERROR)
     logging.getLogger("pyomo_cedo").setLevel(logging.ERROR)
-    compiled = compile_model(read_nl(folder / f"{entry['name']}.nl"))
+    path = folder / f"{entry['name']}.nl"
+    compiled = compile_model(read_nl(path))
     lower, upper = compiled.constraint_lower, compiled.constraint_upper
     allowed = np.where(lower == upper, ROOM, TOLERANCE)
     budget, best, began = int(entry["budget"]), float(entry["best"]), time.perf_counter()
@@ -70,11 +83,17 @@ def attempt(folder: Path, seed: int, entry: dict[str, str]) -> tuple[float, int,
         if gap <= GAP:
             break
         share = EXACT_SHARE if point is None and (lower == upper).any() else 1.0
-        m, options = hidden(compiled, room, point), {"max_evaluations": int(share * budget) - used}
+        if seconds is None:
+            m = hidden(compiled, room, point)
+            variables, options = m.x.values(), {"max_evaluations": int(share * budget) - used}
+        else:
+            m = as_algebra(path, compiled.names, room, point)
+            variables = map(m.find_component, compiled.names)
+            options = {"time_limit": max(share * seconds - (time.perf_counter() - began), 0.0)}
         used += (
             pyo.SolverFactory("cedo").solve(m, options=options | {"seed": seed}).solver.evaluations
         )
-        point = [x.value for x in m.x.values()]
+        point = [x.value for x in variables]
         bodies = compiled.constraints(point)
         if (np.maximum(lower - bodies, bodies - upper) <= allowed).all():
             gap = min(gap, (float(compiled.objective(point)) - best) / (abs(best) or ROOM))
@@ -116,6 +135,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--overhead", action="store_true")
+    parser.add_argument("--algebra", type=float, metavar="SECONDS", help="do not hide the model")
     arguments = parser.parse_args()
     if arguments.overhead:
         overhead()
@@ -123,8 +143,10 @@ def main() -> None:
     entries = list(csv.DictReader((arguments.folder / "index.csv").read_text().splitlines()))
     entries = [own for own in entries if own["name"] in (arguments.names or [own["name"]])]
     solved = 0
-    with ProcessPoolExecutor(arguments.workers) as pool:
-        results = pool.map(partial(attempt, arguments.folder, arguments.seed), entries)
+    with ProcessPoolExecutor(arguments.workers, initializer=load_kernels) as pool:
+        results = pool.map(
+            partial(attempt, arguments.folder, arguments.seed, arguments.algebra), entries
+        )
         for entry, (gap, used, seconds) in zip(entries, results, strict=True):
             solved += gap <= GAP
             print(

@@ -25,6 +25,8 @@ def examples(language):
 def test_python_examples_run(code, tmp_path):
     if "distributed" in code:
         pytest.importorskip("distributed")
+    if "rel_gap" in code:
+        pytest.importorskip("pyscipopt")
     (tmp_path / "example.py").write_text(code)
     finished = command(sys.executable, "example.py", cwd=tmp_path)
     assert finished.returncode == 0, finished.stderr

@@ -27,7 +27,8 @@ _LIMITS = MilpLimits(nodes=20, gap=1e-3, time_share=0.08)
 @dataclass(frozen=True)
 class DiscretisationParameters:
     weight: float = 12.0
-    # It applies to continuous bilinear models with so many products, where local solves are dear.
+    # It applies to continuous models with so many products, where local solves are dear, if no
+    # variable is on both sides of them.
     fewest_products: int = 300
     limits: MilpLimits = _LIMITS
     # Blocks of factors get a grid until their values take a number of binaries between these.
@@ -40,7 +41,8 @@ class DiscretisationParameters:
 
 
 def discretise(call: Call) -> None:
-    factors, cofactors = _sides(call)
+    factors, cofactors = _sides(call.context)
+    call.budget.charge(costs.cover(len(call.context.terms.covers)))
     blocks = _blocks(call, factors)
     if call.request.turn == 0:
         _start_from_relaxation(call, factors, cofactors)
@@ -60,14 +62,13 @@ def _start_from_relaxation(call: Call, factors: Flags, cofactors: Flags) -> None
         call.add_optimum(_alternate(call, relaxed, factors, cofactors))
 
 
-def _sides(call: Call) -> tuple[Flags, Flags]:
+def _sides(context: SearchContext) -> tuple[Flags, Flags]:
     """The factors with the smaller ranges, as shares and qualities have, and the other factors."""
-    widths = call.problem.upper - call.problem.lower
+    widths = context.problem.upper - context.problem.lower
     factors, cofactors = np.zeros((2, len(widths)), dtype=bool)
-    for options in call.context.terms.covers:
+    for options in context.terms.covers:
         narrow, wide = sorted(options, key=lambda columns: widths[columns].max())
         factors[narrow] = cofactors[wide] = True
-    call.budget.charge(costs.cover(len(call.context.terms.covers)))
     return factors, cofactors
 
 
@@ -124,10 +125,9 @@ def _weight(context: SearchContext) -> float:
     if context.problem.integer.any() or not is_bilinear(context):
         return 0.0
     covers = context.terms.covers
-    products = sum(
-        len(options) == 2 and set(options[0]).isdisjoint(options[1]) for options in covers
-    )
-    return parameters.weight if parameters.fewest_products <= products == len(covers) else 0.0
+    if len(covers) < parameters.fewest_products or any(len(options) < 2 for options in covers):
+        return 0.0
+    return 0.0 if np.logical_and(*_sides(context)).any() else parameters.weight
 
 
 HEURISTIC = Heuristic("discretisation", discretise, _weight, needs_point=True)

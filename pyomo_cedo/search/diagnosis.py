@@ -62,6 +62,7 @@ class _Tests:
             search.settings.parameters(DiagnosisParameters),
         )
         self._budget = Budget(search.budget.seconds_left, None)
+        self._budget.evaluation_limit = search.budget.evaluations_left
         self._most_work = self.parameters.work + self.parameters.work_share * search.budget.work
         self._whole = self._evaluator_of(self.problem)
         # Each point that was found, and the constraints that it violates, the worst first

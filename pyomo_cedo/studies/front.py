@@ -16,6 +16,8 @@ _MOST_COLUMNS = 10
 
 @dataclass(frozen=True)
 class Design:
+    """One point of a front: its `objectives`, and as `point` its variables' values by name."""
+
     objectives: tuple[float, ...]
     point: dict[str, Any]
     _values: list[tuple[Any, Any]] = field(repr=False, compare=False)
@@ -28,17 +30,20 @@ class Design:
 
 @dataclass(repr=False, eq=False)
 class Front(Sequence[Design]):
-    """The non-dominated designs, from the best in the first objective to the worst."""
+    """The non-dominated designs, from the best in the first objective to the worst.
+
+    Attributes:
+        knee: The best compromise, with each objective measured by its range.
+        message: How the search ended.
+        calls: The runs of each black box, as in `extra_info.calls`.
+    """
 
     _title: str
     objective_names: tuple[str, ...]
     _designs: list[Design]
-    # The best compromise, with each objective measured by its range
     knee: Design
-    # How the search ended
     message: str
     evaluations: int
-    # As `extra_info.calls`
     calls: Mapping[str, Any]
     # Whether Ctrl-C cut it short, or anything did, for the command's exit code
     _is_interrupted: bool
@@ -51,6 +56,7 @@ class Front(Sequence[Design]):
         return self._designs[index]
 
     def to_csv(self, path: PathLike) -> None:
+        """One row for each design, with its objectives and its variables."""
         write_csv(path, *self._columns())
 
     def plot(self, path: PathLike | None = None) -> Any:

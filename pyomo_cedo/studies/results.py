@@ -64,6 +64,7 @@ class Study:
         write_csv(path, _RUN_COLUMNS + names, rows)
 
     def to_json(self, path: PathLike) -> None:
+        """The summary, the comparisons, and each run with its history."""
         parts = {"summary": self.summary, "comparisons": self.comparisons, "runs": self.runs}
         write_json(path, {name: [asdict(item) for item in items] for name, items in parts.items()})  # type: ignore[attr-defined]
 
@@ -81,6 +82,7 @@ class Study:
         return plots.convergence(path, self._groups, references)
 
     def plot_distributions(self, path: PathLike | None = None) -> Any:
+        """The objectives of each solver's feasible runs."""
         return plots.distributions(path, self._groups)
 
     def _cells(self) -> list[list[str]]:
