@@ -67,6 +67,8 @@ class Exhaustion(Enum):
 
     NONE = auto()
     OWN = auto()
+    # It has ruled out every choice of the integers, some of them by a single local solve
+    CHOICES = auto()
     # What it has ruled out is the whole problem
     PROBLEM = auto()
 

@@ -76,9 +76,7 @@ def outer_approximation(call: Call) -> None:
         if master.is_valid and not bounded:
             call.result.claims.append(result.claim)
         if result.exhausted:
-            call.result.exhaustion = (
-                Exhaustion.PROBLEM if _is_conclusive(call, master) else Exhaustion.OWN
-            )
+            call.result.exhaustion = _exhaustion(call, master)
         if not result.tried or call.work_left <= 0:
             return
         reference = _reference(call)
@@ -106,10 +104,13 @@ def kelley_rounds(call: Call, master: Relaxation, bounded: bool) -> None:
             break
 
 
-def _is_conclusive(call: Call, master: Relaxation) -> bool:
+def _exhaustion(call: Call, master: Relaxation) -> Exhaustion:
     """No-good cuts rule out binaries after one local solve, which may have missed their best."""
+    if not master.is_valid:
+        return Exhaustion.OWN
     most = call.parameters(OuterApproximationParameters).most_for_one_local_solve
-    return master.is_valid and (not call.context.terms.covers or len(call.problem.inputs) <= most)
+    may_have_missed = call.context.terms.covers and len(call.problem.inputs) > most
+    return Exhaustion.CHOICES if may_have_missed else Exhaustion.PROBLEM
 
 
 def _reference(call: Call) -> Floats:

@@ -57,7 +57,7 @@ def _every_kind() -> Iterator[Solve]:
             yield name, _rippled(2, Reals), {"paper": True, "max_evaluations": 1000}
     for size, domain in ((2, Reals), (30, Integers)):
         yield "cedo", _rippled(size, domain), {"patience": 0.1}
-    yield "cedo", _rippled(10, Reals), {"max_evaluations": 10_000, "patience": 10}
+    yield "cedo", _rippled(13, Reals), {"max_evaluations": 50_000, "patience": 10}
     yield "cedo", _row(), {"max_evaluations": 1000}
 
 

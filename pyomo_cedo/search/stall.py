@@ -43,6 +43,8 @@ class StallParameters:
     # and by this factor for each hit, down to that share.
     doubt_after_a_hit: float = 0.9
     least_doubt: float = 0.03
+    # The most that is left once a relaxation has no other integers to offer
+    doubt_without_choices: float = 0.2
     # Hits count for nothing on a continuous model with more variables, and more optima, than these.
     rugged_variables: int = 8
     rugged_optima: int = 8
@@ -83,6 +85,7 @@ class SchedulerStall:
         self._levels: set[float] = set()
         # Whether a relaxation has nothing better left
         self._is_exhausted = False
+        self._most_doubt = 1.0
         # The level of the first feasible optimum, and the work that it took
         self._first_level: float | None = None
         self._work_at_first = 0.0
@@ -108,6 +111,8 @@ class SchedulerStall:
             self._sampled_levels.update(self._level(s) for s in result.samples if s.feasible)
         self._levels.update(map(self._level, result.optima.values()))
         self._is_exhausted |= result.exhaustion is Exhaustion.PROBLEM
+        if result.exhaustion is Exhaustion.CHOICES:
+            self._most_doubt = self._parameters.doubt_without_choices
         if result.optima:
             self._note_first_level()
 
@@ -160,7 +165,7 @@ class SchedulerStall:
         wait = parameters.least_wait + parameters.wait_for_a_variable * size
         wait = min(wait, parameters.longest_wait)
         if best.feasible:
-            wait *= max(self._doubt(best), parameters.least_doubt)
+            wait *= max(min(self._doubt(best), self._most_doubt), parameters.least_doubt)
         if not self._is_exhausted:
             wait = max(wait, parameters.wait_for_past_work * self._work_at_gain)
         return wait

@@ -13,7 +13,9 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo_cedo.linear.highs import Highs
 from pyomo_cedo.local import interior
 from pyomo_cedo.local.solver import LocalSolver
+from pyomo_cedo.parameters import overriding
 from pyomo_cedo.proofs.duality import Lagrangian
+from pyomo_cedo.search.enumeration import EnumerationParameters
 
 FREE = (None, None)
 
@@ -88,7 +90,14 @@ def knapsack():
     return with_integers(m, 0, 1)
 
 
-def test_a_bound_that_a_point_passes_is_void(monkeypatch):
+@pytest.fixture
+def without_enumeration():
+    """It would prove what HiGHS may not."""
+    with overriding(EnumerationParameters(work=0.0, work_for_a_variable=0.0)):
+        yield
+
+
+def test_a_bound_that_a_point_passes_is_void(monkeypatch, without_enumeration):
     assert solve(knapsack(), "cedo").extra_info.proven
     solve_milp = Highs.solve_milp
 
@@ -113,7 +122,7 @@ def test_a_false_claim_of_stationarity_is_refuted(monkeypatch):
     assert not results.extra_info.proven and results.problem.lower_bound == -math.inf
 
 
-def test_no_proof_beyond_the_stated_ranges():
+def test_no_proof_beyond_the_stated_ranges(without_enumeration):
     m = box([(0, 5), (0, 1)], lambda n, z: 3 * z - n, lambda n, z: n <= 1e12 * z)
     m.x[0].bounds = (0, None)
     m.cap = pyo.Constraint(expr=m.x[0] - m.x[1] <= 4.5)
