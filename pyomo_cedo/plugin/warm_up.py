@@ -70,11 +70,12 @@ def _rippled(size: int, domain: Any) -> Any:
     return m
 
 
-def _row() -> Any:
+def _row(size: int = 12) -> Any:
+    """Too long to be enumerated."""
     m = ConcreteModel()
-    m.x = Var(range(4), bounds=(0, 3), within=Integers)
+    m.x = Var(range(size), bounds=(1, size), within=Integers)
     m.distinct = LogicalConstraint(expr=all_different(m.x))
-    m.cost = Objective(expr=sum(abs(m.x[0] - m.x[j]) for j in range(1, 4)))
+    m.cost = Objective(expr=sum(abs(m.x[0] - m.x[j]) for j in range(1, size)))
     return m
 
 

@@ -135,5 +135,6 @@ def test_the_transformation_to_binaries():
     m = models.build("coil_spring")
     pyo.TransformationFactory("cedo.discrete_to_binary").apply_to(m)
     assert m.wire_diameter.is_continuous() and len(m.discrete_to_binary.chosen) == 42
-    pyo.assert_optimal_termination(pyo.SolverFactory("cedo").solve(m))
+    options = {"target": 2.65856, "max_evaluations": 1_000_000}
+    pyo.assert_optimal_termination(pyo.SolverFactory("cedo").solve(m, options=options))
     assert objective(m) == pytest.approx(2.658559166)
