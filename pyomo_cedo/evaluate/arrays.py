@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..problem.black_boxes import BlackBoxCall
 from ..problem.graph import Graph
-from ..problem.model import BlackBoxCall, Floats
+from ..problem.model import Floats
 from ..problem.operators import Op, compute
 
 # Calls that do not depend on each other, each with one row of numbers for each point

@@ -37,9 +37,8 @@ def has_exact_tables(context: SearchContext) -> bool:
 
 
 def is_tiny(context: SearchContext) -> bool:
-    return (
-        len(context.problem.variables) <= context.evaluator.parameters(ApplicabilityParameters).tiny
-    )
+    parameters = context.evaluator.parameters(ApplicabilityParameters)
+    return len(context.problem.variables) <= parameters.tiny
 
 
 def is_bilinear(context: SearchContext) -> bool:

@@ -18,13 +18,15 @@ from .call import Call, Heuristic
 from .context import SearchContext
 from .shared_data import Chain
 
+# With fewer distinct local optima there is no sign of a rugged model.
+_FEWEST_OPTIMA = 3
+
 
 @dataclass(frozen=True)
 class HoppingParameters:
     weight: float = 10.0
-    # It applies to continuous models of so many variables, once so many local optima are known.
+    # It applies to continuous models of so many variables.
     fewest_variables: int = 9
-    fewest_optima: int = 3
     # A penalty crawls along equalities. With more than this many for each variable, hops are exact,
     most_equalities: float = 0.35
     # and get this share of the weight, up to so many variables. So does a model with a tight MILP.
@@ -61,7 +63,7 @@ def _hop_roughly(call: Call) -> None:
             found = call.add_optimum(call.local.improve(chain.end.point))
             call.result.samples += [found] * chain.is_independent
             chain = _new_chain(call, from_incumbent=False)
-        elif chain.idle_hops and _may_be_best(call, chain, before.estimate):
+        elif _may_be_best(call, chain, before.estimate):
             call.add_optimum(call.local.improve(chain.end.point))
         call.result.learned.chain = chain
 
@@ -78,11 +80,9 @@ def _new_chain(call: Call, from_incumbent: bool) -> Chain:
     centre, random = call.incumbent.point, call.random
     stiffness = log_uniform(random, call.parameters(HoppingParameters).stiffness_decades)
     penalty = penalty_at(call.evaluator, centre, _ranges(call, centre), stiffness, random)
-    start = (
-        centre
-        if from_incumbent
-        else call.context.perturbations.in_order(call.box(0).sample(random, 1)[0])
-    )
+    start = centre
+    if not from_incumbent:
+        start = call.context.perturbations.in_order(call.box(0).sample(random, 1)[0])
     return Chain(penalty, PenaltySolver(call.evaluator, penalty).solve(start), not from_incumbent)
 
 
@@ -121,4 +121,4 @@ def _weight(context: SearchContext) -> float:
     return parameters.weight * parameters.exact_share if is_small else 0.0
 
 
-HEURISTIC = Heuristic("basin hopping", hop, _weight, fewest_optima=HoppingParameters.fewest_optima)
+HEURISTIC = Heuristic("basin hopping", hop, _weight, fewest_optima=_FEWEST_OPTIMA)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..presolve.intervals import Interval
 from ..problem.graph import Graph
 from ..problem.model import Flags, Floats
 from ..problem.operators import compute
@@ -47,14 +48,7 @@ def add_secants(
     assert term.argument is not None
     graph, (low, high) = terms.problem.graph, model.range_of(term.argument)
     inner = [low]
-    parameters = terms.parameters(SecantParameters)
-    wanted = [
-        *(breakpoints or {}).get(term.column, ()),
-        _argument_at(terms, term.argument, reference),
-    ]
-    if len(wanted) == 1:
-        wanted += [low + share * (high - low) for share in parameters.first_breakpoints]
-    for at in sorted(wanted) if parameters.most_breakpoints and breakpoints is not None else ():
+    for at in sorted(_wanted(terms, term, breakpoints, reference, (low, high))):
         if min(at - inner[-1], high - at) > _SHORTEST_PIECE * (high - low):
             inner.append(at)
     ends = np.array([*inner, high])
@@ -70,6 +64,17 @@ def add_secants(
         summands += [(-side * slope, part), (-side * intercept, chosen)]
     model.add_row(summands, 0.0, math.inf)
     return True
+
+
+def _wanted(
+    terms: NonlinearTerms, term: Term, known: Breakpoints | None, reference: Floats, ends: Interval
+) -> list[float]:
+    """The term's breakpoints. With `known` as None it has none, and so one secant."""
+    parameters, (low, high) = terms.parameters(SecantParameters), ends
+    if known is None or not parameters.most_breakpoints or term.argument is None:
+        return []
+    first = [low + share * (high - low) for share in parameters.first_breakpoints]
+    return [*known.get(term.column, first), _argument_at(terms, term.argument, reference)]
 
 
 def heights_at(graph: Graph, term: Term, arguments: Floats) -> Floats:

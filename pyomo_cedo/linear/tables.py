@@ -255,18 +255,9 @@ class TableRows:
     def _is_whole(self, node: int) -> bool:
         """Whether it is always defined, and a whole number."""
         graph = self._graph
-        op, args, data = graph.ops[node], graph.args[node], graph.data[node]
-        if op is Op.VARIABLE:
+        if graph.ops[node] is Op.VARIABLE:
             return node in self._integers
-        if op is Op.CONSTANT:
-            return bool(data % 1 == 0)
-        if op is Op.LOOKUP:
-            keeps = not (data.array % 1 != 0).any()
-        elif op is Op.LINEAR:
-            keeps = all(number % 1 == 0 for number in (data[0], *data[1]))
-        else:
-            keeps = op in (Op.MUL, Op.ABS, Op.MIN, Op.MAX, Op.SELECT)
-        return keeps and all(map(self._is_whole, args))
+        return graph.keeps_whole(node) and all(map(self._is_whole, graph.args[node]))
 
     def _is_bounded(self, node: int) -> bool:
         return max(map(abs, self._model.range_of(node))) < LARGEST_COEFFICIENT

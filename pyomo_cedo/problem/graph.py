@@ -162,6 +162,17 @@ class Graph:
                 weights[arg] = weights.get(arg, 0.0) + factor * weight
         return weights, offset
 
+    def keeps_whole(self, node: int) -> bool:
+        """Whether it is defined, and a whole number, wherever all of its arguments are."""
+        op, data = self.ops[node], self.data[node]
+        if op is Op.CONSTANT:
+            return bool(data % 1 == 0)
+        if op is Op.LOOKUP:
+            return not (data.array % 1 != 0).any()
+        if op is Op.LINEAR:
+            return all(number % 1 == 0 for number in (data[0], *data[1]))
+        return op in (Op.MUL, Op.ABS, Op.MIN, Op.MAX, Op.IF, Op.SELECT)
+
     def is_linear_step(self, node: int) -> bool:
         """Whether `linear_form` looks through it."""
         return self._linear_part(node) is not None

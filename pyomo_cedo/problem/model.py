@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import math
-import pickle
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..known import KnownRun
 from ..limits import paced
-from ..outputs import Outputs
+from .black_boxes import BlackBox, BlackBoxCall
 from .functions import SmoothFunction
 from .graph import Graph
-from .hashed import Hashed
 from .operators import BRANCHING, NONSMOOTH, PARTIAL, Op, Table
 from .orderings import Ordering, orderings_of
 from .tolerance import ROUNDING
@@ -27,7 +22,7 @@ from .tolerance import ROUNDING
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.int64]
-_NO_MEMBERS, _NO_OUTPUTS = Table(), Outputs()
+_NO_MEMBERS = Table()
 # Rounding leaves less than half, so what is left can only break ties between equal values.
 _LARGEST_TIE = 0.49
 
@@ -66,96 +61,6 @@ class Constraint:
     scale: float = math.nan
     # Set where it only stands in for a conditional constraint: until this condition is decided
     stands_in_until: int | None = None
-
-
-@dataclass(frozen=True)
-class BlackBox:
-    """A user's Python function. Its name identifies it within one problem."""
-
-    name: str
-    function: Callable[..., Any] = field(compare=False)
-    # As the user gave it, which `function` may wrap
-    given: Callable[..., Any] = field(compare=False)
-    vectorized: bool = False
-    # A `Simulation`'s; other functions give one number
-    outputs: Outputs = field(default=_NO_OUTPUTS, hash=False)
-    # Where the user gave any: (arguments, output, order) -> value, gradient and Hessian
-    derivatives: Callable[[list[Any], int, int], Any] | None = field(default=None, compare=False)
-    known: tuple[KnownRun, ...] = field(default=(), compare=False, repr=False)
-
-    @property
-    def own(self) -> slice:
-        """The user's arguments, between an output's name and Pyomo's number for the function."""
-        return slice(1 if self.outputs else 0, -1)
-
-
-@dataclass(frozen=True)
-class Literal:
-    """An argument of a black box that is no number."""
-
-    value: Any = field(compare=False)
-    # Tells it from all others, in the cache and in a journal
-    key: str | None
-
-    @classmethod
-    def of(cls, value: Any) -> Literal:
-        if value is None or isinstance(value, str):
-            return cls(value, value)
-        try:
-            return cls(value, json.dumps(value))
-        except (TypeError, ValueError):
-            try:
-                return cls(value, hashlib.sha256(pickle.dumps(value)).hexdigest())
-            except Exception:
-                return cls(value, f"{value!r} at {id(value):#x}")
-
-
-@dataclass(frozen=True)
-class Shape(Literal):
-    """A container of numbers, by its template. The next `size` entries of a signature fill it."""
-
-    size: int = 0
-
-    @classmethod
-    def of_template(cls, template: Any, size: int) -> Shape:
-        return cls(template, Literal.of(template).key, size)
-
-
-@dataclass(frozen=True)
-class Names:
-    """In place of a type: the function takes the name at the argument's position."""
-
-    names: tuple[Any, ...]
-
-    def __call__(self, position: float) -> Any:
-        return self.names[round(position)]
-
-
-class Signature(Hashed[Any]):
-    """Each entry is a `Literal`, or the type as which the function takes the next number."""
-
-    @cached_property
-    def kinds_of_numbers(self) -> list[Any]:
-        return [kind for kind in self if not isinstance(kind, Literal)]
-
-    @cached_property
-    def named(self) -> list[tuple[int, Names]]:
-        return [(at, kind) for at, kind in enumerate(self) if isinstance(kind, Names)]
-
-    @cached_property
-    def has_texts(self) -> bool:
-        return bool(self.named) or len(self.kinds_of_numbers) < len(self)
-
-    @cached_property
-    def is_all_floats(self) -> bool:
-        return all(kind is float for kind in self)
-
-
-@dataclass(frozen=True)
-class BlackBoxCall:
-    box: BlackBox
-    signature: Signature
-    output: int = 0
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from .operators import RULES, comparison
 from .program import ONE, Program, difference, total
 
 _COMPARISONS = (Op.LESS, Op.LESS_EQUAL, Op.EQUAL)
-_KEEPING_WHOLE = (Op.MUL, Op.ABS, Op.MIN, Op.MAX, Op.IF, Op.SELECT)
+_ALWAYS_WHOLE = (*_COMPARISONS, Op.FLOOR, Op.CEIL, Op.REPEATS)
 # SCIP takes a variable with a narrower range for fixed.
 _NARROWEST = 1e-6
 # A term that can add no more than this is one that SCIP may drop.
@@ -175,18 +175,10 @@ class Statement(Program):
         return EVERYTHING if node in self._partial else self._ranges[node]
 
     def _is_whole(self, node: int) -> bool:
-        op, args, data = self._graph.ops[node], self._graph.args[node], self._graph.data[node]
-        if op in (*_COMPARISONS, Op.FLOOR, Op.CEIL, Op.REPEATS):
+        graph = self._graph
+        if graph.ops[node] in _ALWAYS_WHOLE:
             return True
-        if op is Op.CONSTANT:
-            return bool(data % 1 == 0)
-        if op is Op.LOOKUP:
-            keeps = not (data.array % 1 != 0).any()
-        elif op is Op.LINEAR:
-            keeps = all(number % 1 == 0 for number in (data[0], *data[1]))
-        else:
-            keeps = op in _KEEPING_WHOLE
-        return keeps and self._whole.issuperset(args)
+        return graph.keeps_whole(node) and self._whole.issuperset(graph.args[node])
 
     def _linear_objective(self, unit: float) -> Form:
         objective = self._multiple_of(self._problem.objective, 1 / unit)

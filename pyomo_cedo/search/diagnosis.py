@@ -44,6 +44,7 @@ def suspected_conflict(search: Search) -> list[str]:
     while tests.has_work() and (point := tests.point_meeting(rows)) is not None:
         violated = [row for row in tests.violated_at(point) if row not in rows]
         if not violated:
+            _adopt(search, tests.encoded, point)
             return []
         rows += violated[: max(len(rows), tests.parameters.fewest_added)]
     if not tests.has_work():
@@ -52,15 +53,26 @@ def suspected_conflict(search: Search) -> list[str]:
     return list(dict.fromkeys(tests.problem.constraints[row].name for row in sorted(rows)))
 
 
+def _adopt(search: Search, encoded: Presolved, point: Floats) -> None:
+    """Takes a point that meets every constraint after all, unless its objective is undefined."""
+    settings = search.settings
+    evaluator = Evaluator(
+        encoded, settings.feasibility_tolerance, search.budget, settings.parameters
+    )
+    if (found := evaluator.revisit(point)).feasible:
+        search.pool.clear()
+        search.pool.attach(evaluator)
+        search.pool.offer(found)
+        LocalSolver(evaluator, search.pool, settings).improve(point, thorough=True)
+
+
 class _Tests:
     """Searches for points that meet some of the constraints. Their evaluations are not counted."""
 
     def __init__(self, search: Search) -> None:
-        self._settings, self._encoded = search.settings, encode(search.problem)
-        self.problem, self.parameters = (
-            self._encoded.problem,
-            search.settings.parameters(DiagnosisParameters),
-        )
+        self._settings, self.encoded = search.settings, encode(search.problem)
+        self.problem = self.encoded.problem
+        self.parameters = search.settings.parameters(DiagnosisParameters)
         self._budget = Budget(search.budget.seconds_left, None)
         self._budget.evaluation_limit = search.budget.evaluations_left
         self._most_work = self.parameters.work + self.parameters.work_share * search.budget.work

@@ -26,7 +26,7 @@ class EnumerationParameters:
 def is_cheaper_than_search(evaluator: Evaluator) -> bool:
     problem, parameters = evaluator.problem, evaluator.parameters(EnumerationParameters)
     count = point_count(problem)
-    if count == math.inf or count > evaluator.budget.evaluations_left:
+    if problem.functions or count == math.inf or count > evaluator.budget.evaluations_left:
         return False
     affordable = parameters.work + parameters.work_for_a_variable * len(problem.variables)
     return count * (evaluator.point_cost + costs.enumeration(_width(evaluator))) <= affordable

@@ -70,7 +70,8 @@ class StallParameters:
 class SchedulerStall:
     """The wait grows with the model and with the work that the last gain took.
 
-    It shrinks with the share of independent starts that end at the incumbent.
+    It shrinks with the share of independent starts that end at the incumbent, unless starts keep
+    ending at new optima.
     """
 
     def __init__(self, search: Search, evaluator: Evaluator) -> None:

@@ -22,10 +22,7 @@ def try_trivial_points(local: LocalSolver) -> None:
 def try_largest_sizes(local: LocalSolver) -> None:
     """Solves for the continuous variables, with every integer at its upper bound."""
     problem = local.evaluator.problem
-    point = np.where(
-        problem.integer,
-        problem.upper,
-        np.clip(np.nan_to_num(problem.start), problem.lower, problem.upper),
-    )
+    start = np.clip(np.nan_to_num(problem.start), problem.lower, problem.upper)
+    point = np.where(problem.integer, problem.upper, start)
     if np.isfinite(point).all() and local.bounds_given(point) is not None:
-        local.pool.add_optima([local.improve(point)])
+        local.improve(point)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..containers import Filled, members_of
-from ..problem.model import Floats, Literal, Names, Shape, Signature
+from ..problem.black_boxes import Literal, Names, Shape, Signature
+from ..problem.model import Floats
 
 _LARGEST_INT64 = 2.0**62
 

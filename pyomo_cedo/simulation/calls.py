@@ -10,7 +10,8 @@ import numpy as np
 
 from ..containers import Filled
 from ..evaluate.arrays import Uses
-from ..problem.model import BlackBoxCall, Floats, Literal, Names, Signature
+from ..problem.black_boxes import BlackBoxCall, Literal, Names, Signature
+from ..problem.model import Floats
 from .arguments import arguments_of, parts_of
 from .earlier import add_journalled, add_known
 from .failures import Failures

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..evaluate.arrays import ArrayFunction, Uses
+from ..problem.black_boxes import BlackBoxCall, Literal, Names, Shape
 from ..problem.functions import UNDEFINED, Derivatives, SmoothFunction, triangle
-from ..problem.model import BlackBoxCall, Floats, Literal, Names, Problem, Shape
+from ..problem.model import Floats, Problem
 from ..problem.operators import Op
 from ..settings import Settings
 from .failures import Failures

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..errors import ModelError
 from ..known import KnownRun
+from ..problem.black_boxes import Shape, Signature
 from ..problem.graph import Graph
-from ..problem.model import Floats, Problem, Shape, Signature
+from ..problem.model import Floats, Problem
 from ..problem.operators import Op
 from ..text import shortened
 from .arguments import parts_given

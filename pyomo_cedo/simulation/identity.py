@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..evaluate.arrays import ArrayFunction, Uses
-from ..problem.model import BlackBox, Floats, Problem
+from ..problem.black_boxes import BlackBox
+from ..problem.model import Floats, Problem
 from .fingerprint import bound_arguments, code_within, held_data, own_code
 
 _MARK_LENGTH = 12

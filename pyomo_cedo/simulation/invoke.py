@@ -10,7 +10,8 @@ import cloudpickle
 import numpy as np
 
 from ..errors import ModelError
-from ..problem.model import BlackBox, Floats, Signature
+from ..problem.black_boxes import BlackBox, Signature
+from ..problem.model import Floats
 from ..workers.pool import Lost
 from .arguments import arguments_of, arrays_of
 

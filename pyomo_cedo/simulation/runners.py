@@ -8,7 +8,7 @@ from contextlib import closing
 
 from ..core.budget import Budget
 from ..limits import Reason, Stopped
-from ..problem.model import BlackBox
+from ..problem.black_boxes import BlackBox
 from ..settings import Settings
 from ..workers.pool import ExecutorPool, Lost, Pool, ProcessPool
 from ..workers.process import can_start_workers

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.model import BlackBox, Floats, Indices, Literal, Signature
+from ..problem.black_boxes import BlackBox, Literal, Signature
+from ..problem.model import Floats, Indices
 from .arguments import arguments_of
 
 # A call's arguments as doubles. A text is a NaN that carries its number.

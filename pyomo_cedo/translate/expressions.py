@@ -18,8 +18,9 @@ from ..libraries import ImportedFunction, imported_function
 from ..modelling import Simulation, is_vectorized
 from ..names import is_name
 from ..outputs import Outputs
+from ..problem.black_boxes import BlackBox, BlackBoxCall, Literal, Names, Shape, Signature
 from ..problem.graph import Graph
-from ..problem.model import BlackBox, BlackBoxCall, Literal, Names, Shape, Signature, Variable
+from ..problem.model import Variable
 from ..problem.operators import Op
 from ..problem.pieces import Pieces
 from .arguments import Wholeness, literal, number_type

@@ -18,8 +18,9 @@ from ..garbage import without_collection
 from ..grey_boxes import GreyBox
 from ..libraries import ImportedFunction
 from ..names import Comparisons
+from ..problem.black_boxes import BlackBoxCall
 from ..problem.graph import Graph
-from ..problem.model import BlackBoxCall, Constraint, Floats, Problem, Variable
+from ..problem.model import Constraint, Floats, Problem, Variable
 from ..problem.operators import Table
 from .arguments import literal
 from .components import Components

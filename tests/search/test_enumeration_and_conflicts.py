@@ -10,6 +10,8 @@ import pytest
 from helpers import BOTH, box, condition, objective, solve
 from pyomo.gdp import Disjunction
 
+from pyomo_cedo.search import algebra
+
 
 def whole(m):
     m.x.domain = pyo.Integers
@@ -92,3 +94,11 @@ def test_a_conflict_with_every_side_of_a_disjunction_is_named():
     m.side = Disjunction(expr=[[x * x + x * y <= 1], [(x + y) * x <= 2]])
     found = named(solve(m, "cedo", patience=0.1))
     assert "rows[0]" in found and "rows[1]" not in found and len(found) == 4
+
+
+def test_a_feasible_point_that_the_analysis_meets_is_not_lost(monkeypatch):
+    """As if the search had given up at once."""
+    monkeypatch.setattr(algebra, "_run_stages", lambda *_: None)
+    m = box([(0, 9)] * 2, lambda x, y: x + y, lambda x, y: x * y >= 4)
+    assert solve(m, "cedo").extra_info.feasible
+    assert objective(m) == pytest.approx(4)
