@@ -139,7 +139,7 @@ class Referee:
             return Certificate(False, None)
         # The check may have refused the point that closed the gap.
         is_proven = reason in (Reason.CONVEX, Reason.PROVEN) and self._is_closed(objective)
-        return Certificate(is_proven, min(claim.bound, objective))
+        return Certificate(bool(is_proven), float(min(claim.bound, objective)))
 
     @property
     def _incumbent(self) -> float:

@@ -177,3 +177,8 @@ def test_a_pole_is_one_wherever_it_lies(solver, model):
 )
 def test_an_objective_with_a_limit_is_not_unbounded(solver, model):
     assert condition(solve(model(), solver)) == "optimal"
+
+
+def test_a_proof_by_duality_is_a_plain_true():
+    m = box([(0, 3)] * 2, lambda x, y: x**2 + 2 * y**2, lambda x, y: x + y >= 1.5)
+    assert solve(m, "cedo").extra_info.proven is True
