@@ -6,6 +6,7 @@ from typing import Any
 from pyomo_cedo.heuristics.annealing import AnnealingParameters
 from pyomo_cedo.heuristics.discretisation import DiscretisationParameters
 from pyomo_cedo.heuristics.evolution import EvolutionParameters
+from pyomo_cedo.heuristics.exchange import ExchangeParameters
 from pyomo_cedo.heuristics.hopping import HoppingParameters
 from pyomo_cedo.heuristics.lns import LnsParameters
 from pyomo_cedo.heuristics.multistart import MultistartParameters
@@ -38,6 +39,7 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "evolution": (EvolutionParameters, {"weight": 0.0}),
     "outer_approximation": (OuterApproximationParameters, {"weight": 0.0}),
     "mutation": (LnsParameters, {"weight": 0.0}),
+    "exchange": (ExchangeParameters, {"weight": 0.0}),
     "slope_scaling": (SlopeScalingParameters, {"weight": 0.0}),
     "hopping": (HoppingParameters, {"weight": 0.0}),
     "discretisation": (DiscretisationParameters, {"weight": 0.0}),

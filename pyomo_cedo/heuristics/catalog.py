@@ -4,6 +4,7 @@ from . import (
     annealing,
     discretisation,
     evolution,
+    exchange,
     hopping,
     lns,
     multistart,
@@ -20,6 +21,7 @@ HEURISTICS = (
     outer_approximation.HEURISTIC,
     slope_scaling.HEURISTIC,
     lns.HEURISTIC,
+    exchange.HEURISTIC,
     discretisation.HEURISTIC,
     hopping.HEURISTIC,
 )

@@ -91,12 +91,12 @@ def neighbourhood(
     if not centre.feasible:
         if call.random.random() < 0.5:  # a flow that is off seldom breaks a constraint
             point = np.where(problem.integer, point, 0.0)
-        return _fix_what_fits(call, point, np.flatnonzero(fixed), lower, upper)
+        return fix_what_fits(call, point, np.flatnonzero(fixed), lower, upper)
     lower[fixed] = upper[fixed] = point[fixed]
     return lower, upper
 
 
-def _fix_what_fits(
+def fix_what_fits(
     call: Call, point: Floats, columns: Indices, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
     """Fixes them as near `point` as propagation allows. A group that fails is halved."""

@@ -9,7 +9,7 @@ from ..local.penalty import Penalty, RoughOptimum
 from ..problem.model import Floats
 
 # Beyond so many, only this share of that number is kept: the newest.
-_MOST_CUTS, _MOST_NO_GOODS, _KEPT_SHARE = 12_000, 300, 0.75
+_MOST_CUTS, _MOST_NO_GOODS, _MOST_EXCHANGES, _KEPT_SHARE = 12_000, 300, 1000, 0.75
 K = TypeVar("K")
 V = TypeVar("V")
 
@@ -37,6 +37,8 @@ class SharedData:
     # Whether the latest NLP solve needed too much of the time limit; None if that is no news
     nlp_is_too_dear: bool | None = None
     chain: Chain | None = None
+    # Checksums of the integers that exchanges have tried, as an ordered set
+    exchanges: dict[int, None] = field(default_factory=dict)
 
     def __or__(self, newer: "SharedData") -> "SharedData":
         return SharedData(
@@ -47,6 +49,7 @@ class SharedData:
             newer.typical_objective or self.typical_objective,
             self.nlp_is_too_dear if newer.nlp_is_too_dear is None else newer.nlp_is_too_dear,
             newer.chain or self.chain,
+            _newest(self.exchanges | newer.exchanges, _MOST_EXCHANGES),
         )
 
 

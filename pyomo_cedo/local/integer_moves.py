@@ -56,9 +56,8 @@ def _neighbours(local: LocalSolver, point: Floats, random: np.random.Generator) 
     most = min(parameters.most_neighbours, parameters.most_numbers // len(point))
     if problem.unordered.any():
         yield from _other_choices(problem, point, most, random)
-    stepped = problem.integer & ~problem.named & ~problem.in_ordering
-    up = np.flatnonzero(stepped & (point < problem.upper))
-    down = np.flatnonzero(stepped & (point > problem.lower))
+    up = np.flatnonzero(problem.stepped & (point < problem.upper))
+    down = np.flatnonzero(problem.stepped & (point > problem.lower))
     columns, signs = np.r_[up, down], np.r_[np.ones(len(up)), -np.ones(len(down))]
     steps = len(columns)
     if steps * (steps - 1) <= 2 * most:

@@ -102,6 +102,11 @@ class Problem:
         return (found & self.integer) | self.in_ordering
 
     @cached_property
+    def stepped(self) -> Flags:
+        """Integers that a local search moves up or down by one."""
+        return self.integer & ~self.named & ~self.in_ordering
+
+    @cached_property
     def has_no_relaxation(self) -> Flags:
         return self.unordered & ~np.array([v.is_sorted for v in self.variables], dtype=bool)
 

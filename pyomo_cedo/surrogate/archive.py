@@ -46,7 +46,7 @@ class Archive:
         self.problem, self.space, self.screen = evaluator.problem, evaluator.space, evaluator.screen
         self.algebra = Algebra(self.problem)
         # The integers along which a surrogate may fit a curve
-        self.stepped = self.problem.integer & ~self.problem.named & ~self.problem.in_ordering
+        self.stepped = self.problem.stepped
         # By the values of the integers: the best point of a search over the other variables
         self.sized: dict[bytes, int] = {}
         self.candidates: list[Candidate] = []

@@ -10,6 +10,7 @@ from inner import context_of, in_order, one_step_of
 
 from pyomo_cedo.heuristics.call import Request, perform
 from pyomo_cedo.heuristics.discretisation import discretise
+from pyomo_cedo.heuristics.exchange import exchange
 from pyomo_cedo.heuristics.slope_scaling import scale_slopes
 from pyomo_cedo.local.penalty import PenaltySolver, penalty_at
 
@@ -123,6 +124,28 @@ def test_slope_scaling_buys_whole_modules():
     m.x[2].domain = m.x[3].domain = pyo.Integers
     best = one_step_of(scale_slopes, context_of(m), None).best
     assert best.feasible and best.objective == pytest.approx(3 * 3**0.5 + 2.5)
+
+
+def test_exchanges_reach_the_best_assignment():
+    """No step of one or two binaries leaves an assignment, so each gain needs a mended move."""
+    weights, prices = [3, 1, 4, 9, 5], [2, 7, 1, 8, 3]
+
+    def cost(loads):
+        return sum(price * loads[at] * loads[at - 1] for at, price in enumerate(prices))
+
+    rules = [lambda *x, i=i: sum(x[5 * i : 5 * i + 5]) == 1 for i in range(5)]
+    rules += [lambda *x, j=j: sum(x[j:25:5]) == 1 for j in range(5)]
+    rules += [lambda *x, j=j: x[25 + j] >= np.dot(weights, x[j:25:5]) for j in range(5)]
+    m = box([(0, 1)] * 25 + [(0, 10)] * 5, lambda *x: cost(x[25:]), *rules)
+    for at in range(25):
+        m.x[at].domain = pyo.Binary
+    context = context_of(m)
+    start = context.local.assess(in_order(context, [*np.eye(5).flat, *weights]))
+    least = min(map(cost, itertools.permutations(weights)))
+    assert start.feasible and start.objective > least
+    result = perform(context, Request(exchange, 0, 0, start, 0.3))
+    assert result.best.objective == pytest.approx(least)
+    assert len(result.optima) > 10
 
 
 def test_a_large_model_that_is_feasible_with_everything_on_gets_that_point_at_once():

@@ -1,0 +1,88 @@
+"""Exchange search: steps an integer, lets propagation mend the others, and solves the NLP.
+
+In an assignment the mended move is a swap, and in a tour a 2-opt move. No relaxation ranks the
+moves, so it goes on gaining where nonconvex terms make a sub-MIP's choices misleading.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.propagation import fix_and_propagate, propagate
+from ..problem.model import Floats
+from .applicability import is_tiny, suits_milp
+from .call import Call, Exhaustion, Heuristic
+from .context import SearchContext
+from .neighbourhoods import fix_what_fits
+
+
+@dataclass(frozen=True)
+class ExchangeParameters:
+    weight: float = 3.0
+    # After each integer that it has stepped, a move ends with this chance.
+    last_step_chance: float = 0.7
+    # It has run out of moves once so many in a row were impossible, or had been tried.
+    most_wasted: int = 30
+
+
+def exchange(call: Call) -> None:
+    centre, wasted = call.centre(), 0
+    assert centre is not None
+    known, tried = call.request.shared.exchanges, call.result.learned.exchanges
+    while call.work_left > 0:
+        point = _exchanged(call, centre.point)
+        if point is None or (key := _checksum(call, point)) in known or key in tried:
+            wasted += 1
+            if wasted == call.parameters(ExchangeParameters).most_wasted:
+                call.result.exhaustion = Exhaustion.OWN
+                return
+            continue
+        tried[key] = None
+        wasted = 0
+        if (found := call.add_optimum(call.local.improve(point))).beats(centre):
+            centre = found
+
+
+def _checksum(call: Call, point: Floats) -> int:
+    return zlib.crc32((point[call.problem.integer] + 0.0).tobytes())
+
+
+def _exchanged(call: Call, point: Floats) -> Floats | None:
+    """A few integers stepped, and the others as near as the linear constraints allow; or None."""
+    integer, evaluator = call.problem.integer, call.evaluator
+    lower, upper = _stepped(call, point)
+    # What is on says more about a design than what is off, so it is kept first.
+    is_on = point > evaluator.lower
+    for kept in (integer & is_on, integer & ~is_on):
+        columns = np.flatnonzero(kept & (lower < upper))
+        lower, upper = fix_what_fits(call, point, columns, lower, upper)
+    return None if (lower < upper)[integer].any() else np.clip(point, lower, upper)
+
+
+def _stepped(call: Call, point: Floats) -> tuple[Floats, Floats]:
+    """Bounds that hold a few random integers one step away from the point."""
+    evaluator, random = call.evaluator, call.random
+    lower, upper = evaluator.lower.copy(), evaluator.upper.copy()
+    propagate(evaluator, lower, upper)
+    for _ in range(random.geometric(call.parameters(ExchangeParameters).last_step_chance)):
+        up = np.flatnonzero(call.problem.stepped & (lower < upper) & (point < upper))
+        down = np.flatnonzero(call.problem.stepped & (lower < upper) & (point > lower))
+        if len(columns := np.r_[up, down]) == 0:
+            break
+        at = random.integers(len(columns), size=1)
+        value = point[columns[at]] + np.where(at < len(up), 1, -1)
+        bounds = fix_and_propagate(evaluator, lower, upper, columns[at], value)
+        lower, upper = bounds or (lower, upper)
+    return lower, upper
+
+
+def _weight(context: SearchContext) -> float:
+    problem, parameters = context.problem, context.evaluator.parameters(ExchangeParameters)
+    if problem.integer.all() or not problem.stepped.any() or is_tiny(context):
+        return 0.0
+    sub_mips_judge_well = suits_milp(context) and not context.terms.covers
+    return 0.0 if sub_mips_judge_well else parameters.weight
+
+
+HEURISTIC = Heuristic("exchange", exchange, _weight, fewest_optima=1)
