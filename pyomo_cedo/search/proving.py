@@ -33,7 +33,8 @@ _SOUND = ("optimal", "infeasible", "gaplimit", "duallimit", "timelimit", "memlim
 
 @dataclass(frozen=True)
 class ProvingParameters:
-    # SCIP's points may gain by missing constraints. If the gap stays open, the second one is tried.
+    # SCIP's points may gain by missing constraints. If the gap stays open, or SCIP fails, the
+    # second one is tried.
     tolerances: tuple[float, float] = (1e-6, 1e-9)
     # What it cannot see of the objective, in the unit in which it gets that
     resolution: float = 1e-6
@@ -82,9 +83,9 @@ def prove(search: Search, local: LocalSolver, encoded: Problem) -> None:
             break
         if status not in _SOUND or status == "memlimit":
             search.unproven = f"SCIP ended with the status '{status}'"
-            break
-        search.unproven = "SCIP's result did not pass our checks"
-        if search.referee.has_discredited(Argument.SCIP):
+        else:
+            search.unproven = "SCIP's result did not pass our checks"
+        if status == "memlimit" or search.referee.has_discredited(Argument.SCIP):
             break
     search.events.notice(f"No proof: {search.unproven}.")
 

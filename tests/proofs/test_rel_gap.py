@@ -203,6 +203,12 @@ def test_a_bound_that_a_feasible_point_passes_is_refused(monkeypatch):
     assert condition(results) == "feasible" and results.problem.upper_bound == math.inf
 
 
+def test_scip_gets_a_second_run_after_a_crash(monkeypatch):
+    runs = iter([lambda *_: {"status": "crashed"}, proving._run])
+    monkeypatch.setattr(proving, "_run", lambda *arguments: next(runs)(*arguments))
+    assert proven(needle()) < -30
+
+
 def test_numbers_beyond_scips_tolerances_get_no_proof():
     m = box([(0, 1e13), (-2, 2)], lambda x, y: y**3 - y - 1e-12 * x)
     results = solve(m, "cedo", rel_gap=1e-4, patience=0.1)
