@@ -40,6 +40,8 @@ class ProvingParameters:
     resolution: float = 1e-6
     # In that unit the objective is at most this.
     largest_objective: float = 1e7
+    # Within that, faint costs are magnified so many times.
+    magnification: float = 100.0
     # Random points that show the objective's usual size
     samples: int = 20
     # It aims at this share of the gap, and stops this many seconds before the time limit.
@@ -94,11 +96,12 @@ class _Run:
     def __init__(self, search: Search, local: LocalSolver, encoded: Problem) -> None:
         self._search, self._local, self._encoded = search, local, encoded
         self._parameters = local.evaluator.parameters(ProvingParameters)
-        self._unit = self._objective_unit()
-        self._statement = Statement(encoded, self._unit)
-        self._ranges = self._statement.ranges
-        if not search.referee.trusts(self._claim(0.0)):
-            raise Unsupported("the model's numbers are too far apart for SCIP's tolerances")
+        for unit in self._objective_units():
+            self._unit, self._statement = unit, Statement(encoded, unit)
+            self._ranges = self._statement.ranges
+            if search.referee.trusts(self._claim(0.0)):
+                return
+        raise Unsupported("the model's numbers are too far apart for SCIP's tolerances")
 
     def solve(self, tolerance: float) -> str:
         """Gives SCIP's status."""
@@ -171,8 +174,11 @@ class _Run:
             start[self._statement.epigraph] = self._incumbent
         return start
 
-    def _objective_unit(self) -> float:
-        """SCIP's tolerance is absolute, so a small objective is scaled up, unless it is 0."""
+    def _objective_units(self) -> list[float]:
+        """SCIP's tolerance is absolute, so a small objective is scaled up, unless it is 0.
+
+        A finer unit follows, for an objective with costs that SCIP would not see in the first.
+        """
         evaluator, parameters = self._local.evaluator, self._parameters
         points = search_box(evaluator, 0, None).sample(np.random.default_rng(0), parameters.samples)
         sizes = np.abs(evaluator.evaluate(evaluator.problem.snap(points))[:, 0])
@@ -181,8 +187,10 @@ class _Run:
         best = self._search.pool.incumbent
         size = abs(best.objective) if best is not None and best.feasible else 0.0
         if size <= parameters.resolution * usual:
-            return usual
-        return max(min(size, 1.0), size / parameters.largest_objective)
+            return [usual]
+        finest = size / parameters.largest_objective
+        unit = max(min(size, 1.0), finest)
+        return [unit, max(unit / parameters.magnification, finest)]
 
 
 def _run(

@@ -209,6 +209,12 @@ def test_scip_gets_a_second_run_after_a_crash(monkeypatch):
     assert proven(needle()) < -30
 
 
+def test_a_faint_cost_is_magnified_and_so_proven():
+    """The cubic term decides: the least is at x = 1000, and not at the bound."""
+    m = box([(-1500, 1500)], lambda x: 5000 + 5e-7 * x**3 - 1.5 * x)
+    assert proven(m) == pytest.approx(4000)
+
+
 def test_numbers_beyond_scips_tolerances_get_no_proof():
     m = box([(0, 1e13), (-2, 2)], lambda x, y: y**3 - y - 1e-12 * x)
     results = solve(m, "cedo", rel_gap=1e-4, patience=0.1)
