@@ -1,7 +1,7 @@
 """The deterministic work measure: what each step of a search costs, in modelled seconds.
 
 Decisions rest on these and not on the clock, so that a solve is reproducible. A modelled second is
-meant to be a second on one core of the machine in docs/benchmarks.md. `python -m benchmarks.costs`
+meant to be a second on one AMD EPYC core without AVX-512. `python -m benchmarks.costs`
 sets each step's real time against its price, on MINLPLib models. The steps that take most time are
 within a factor of two of their prices, and the others share their time with their neighbours.
 """
