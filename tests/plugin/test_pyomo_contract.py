@@ -126,8 +126,9 @@ def test_the_same_call_gives_the_same_bits(solver):
 @pytest.mark.parametrize("solver", ALL)
 @pytest.mark.parametrize("cap", [1, 37, 2345])
 def test_max_evaluations_is_a_hard_cap(solver, cap):
+    """With the usual patience, `cedo` may finish just before the largest cap."""
     m = models.build("tanker_fleet")
-    results = solve(m, solver, max_evaluations=cap)
+    results = solve(m, solver, max_evaluations=cap, patience=10)
     assert 0 < results.solver.evaluations <= cap
     assert condition(results) == "maxEvaluations"
     assert results.solver.max_violation == pytest.approx(violation(m))
