@@ -45,7 +45,7 @@ def exchange(call: Call) -> None:
 
 
 def _checksum(call: Call, point: Floats) -> int:
-    return zlib.crc32((point[call.problem.integer] + 0.0).tobytes())
+    return zlib.crc32(call.problem.assignment_of(point))
 
 
 def _exchanged(call: Call, point: Floats) -> Floats | None:

@@ -105,7 +105,7 @@ def solve_sub_mip(
     tried: dict[bytes, Candidate] = {}
     for solution in found.solutions[: parameters.most_tried]:
         point = problem.snap(solution[: len(problem.inputs)])
-        assignment = (point[problem.integer] + 0.0).tobytes()
+        assignment = problem.assignment_of(point)
         if assignment in tried or budget.work > last_work:
             continue
         promised = float(program.cost @ solution) + program.offset

@@ -101,6 +101,10 @@ class Problem:
         found = self.named | np.array([v.is_index for v in self.variables], dtype=bool)
         return (found & self.integer) | self.in_ordering
 
+    def assignment_of(self, point: Floats) -> bytes:
+        """A key for the point's integers, in which -0.0 and 0.0 are the same."""
+        return (point[self.integer] + 0.0).tobytes()
+
     @cached_property
     def stepped(self) -> Flags:
         """Integers that a local search moves up or down by one."""

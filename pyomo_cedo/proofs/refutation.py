@@ -90,7 +90,7 @@ def _distinct_in_integers(evaluator: Evaluator, points: Floats) -> list[Floats]:
     """The first few points that differ in their integers."""
     firsts: dict[bytes, Floats] = {}
     for point in points:
-        firsts.setdefault((point[evaluator.problem.integer] + 0.0).tobytes(), point)
+        firsts.setdefault(evaluator.problem.assignment_of(point), point)
         if len(firsts) == _PARAMETERS.local_solves:
             break
     return list(firsts.values())

@@ -106,7 +106,7 @@ class ChoiceDescent:
         archive = self._archive
         if archive.problem.integer.all():
             return start
-        key = (archive.candidates[start].point[archive.problem.integer] + 0.0).tobytes()
+        key = archive.problem.assignment_of(archive.candidates[start].point)
         if key in archive.sized:
             return archive.best_of([start, archive.sized[key]])
         region, rival = TrustRegion(archive, start, radius), archive.candidates[self.best]
