@@ -38,6 +38,7 @@ class OuterApproximationParameters:
     # Kelley's rounds end at this relative gain, or at this share of the time limit or of that.
     kelley_rounds: int = 15
     kelley_least_gain: float = 1e-4
+    kelley_tie: float = 1e-12
     kelley_work_share: float = 0.05
     longest_time_limit: float = 20.0
     # Shares of the time limit: for each of their LPs, and for the LP dive
@@ -99,7 +100,9 @@ def kelley_rounds(call: Call, master: Relaxation, bounded: bool) -> None:
         call.result.learned.cuts |= cuts
         before = bound
         bound = float(program.cost @ solution) + program.offset
-        has_stalled = 0 < bound - before < parameters.kelley_least_gain * abs(bound)
+        # No gain at all, up to rounding, is a tie between like units, which the next cut breaks.
+        gain = (bound - before) / (abs(bound) or 1.0)
+        has_stalled = parameters.kelley_tie < gain < parameters.kelley_least_gain
         if not cuts or has_stalled or budget.work > last_work:
             break
 
