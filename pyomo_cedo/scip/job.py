@@ -17,6 +17,7 @@ Job = dict[str, Any]
 Ask = Callable[[list[float] | None, float], float | None]
 
 _SECONDS_BETWEEN_BOUNDS = 0.2
+_NO_BOUND = 1e15
 _EVENTS = pyscipopt.SCIP_EVENTTYPE
 
 
@@ -27,10 +28,10 @@ def run(job: Job, ask: Ask) -> Job:
         model, variables = _build(job)
         model.setParams(job["options"])
         model.includeEventhdlr(_Reporter(variables[: job["size"]], ask), "reporter", "")
-        if job["seconds"] < math.inf:
+        if job["seconds"] < model.infinity():
             model.setParam("limits/time", max(job["seconds"] - (time.perf_counter() - began), 0.0))
         model.optimizeNogil()  # so that a host notices when its parent has gone
-        return {"status": model.getStatus(), "bound": _finite(model, model.getDualbound())}
+        return {"status": model.getStatus(), "bound": _finite(model.getDualbound())}
     except Exception as error:  # PySCIPOpt raises nothing narrower
         return {"status": f"error ({error})", "bound": -math.inf}
 
@@ -50,7 +51,7 @@ class _Reporter(pyscipopt.Eventhdlr):
             self._report([model.getSolVal(best, x) for x in self._variables], -math.inf)
         elif time.perf_counter() >= self._due:
             self._due = time.perf_counter() + _SECONDS_BETWEEN_BOUNDS
-            if (bound := _finite(model, model.getDualbound())) < model.getParam("limits/dual"):
+            if (bound := _finite(model.getDualbound())) < model.getParam("limits/dual"):
                 self._report(None, bound)
 
     def _report(self, point: list[float] | None, bound: float) -> None:
@@ -60,8 +61,9 @@ class _Reporter(pyscipopt.Eventhdlr):
             self.model.setParam("limits/dual", enough)
 
 
-def _finite(model: Any, number: float) -> float:
-    return math.copysign(math.inf, number) if model.isInfinity(abs(number)) else number
+def _finite(number: float) -> float:
+    """A bound that comes from an infinite one may be a little smaller than that."""
+    return math.copysign(math.inf, number) if abs(number) >= _NO_BOUND else number
 
 
 def _build(job: Job) -> tuple[Any, list[Any]]:

@@ -44,10 +44,16 @@ class Statement(Program):
         self._forms: dict[int, Form] = {}
         self._whole = {variable.node for variable in problem.variables if variable.integer}
         self._smallest_weight = 1.0
-        for variable in problem.variables:
+        for variable, is_in_root in zip(
+            problem.variables, problem.in_partial_operator, strict=True
+        ):
             if 0 < variable.upper - variable.lower < _NARROWEST:
                 raise Unsupported(f"the range of '{variable.name}' is within SCIP's tolerance")
             bounds = variable.lower, variable.upper
+            low, high = self._ranges[variable.node]
+            # SCIP can fail on a root whose argument's bounds reach below 0.
+            if is_in_root and variable.lower < 0 <= low and high > _NARROWEST:
+                bounds = 0.0, variable.upper
             self._forms[variable.node] = self.variable(bounds, variable.integer)
         self._partial = possibly_undefined(problem, self._ranges)
         self._add_nodes()

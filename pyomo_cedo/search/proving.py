@@ -4,6 +4,7 @@ Its points are polished and judged like any others, and its bounds are claims fo
 """
 
 import math
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,13 +21,16 @@ from ..limits import Reason, Stopped
 from ..local.solver import LocalSolver
 from ..problem.model import Floats, Problem
 from ..proofs.referee import Argument, Claim
+from ..scip.blind_spots import open_blind_spot
 from ..scip.statement import Statement, Unsupported
+from ..scip.units import rescaled
 from ..settings import Settings
 from ..workers import hosts
 from .state import Search
 
 _JOB = str(Path(scip.__file__).with_name("job.py"))
 _SEEDS = 2**31
+_CONTAINER_MEMORY = Path("/sys/fs/cgroup/memory.max")
 # The statuses with which its dual bound holds
 _SOUND = ("optimal", "infeasible", "gaplimit", "duallimit", "timelimit", "memlimit")
 
@@ -47,6 +51,9 @@ class ProvingParameters:
     # It aims at this share of the gap, and stops this many seconds before the time limit.
     aim: float = 0.9
     reserve: float = 0.05
+    # Its tree may take this share of the machine's memory, or so many MB where that is not known.
+    memory_share: float = 0.4
+    fallback_memory: float = 3000.0
 
 
 def require_provable(problem: Problem, settings: Settings) -> None:
@@ -96,12 +103,20 @@ class _Run:
     def __init__(self, search: Search, local: LocalSolver, encoded: Problem) -> None:
         self._search, self._local, self._encoded = search, local, encoded
         self._parameters = local.evaluator.parameters(ProvingParameters)
+        self._problem, self._variable_units = rescaled(encoded)
+        # No point that SCIP leaves out has an objective below this, in SCIP's unit.
+        self._cleared = -math.inf
         for unit in self._objective_units():
-            self._unit, self._statement = unit, Statement(encoded, unit)
+            self._unit, self._statement = unit, Statement(self._problem, unit)
             self._ranges = self._statement.ranges
-            if search.referee.trusts(self._claim(0.0)):
-                return
-        raise Unsupported("the model's numbers are too far apart for SCIP's tolerances")
+            if search.referee.trusts(Claim(0.0, Argument.SCIP, ranges=self._ranges)):
+                break
+        else:
+            raise Unsupported("the model's numbers are too far apart for SCIP's tolerances")
+        self._obstacle = self._clear_blind_spots()
+        # Without a point, SCIP may yet find one whose objective rules the blind spots out.
+        if self._obstacle and search.pool.has_feasible:
+            raise Unsupported(self._obstacle)
 
     def solve(self, tolerance: float) -> str:
         """Gives SCIP's status."""
@@ -111,6 +126,11 @@ class _Run:
             "limits/dual": min(self._enough, 1e20),
             "randomization/randomseedshift": search.settings.seed % _SEEDS,
             "heuristics/completesol/maxunknownrate": 1.0,
+            "limits/memory": self._memory,
+            # Signals are for the user's program to handle.
+            "misc/catchctrlc": False,
+            # Beside a cutoff, these have lost an optimum.
+            "misc/allowstrongdualreds": False,
         }
         cutoff = self._incumbent + self._parameters.resolution
         job = statement.plain() | {
@@ -126,13 +146,36 @@ class _Run:
         if status == "userinterrupt":
             raise Stopped(Reason.INTERRUPTED)
         if status == "infeasible" and not search.pool.has_feasible:
-            search.referee.stop_if_infeasible(self._claim(math.inf), lambda: None)
+            if not self._obstacle:
+                search.referee.stop_if_infeasible(self._claim(math.inf), lambda: None)
         elif status in _SOUND:
             search.referee.weigh([self._claim(min(result["bound"], cutoff))], self._local)
             search.referee.stop_if_proven(self._local)
         if status == "timelimit":
             raise Stopped(Reason.TIME)
+        if self._obstacle:
+            raise Unsupported(self._obstacle)
         return status
+
+    def _clear_blind_spots(self) -> str:
+        """Up to the incumbent, or else as far as the gap needs. Gives what is in the way."""
+        for cutoff in dict.fromkeys([self._incumbent, self._enough]):
+            if (spot := open_blind_spot(self._problem, cutoff * self._unit)) is None:
+                self._cleared = cutoff
+                return ""
+        assert spot is not None
+        return f"{spot.described(self._problem)}, where SCIP does not look. Give it tighter bounds"
+
+    @property
+    def _memory(self) -> float:
+        """In MB."""
+        try:
+            whole = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        except (AttributeError, OSError, ValueError):
+            return self._parameters.fallback_memory
+        with suppress(OSError, ValueError):
+            whole = min(whole, int(_CONTAINER_MEMORY.read_text()))
+        return self._parameters.memory_share * whole / 2**20
 
     @property
     def _incumbent(self) -> float:
@@ -149,15 +192,18 @@ class _Run:
 
     def _claim(self, bound: float) -> Claim:
         resolution = self._parameters.resolution * self._unit
-        return Claim(bound * self._unit, Argument.SCIP, resolution, self._ranges)
+        return Claim(
+            min(bound, self._cleared) * self._unit, Argument.SCIP, resolution, self._ranges
+        )
 
     def _hear(self, point: list[float] | None, bound: float) -> float:
         search, local = self._search, self._local
         if point is not None:
             columns = [self._encoded.column_of[node] for node in local.evaluator.problem.inputs]
-            found = local.assess(np.array(point)[columns])
+            found = local.assess((self._variable_units * point)[columns])
             if found.objective / self._unit < self._incumbent + self._parameters.resolution:
                 search.pool.add_optima([local.improve(found.point, thorough=True)])
+                self._obstacle = self._obstacle and self._clear_blind_spots()
         search.referee.weigh([self._claim(bound)], local)
         search.events.generations_ended()
         return self._enough
@@ -169,7 +215,9 @@ class _Run:
         encoded, definitions = self._encoded, evaluator.presolved.definitions
         nodes = encoded.graph.substitute(encoded.inputs, definitions)
         point: Floats = evaluator.function(evaluator.problem, nodes)(best.point[None])[0]
-        start = dict(enumerate(encoded.snap(np.nan_to_num(point)).tolist()))
+        start = dict(
+            enumerate((encoded.snap(np.nan_to_num(point)) / self._variable_units).tolist())
+        )
         if self._statement.epigraph is not None:
             start[self._statement.epigraph] = self._incumbent
         return start

@@ -88,6 +88,7 @@ def test_a_nonconvex_design_from_a_catalogue_is_proven(solver):
     assert proven(models.build("pressure_vessel"), solver) == pytest.approx(6059.714335)
 
 
+@pytest.mark.quick
 def test_names_tables_and_a_maximum_are_proven():
     m = pyo.ConcreteModel()
     gains = {"steel": 1.0, "brass": 1.4, "oak": 0.7}
