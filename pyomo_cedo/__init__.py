@@ -4,9 +4,9 @@ from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING, Any
 
+from . import comparisons as _comparisons
 from .errors import CedoError, ModelError, NLError, OptionError
 from .modelling import Simulation, maximum, minimum, vectorized
-from .names import Comparisons as _Comparisons
 from .plugin import solvers as _solvers
 from .plugin.replacement import replace_ipopt
 from .version import VERSION as __version__
@@ -46,7 +46,7 @@ _LAZY = {
 }
 
 _solvers.register()
-_Comparisons.register()
+_comparisons.register()
 
 # In a checkout, `models/` lies beside this package, not inside it.
 if not (_Path(__file__).parent / "models").is_dir():

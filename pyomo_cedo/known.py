@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
+from .cells import plain_cell
 from .errors import ModelError
 from .outputs import Outputs
 from .text import shortened
@@ -51,8 +52,7 @@ def plain(arguments: Any) -> Any:
 
 
 def _number(part: Any) -> float:
-    if getattr(part, "size", 0) == 1:
-        part = part.item()
+    part = plain_cell(part.item() if getattr(part, "size", 0) == 1 else part)
     if not isinstance(part, Real):
         raise ModelError(f"{shortened(repr(part))} is no number.")
     return float(part) if math.isfinite(part) else math.nan

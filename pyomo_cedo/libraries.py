@@ -5,8 +5,9 @@ services null through which functions format and store them.
 """
 
 import ctypes as c
-import math
+import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from functools import cache
@@ -20,7 +21,7 @@ _ASL_DATE = 20160307  # tells a library which members `_Exports` has
 _TAKES_TEXT = 1  # a bit of a function's type
 # The first character of an error that concerns only the gradient, or only the Hessian
 _NO_GRADIENT, _NO_HESSIAN = b"'", b'"'
-_DIFFERENCE = 1e-7  # relative, for a Hessian from gradients
+_LIBRARY_NAME = re.compile(r"""[ \t]*(?:"([^"\n]*)"|'([^'\n]*)'|([^\n]+))""")
 
 
 class _Arguments(c.Structure):
@@ -114,31 +115,60 @@ def library_at(path: str) -> Library:
 @cache
 def _standard_services() -> dict[str, Any]:
     standard = c.cdll.msvcrt if sys.platform == "win32" else c.CDLL(None)
-    names = [name for name in _SERVICES if name.islower() and hasattr(standard, name)]
-    services = {name: c.cast(getattr(standard, name), c.c_void_p) for name in names}
+    services = {}
+    for name in filter(str.islower, _SERVICES):
+        # msvcrt has those that are not in C89, such as `snprintf`, only with an underscore.
+        if service := getattr(standard, name, None) or getattr(standard, f"_{name}", None):
+            services[name] = c.cast(service, c.c_void_p)
     open_stream = standard._fdopen if sys.platform == "win32" else standard.fdopen
     open_stream.restype = c.c_void_p
     return services | {"StdOut": open_stream(1, b"w"), "StdErr": open_stream(2, b"w")}
 
 
 def libraries_in_environment() -> list[str]:
-    """The files that `AMPLFUNC` names, one in each line."""
-    lines = os.environ.get("AMPLFUNC", "").splitlines()
-    return [os.path.abspath(name) for line in lines if (name := line.strip().strip("\"'"))]
+    """The files that `ampl_funclibs` names, or else `AMPLFUNC`.
+
+    A line holds one name, or several in quotes.
+    """
+    text = os.environ.get("ampl_funclibs") or os.environ.get("AMPLFUNC", "")  # noqa: SIM112
+    names = ("".join(parts).strip() for parts in _LIBRARY_NAME.findall(text))
+    return [os.path.abspath(name) for name in names if name]
+
+
+def library_with(function: str, paths: Sequence[str]) -> str:
+    """The first of these that has the function. One that cannot be loaded is passed over."""
+    faults: list[str] = []
+    for path in paths:
+        try:
+            if function in library_at(path).entries:
+                for fault in faults:
+                    logging.getLogger("pyomo_cedo").warning("%s", fault)
+                return path
+        except ModelError as fault:
+            faults.append(str(fault))
+    unset = "" if paths else ", since that is not set"
+    missing = f"the imported function {function!r} is in none of the libraries that AMPLFUNC names"
+    raise ModelError(" ".join([f"{missing}{unset}.", *faults]))
 
 
 class ImportedFunction(SmoothFunction):
-    """`texts` has an entry for each argument: its text, or None where it is a number."""
+    """It is called as the AMPL solver library calls it for Ipopt, since libraries rely on that.
+
+    `texts` has an entry for each argument: its text, or None where it is a number. `constant` says
+    of each number whether it is a constant.
+    """
 
     price = 5e-6
 
-    def __init__(self, path: str, name: str, texts: tuple[str | None, ...]) -> None:
+    def __init__(
+        self, path: str, name: str, texts: tuple[str | None, ...], constant: tuple[bool, ...]
+    ) -> None:
         super().__init__(texts.count(None), has_hessian=True)
-        self._given, self._library = (path, name, texts), library_at(path)
+        self._given, self._library = (path, name, texts, constant), library_at(path)
         entry = self._entry()
         self._function = _Function(entry.address)
-        # The first error that it reported, as a sentence
-        self.error = ""
+        # The first error that it reported, as a sentence; and the first about its gradient
+        self.error = self.gradient_error = ""
         self._numbers, self._gradient = (c.c_double * self.size)(), (c.c_double * self.size)()
         self._hessian = (c.c_double * triangle(self.size))()
         self._zeros: Any = self._gradient[:], self._hessian[:]
@@ -150,9 +180,18 @@ class ImportedFunction(SmoothFunction):
         at, ra, sa = c.addressof(self._places), c.addressof(self._numbers), c.addressof(self._words)
         gradient, hessian = c.addressof(self._gradient), c.addressof(self._hessian)
         exports = c.addressof(self._library.exports)
+        self._constant = (c.c_byte * self.size)(*map(int, constant))
+        dig = c.addressof(self._constant) if any(constant) else None
+        self._varying = [at for at in range(self.size) if not constant[at]]
+        # The derivatives by constants, in which a function may leave anything
+        self._unwanted = [at for at in range(self.size) if constant[at]]
+        pairs = ((i, j) for j in range(self.size) for i in range(j + 1))
+        self._unwanted_second = [
+            at for at, (i, j) in enumerate(pairs) if constant[i] or constant[j]
+        ]
         # One for each order
         self._arguments = [
-            _Arguments(len(texts), self.size, at, ra, sa, derivs, hes, None, entry.info, exports)
+            _Arguments(len(texts), self.size, at, ra, sa, derivs, hes, dig, entry.info, exports)
             for derivs, hes in ((None, None), (gradient, None), (gradient, hessian))
         ]
 
@@ -160,7 +199,7 @@ class ImportedFunction(SmoothFunction):
         return ImportedFunction, self._given
 
     def _entry(self) -> Entry:
-        path, name, texts = self._given
+        path, name, texts, _ = self._given
         if (entry := self._library.entries.get(name)) is None:
             known = printable(", ".join(sorted(self._library.entries)))
             raise ModelError(f"The library '{path}' has no function '{name}'. It has: {known}.")
@@ -173,48 +212,49 @@ class ImportedFunction(SmoothFunction):
         return entry
 
     def _call(self, numbers: Sequence[float], order: int) -> Derivatives:
-        """A gradient comes with its Hessian, which costs less than another call would."""
-        found = self._attempt(numbers, 2 if order else 0)
-        return found or self._by_differences(numbers)
+        """It gets room for all derivatives, wanted or not. Those that it refuses are left out."""
+        highest = 2 if self._varying else 0
+        while (found := self._attempt(numbers, highest)) is None:
+            highest -= 1
+        if found is UNDEFINED or highest == 2 or not self._varying:
+            return found
+        return Derivatives(found.value, found.gradient if highest else ())
 
     def _attempt(self, numbers: Sequence[float], order: int) -> Derivatives | None:
-        """None if only the Hessian is refused."""
+        """None if it refuses only a derivative."""
         arguments = self._arguments[order]
         self._numbers[:] = list(numbers)
-        if order:  # a function need not write the derivatives that are 0
-            self._gradient[:], self._hessian[:] = self._zeros
+        self._gradient[:], self._hessian[:] = self._zeros  # it need not write those that are 0
         value, error = self._function(c.addressof(arguments)), arguments.Errmsg
         self._library.temporary.clear()
         if error is None:
+            for at in self._unwanted:
+                self._gradient[at] = 0.0
+            for at in self._unwanted_second:
+                self._hessian[at] = 0.0
             return Derivatives(value, self._gradient[:], self._hessian[:])
         arguments.Errmsg = None
         if order == 2 and error.startswith(_NO_HESSIAN):
             return None
         text = printable(decode(error.lstrip(_NO_GRADIENT + _NO_HESSIAN)).strip())
-        self.error = self.error or f"The function '{self._given[1]}' reported an error: {text}"
+        name = printable(self._given[1])
+        if order and error.startswith(_NO_GRADIENT):
+            refusal = f"The function '{name}' gave no gradient at some points: {text}"
+            self.gradient_error = self.gradient_error or refusal
+            return None
+        self.error = self.error or f"The function '{name}' reported an error: {text}"
         return UNDEFINED
 
-    def _by_differences(self, numbers: Sequence[float]) -> Derivatives:
-        """With a Hessian from forward differences of the gradient."""
 
-        def gradient_at(point: Sequence[float]) -> list[float]:
-            found = self._attempt(point, 1)
-            return list(found.gradient) if found and found.gradient else [math.nan] * self.size
-
-        gradient, hessian = gradient_at(numbers), []
-        for j, number in enumerate(numbers):
-            step = _DIFFERENCE * max(abs(number), 1.0)
-            moved = gradient_at([*numbers[:j], number + step, *numbers[j + 1 :]])
-            hessian += [(moved[i] - gradient[i]) / step for i in range(j + 1)]
-        return Derivatives(self._call(numbers, 0).value, gradient, hessian)
-
-
-def imported_function(external: Any, arguments: Sequence[Any]) -> ImportedFunction:
-    """That of a Pyomo `ExternalFunction`, for these arguments: numbers or texts."""
+def imported_function(
+    external: Any, arguments: Sequence[Any], constant: Sequence[bool]
+) -> ImportedFunction:
+    """That of a Pyomo `ExternalFunction`, for these numbers or texts, and which are constants."""
     if not external._library or not external._function:
         raise ModelError(f"ExternalFunction '{external.name}' needs a library and a function.")
     texts = tuple(argument if isinstance(argument, str) else None for argument in arguments)
+    of_numbers = tuple(flag for flag, text in zip(constant, texts, strict=True) if text is None)
     try:
-        return ImportedFunction(os.fspath(external._library), external._function, texts)
+        return ImportedFunction(os.fspath(external._library), external._function, texts, of_numbers)
     except ModelError as error:
         raise ModelError(f"ExternalFunction '{external.name}' cannot be called. {error}") from None

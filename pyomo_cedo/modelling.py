@@ -1,5 +1,6 @@
 """Helpers for writing models."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import starmap
 from numbers import Real
@@ -130,7 +131,9 @@ class _LatestRun:
         self.function, self.outputs = function, outputs
         self.__qualname__ = getattr(function, "__qualname__", type(function).__name__)
         self.known = known_runs(known, outputs, self.__qualname__)
-        self._known_values = {plain(run.arguments): run.values for run in self.known}
+        # Among runs with the same arguments, failed ones come first and so are replaced.
+        runs = sorted(self.known, key=lambda run: -sum(map(math.isnan, run.values)))
+        self._known_values = {plain(run.arguments): run.values for run in runs}
         self.forget()
 
     def forget(self) -> None:

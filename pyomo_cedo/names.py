@@ -1,13 +1,15 @@
-"""Variables within a Set of names, and how Pyomo compares them with a name."""
+"""Variables within a Set of names, and other operands whose value is a name."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.set import RangeSet, SetData
-from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import relational_expr
-from pyomo.core.expr.template_expr import GetItemExpression, Numeric_GetItemExpression
+from pyomo.core.expr.numvalue import NonNumericValue
+from pyomo.core.expr.template_expr import GetItemExpression
+
+from .cells import candidates, is_blank
 
 MOST_MEMBERS = 1_000_000
 _SAME_OR_NOT = relational_expr.EqualityExpression, relational_expr.NotEqualExpression
@@ -20,30 +22,20 @@ def is_set_of_names(domain: Any) -> bool:
     return any(isinstance(member, str) for member in domain)
 
 
-def candidates(lookup: GetItemExpression) -> Iterator[Any]:
-    """The entries of its table that agree with those of its indices that are plain values."""
-    table, *indices = lookup.args
-    plain = {at: index for at, index in enumerate(indices) if not hasattr(index, "is_fixed")}
-    for key, entry in table.items():
-        parts = key if isinstance(key, tuple) else (key,)
-        if len(parts) != len(indices) or all(parts[at] == index for at, index in plain.items()):
-            yield entry
-
-
-def key_of(lookup: GetItemExpression) -> tuple[Any, ...]:
-    """Equal for look-ups that have the same `candidates`."""
-    table, *indices = lookup.args
-    return id(table), *(None if hasattr(index, "is_fixed") else index for index in indices)
+def unwrapped(item: Any) -> Any:
+    """What a named Expression stands for."""
+    while getattr(item, "is_named_expression_type", bool)():
+        item = item.expr
+    return item
 
 
 def is_name(item: Any) -> bool:
     """Whether this operand's value is a name, or can be one."""
     if type(item) in native_types:
         return isinstance(item, str)
-    while getattr(item, "is_named_expression_type", bool)():
-        item = item.expr
+    item = unwrapped(item)
     if isinstance(item, GetItemExpression):
-        return is_name(next(candidates(item), None))
+        return is_name(next((cell for cell in candidates(item) if not is_blank(cell)), None))
     if isinstance(item, VarData):
         return is_set_of_names(item.domain)
     is_leaf = not getattr(item, "is_expression_type", bool)()
@@ -51,24 +43,7 @@ def is_name(item: Any) -> bool:
 
 
 def compares_names(claim: Any) -> bool:
-    """Whether it says that two names are the same, or that they are not."""
-    return isinstance(claim, _SAME_OR_NOT) and any(map(is_name, claim.args))
-
-
-class Comparisons:
-    """Makes `variable == "steel"` an expression. Pyomo's own answer is False, whatever it holds."""
-
-    # Whether any has been built in this process
-    are_in_use = False
-
-    @classmethod
-    def register(cls) -> None:
-        for kind in (ScalarVar, VarData, Numeric_GetItemExpression):
-            relational_expr._eq_dispatcher[kind, str] = cls._with_name
-
-    @classmethod
-    def _with_name(cls, operand: Any, name: str) -> Any:
-        if isinstance(operand, VarData) and not is_set_of_names(operand.domain):
-            return NotImplemented
-        cls.are_in_use = True
-        return relational_expr.EqualityExpression((operand, name))
+    """Whether it says that two things other than numbers are the same, or that they are not."""
+    return isinstance(claim, _SAME_OR_NOT) and any(
+        is_name(side) or isinstance(side, NonNumericValue) for side in claim.args
+    )

@@ -8,7 +8,7 @@ from pyomo.core import ExternalFunction
 from pyomo.core import expr as E
 
 from ..errors import ModelError
-from ..libraries import libraries_in_environment, library_at
+from ..libraries import libraries_in_environment, library_with
 from .expressions import read_expression, total
 from .header import Header
 from .scanner import Scanner
@@ -137,16 +137,11 @@ class Segments:
         """A file names only the function. Which libraries are loaded is up to the user alone."""
         scanner = self._scanner
         at, _, _ = self._once("F", scanner.integer()), scanner.integer(), scanner.integer()
-        name, paths = scanner.name(), libraries_in_environment()
+        name = scanner.name()
         try:
-            found = next((path for path in paths if name in library_at(path).entries), None)
+            found = library_with(name, libraries_in_environment())
         except ModelError as error:
-            raise scanner.error(f"AMPLFUNC is at fault. {str(error).rstrip('.')}") from None
-        if found is None:
-            raise scanner.error(
-                f"the imported function {name!r} is in none of the libraries that AMPLFUNC names"
-                + ("" if paths else ", since that is not set")
-            )
+            raise scanner.error(str(error).rstrip(".")) from None
         self.functions[at] = ExternalFunction(library=found, function=name)
 
     def _function(self) -> Any:

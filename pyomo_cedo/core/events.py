@@ -101,6 +101,8 @@ Event = (
     | StageEnded
     | Decision
 )
+# A point, and the evaluator whose variables it has
+Found = tuple[Candidate, Evaluator]
 # It may raise `Stopped`.
 Listener = Callable[[Event], None]
 
@@ -115,7 +117,7 @@ class EventStream:
         self.is_stepwise = False
         self.generation = 0
         self._stage = self._finder = "search"
-        self._incumbent: tuple[Candidate, Evaluator] | None = None
+        self._incumbent: Found | None = None
         self._bound: float | None = None
 
     def subscribe(self, listener: Listener, stepwise: bool = False) -> None:
@@ -144,10 +146,12 @@ class EventStream:
     def forget_incumbent(self) -> None:
         self._incumbent = None
 
-    def generations_ended(self, count: int = 1) -> None:
+    def generations_ended(self, count: int = 1, unoffered: Found | None = None) -> None:
+        """Listeners see a point that has not been offered yet, if it beats the incumbent."""
         self.generation += count
-        if count and self._incumbent is not None and self._listeners:
-            self._emit(GenerationsEnded(self._progress(*self._incumbent)))
+        shown = unoffered if unoffered and unoffered[0].beats(self._best) else self._incumbent
+        if count and shown is not None and self._listeners:
+            self._emit(GenerationsEnded(self._progress(*shown)))
 
     def new_bound(self, bound: float | None) -> None:
         """On the objective that is minimised. None takes the last one back."""
@@ -184,7 +188,7 @@ class EventStream:
             evaluator.problem.sign * best.objective + 0.0 if is_defined else math.nan,
             best.violation,
             best.feasible,
-            self._finder,
+            self._finder if best is self._best else self._stage,
             None if self._bound is None else evaluator.problem.sign * self._bound + 0.0,
             lambda: self._named(evaluator.postsolve(best.point)),
         )

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import Stopped
+from ..limits import Reason, Stopped
 from ..problem.model import Floats
-from .candidate import NOT_SIMULATED, Candidate
+from .candidate import NOT_SIMULATED, Candidate, is_as_low
 from .evaluator import Evaluator
 from .events import EventStream
 from .stopping import Termination
@@ -154,8 +154,18 @@ class SolutionPool:
             if wanted == 1 or self._makes_room_for(optimum, capacity):
                 self._optima[self.key_of(optimum)] = Solution(optimum, self._evaluator)
                 self._optima = {key: self._optima[key] for key in sorted(self._optima)[:capacity]}
-        if (reason := self._termination.reason_to_stop_with(len(self._optima))) is not None:
+        reason = self._termination.reason_to_stop_with(len(self._optima))
+        if reason is Reason.FEASIBLE or (reason is not None and self._has_converged):
             raise Stopped(reason)
+
+    @property
+    def _has_converged(self) -> bool:
+        """Whether a local solve has converged at the incumbent, or has nothing to move."""
+        assert self.incumbent is not None
+        least = self.incumbent.objective
+        return bool(self._evaluator.problem.integer.all()) or any(
+            own.is_converged and is_as_low(own.objective, least) for own, _ in self._optima.values()
+        )
 
     def remove_optima(self, *optima: Candidate) -> None:
         pairs, removed = self._optima.items(), set(map(id, optima))

@@ -19,9 +19,10 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-_KERNEL_PACKAGES = ("algorithms", "evaluate", "local", "problem")
-# Options, constants and intrinsics
-_ALSO_COMPILED_IN = ("compilers", "native", "operators", "pieces", "prefetch", "sections", "tape")
+# A module with kernels or helpers imports this one.
+_NATIVE = Path(__file__).with_name("native.py")
+# The dots, the module and the names of a relative import at the top level. `ast` would take long.
+_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Numba's settings that cannot change the code. Any other counts, also one that a release adds.
 _IDLE_SETTINGS = re.compile(r"^_|CUDA|CACHE|THREAD|COLOR|HIGHLIGHT|WARN|HELP|TRACEBACKS|GDB")
 
@@ -81,15 +82,28 @@ def _compiler_settings() -> list[tuple[str, Any]]:
 @cache
 def folder() -> Path:
     """Named for the kernels' source."""
-    package = Path(__file__).parent.parent
     digest = hashlib.sha256()
-    for name in _KERNEL_PACKAGES:
-        for path in sorted((package / name).glob("*.py")):
-            source = path.read_bytes()
-            if b"native import" in source or path.stem in _ALSO_COMPILED_IN:
-                digest.update(source)
+    for _, source in sorted(_kernel_sources().items()):
+        digest.update(source)
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
     return Path(base, "pyomo_cedo", digest.hexdigest()[:16]).absolute()
+
+
+def _kernel_sources() -> dict[Path, bytes]:
+    """The modules with native code and all that they import, since constants are compiled in."""
+    every = {path: path.read_bytes() for path in _NATIVE.parent.parent.glob("*/*.py")}
+    pending = [path for path, source in every.items() if b"native import" in source]
+    found: dict[Path, bytes] = {}
+    while pending:
+        if (path := pending.pop()) not in found and path.is_file():
+            found[path] = every.get(path) or path.read_bytes()
+            for dots, module, names in _IMPORT.findall(found[path]):
+                base = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
+                inner = () if base.with_suffix(".py").is_file() else re.findall(rb"\w+", names)
+                pending += (
+                    p.with_suffix(".py") for p in (base, *(base / n.decode() for n in inner))
+                )
+    return found
 
 
 def is_writable() -> bool:

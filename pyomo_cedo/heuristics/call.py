@@ -11,6 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ..core.candidate import Candidate
+from ..core.events import Found
 from ..core.pool import OptimumKey
 from ..core.sampling import Box, search_box
 from ..limits import Stopped
@@ -192,9 +193,9 @@ class Call:
     def start_evolution(self, plan: Plan) -> EvolutionRun:
         events = self.context.events
 
-        def report(generations: int) -> None:
+        def report(generations: int, unoffered: Found | None = None) -> None:
             self.result.generations += generations
-            events.generations_ended(generations)
+            events.generations_ended(generations, unoffered)
 
         return self.context.run_class(self.local, plan, self.random, report, events.is_stepwise)
 

@@ -101,7 +101,8 @@ class Plan:
 class EvolutionRun:
     """Drives an algorithm's kernel, and offers its best points.
 
-    `report` is told how many generations have passed. With `stepwise` that is always one.
+    `report` is told how many generations have passed. With `stepwise` that is always one, and the
+    run is otherwise the same.
     """
 
     can_repair = True
@@ -111,7 +112,7 @@ class EvolutionRun:
         local: LocalSolver,
         plan: Plan,
         random: np.random.Generator,
-        report: Callable[[int], None],
+        report: Callable[..., None],
         stepwise: bool,
     ) -> None:
         self.local, self.plan, self.random, self.report = local, plan, random, report
@@ -136,8 +137,8 @@ class EvolutionRun:
         self._best_score = (math.nan, math.nan)
         offspring = self.evolution.offspring
         self._generation_cost = costs.generation(offspring, evaluator.point_cost, context.size)
-        longest = math.ceil(self.parameters.slice_seconds / self._generation_cost)
-        self._longest = 1 if stepwise else longest
+        self._longest = math.ceil(self.parameters.slice_seconds / self._generation_cost)
+        self._is_stepwise = stepwise
         # Generations that count as one: a lone parent needs more of them.
         self.stretch = math.ceil(self.parameters.full_generation / offspring)
         self._repairs = not (plan.paper or problem.integer.all())
@@ -190,37 +191,53 @@ class EvolutionRun:
             counters[COUNT] = left
         further = (min(left, _UNLIMITED) - counters[COUNT]) // self.evolution.offspring
         generations = int(min(generations, 1 + further))
-        first = self.generation
-        budget.evaluations += self._run_kernel(generations)
+        first = unreported = self.generation
+        last = first + generations
+        while True:
+            budget.evaluations += self._run_kernel(1 if self._is_stepwise else generations)
+            if self.generation >= last or counters[FINISHED]:
+                break
+            self._report_within_slice(self.generation - max(unreported, 1))
+            unreported = self.generation
+        self._charge(self.generation - first)
         self._take_best()
         if cut_short:
             raise Stopped(Reason.EVALUATIONS)
-        self.report(self.generation - max(first, 1))
+        self.report(self.generation - max(unreported, 1))
+
+    def _report_within_slice(self, generations: int) -> None:
+        """The best point is shown, but offered only if the run ends here."""
+        try:
+            self.report(generations, (self._judged_best(), self.evaluator))
+            self.evaluator.budget.check_time()
+        except BaseException:
+            self._take_best()
+            raise
 
     def _run_kernel(self, generations: int) -> int:
         """Runs these generations, and gives the number of points that were scored."""
-        first = self.generation
         self.batch.counters[EVALUATIONS] = 0
         self.evolution.advance(self.evolution.state, self.batch, self.scoring, generations)
-        self.evaluator.budget.charge(
-            costs.generations(self.generation - first, self._generation_cost)
-        )
         return int(self.batch.counters[EVALUATIONS])
+
+    def _charge(self, generations: int) -> None:
+        self.evaluator.budget.charge(costs.generations(generations, self._generation_cost))
 
     def _take_best(self) -> None:
         """Offers the kernel's best point, if that has changed."""
         objective, violation, _ = self.batch.best_score.tolist()
         if (objective, violation) != self._best_score:
             self._best_score = objective, violation
-            found = self._best_found()
-            if self.plan.paper:  # the paper's own rule says what is best and what is feasible
-                feasible = violation == 0
-                found = found._replace(
-                    feasible=feasible, merit=objective if feasible else violation
-                )
-            if found.beats(self.best):
+            if (found := self._judged_best()).beats(self.best):
                 self.best = found
                 self.local.pool.offer(found)
+
+    def _judged_best(self) -> Candidate:
+        """In paper mode, the paper's own rule says what is best and what is feasible."""
+        found, (objective, violation, _) = self._best_found(), self.batch.best_score.tolist()
+        if not self.plan.paper:
+            return found
+        return found._replace(feasible=violation == 0, merit=violation or objective)
 
     def _best_found(self) -> Candidate:
         return self.evaluator.revisit(self.batch.best_genes)

@@ -12,13 +12,13 @@ from typing import Protocol
 from ..presolve.intervals import Interval, covers, positions
 from ..problem.graph import Graph
 from ..problem.model import Problem
-from ..problem.operators import Op
+from ..problem.operators import IS_AT, Op
 from .forms import LARGEST_COEFFICIENT, Form
 from .table_sizes import MOST_ROWS, chooser_of
 
 # With more values than this for each variable, pairs of variables are kept apart instead.
 _WIDE_DOMAINS = 50
-_ONE = Form({}, 1.0)
+_ZERO, _ONE = Form({}, 0.0), Form({}, 1.0)
 
 # For each value that a node can take, the form that is 1 where it does, and else 0
 Outcomes = dict[float, Form]
@@ -138,10 +138,15 @@ class TableRows:
         return True
 
     def _add_repeats(self, node: int) -> bool:
-        """The node's own form is only held from below, which is all that a constraint asks."""
+        """For all_different, its form is only held from below, which is all that this asks."""
         model, args = self._model, self._graph.args[node]
         count = model.form_of(node)
         if not all(map(self._is_bounded, args)):
+            return False
+        if self._graph.data[node] == IS_AT:
+            if (outcomes := self._outcomes_of(args[0])) is not None:
+                self._equate(node, [(1.0, outcomes.get(self._graph.data[args[1]], _ZERO))])
+                return True
             return False
         are_whole = all(self._is_whole(arg) for arg in args)
         widest = max(high - low for low, high in map(model.range_of, args))
@@ -208,7 +213,7 @@ class TableRows:
         for axis, part in enumerate(parts):
             margins = _merged((values[axis], both) for values, both in joint.items())
             for value, taken in part.items():
-                self._model.add_row([(1.0, margins.get(value, Form({}, 0.0))), (-1.0, taken)], 0, 0)
+                self._model.add_row([(1.0, margins.get(value, _ZERO)), (-1.0, taken)], 0, 0)
         return _merged(
             (offset + sum(w * x for w, x in zip(weights, values, strict=True)), both)
             for values, both in joint.items()

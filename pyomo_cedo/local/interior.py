@@ -199,7 +199,7 @@ class Callbacks:
         point = sub.place(self._start, self._iterate[sub.free])
         self.latest = KktPoint(point, False)
         is_due = violation < _WORTH_OFFERING or self._iterations % _OFFER_PERIOD == 0
-        if not sub.is_relaxation and (is_due or self._report):
+        if not sub.is_relaxation and is_due:
             sub.values(point)
         if self._report is not None:
             self._report()

@@ -1,5 +1,7 @@
 """Ipopt's `output_file`, which gets POUNCE's log of the first local solve."""
 
+import logging
+
 from ..errors import OptionError
 from ..settings import IpoptSettings
 
@@ -13,7 +15,10 @@ def begin_output(ipopt: IpoptSettings) -> None:
 
 def add_output(ipopt: IpoptSettings, log: str) -> None:
     # Tools find the last iteration two lines above the summary, where Ipopt has it.
-    _write(ipopt, "a", log.replace(f"\n\n{_SUMMARY}", f"\n{_SUMMARY}"))
+    try:
+        _write(ipopt, "a", log.replace(f"\n\n{_SUMMARY}", f"\n{_SUMMARY}"))
+    except OptionError as error:  # a full disk must not cost the search
+        logging.getLogger("pyomo_cedo").warning("%s", error)
 
 
 def _write(ipopt: IpoptSettings, mode: str, text: str) -> None:

@@ -140,7 +140,7 @@ class LocalSolver:
         if ipopt.output_file is not None:
             options["print_level"], log = ipopt.file_print_level, partial(add_output, ipopt)
         reached = self._by_pounce(sub, point, effort, options, report, log)
-        self._settle(sub, reached.point)
+        self._settle(sub, reached.point, reached.converged)
         return reached
 
     def refine(self, sub: Subproblem, reached: KktPoint, share: float) -> KktPoint:
@@ -158,24 +158,24 @@ class LocalSolver:
         effort = parameters.refinement
         effort = effort._replace(iterations=self._iterations(effort.iterations))
         closer = interior.solve(sub, reached.point, effort, options, reached)
-        self._settle(sub, closer.point)
+        self._settle(sub, closer.point, closer.converged)
         return closer
 
     def _descend(self, sub: Subproblem, point: Floats, thorough: bool) -> Candidate:
         """Solves by derivatives, and then finishes what those leave."""
         start = sub.assess(point)
         if len(sub.free) == 0 or not (start.objective < np.inf and start.violation < np.inf):
-            return start
+            return sub.optimum
         converged = self._solve_while_gaining(sub, point, thorough)
         if self._uses_tolerance(sub.best):
             self._finish_near_miss(sub)
         if not sub.best.feasible:
             return sub.best
         if converged and self.is_smooth and not self.is_small(sub):
-            self._converged_at = sub.best
+            self._converged_at = sub.optimum
         if thorough and len(sub.free) <= self.parameters.most_nelder_mead_variables:
             self._finish_without_derivatives(sub, converged)
-        return sub.best
+        return sub.optimum
 
     def _solve_while_gaining(self, sub: Subproblem, point: Floats, thorough: bool) -> bool:
         """Gives whether the last solve converged. SLSQP gains from a fresh Hessian and scaling."""
@@ -185,7 +185,7 @@ class LocalSolver:
         for attempt in range(rounds if self.is_small(sub) else 1):
             before = sub.best
             point, converged = self._solve(sub, point, accuracy, parameters.steps)
-            point = self._settle(sub, point)
+            point = self._settle(sub, point, converged)
             gain = parameters.least_gain if sub.best.feasible else parameters.least_violation_gain
             has_stalled = attempt > 0 and not sub.best.beats(before, gain)
             if has_stalled or (converged and not thorough):
@@ -220,11 +220,13 @@ class LocalSolver:
     def _uses_tolerance(self, found: Candidate) -> bool:
         return found.violation > self.parameters.exact_enough * self.evaluator.tolerance
 
-    def _settle(self, sub: Subproblem, point: Floats) -> Floats:
+    def _settle(self, sub: Subproblem, point: Floats, converged: bool) -> Floats:
         """Offers a solver's last iterate, and its projection if it misses the constraints."""
-        if self._uses_tolerance(sub.assess(point)):
+        if self._uses_tolerance(reached := sub.assess(point)):
             point = self._project(sub, point)
-            sub.assess(point)
+            reached = sub.assess(point)
+        if converged:
+            sub.note_convergence(reached)
         return point
 
     def _solve(

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core import costs
-from ..core.candidate import Candidate
+from ..core.candidate import Candidate, is_as_low
 from ..core.evaluator import Evaluator
 from ..core.pool import SolutionPool
 from ..evaluate.propagation import slack_rows
@@ -33,6 +33,10 @@ class Subproblem:
         self.lower, self.upper = lower, upper
         is_free = upper - lower > _FIXED * np.maximum(np.abs(lower), np.abs(upper))
         self._best: Candidate | None = None
+        # The least objective at which a solve has converged
+        self._converged = np.inf
+        # Whether the latest gradients had a gap that was filled with 0
+        self._lacks_derivatives = False
         # With integers free it is a relaxation, whose points are no solutions.
         self.is_relaxation = bool(evaluator.problem.integer[is_free].any())
 
@@ -59,6 +63,17 @@ class Subproblem:
         """The best point offered here; there must be one. The pool may have a better one."""
         assert self._best is not None
         return self._best
+
+    @property
+    def optimum(self) -> Candidate:
+        """`best`, which says whether a solve has converged there."""
+        is_converged = len(self.free) == 0 or is_as_low(self._converged, self.best.objective)
+        return self.best._replace(is_converged=is_converged)
+
+    def note_convergence(self, reached: Candidate) -> None:
+        """A solver that lacks a derivative takes it for 0, and so stops anywhere."""
+        if reached.feasible and not self._lacks_derivatives:
+            self._converged = min(self._converged, reached.objective)
 
     def place(self, point: Floats, free_values: Floats) -> Floats:
         """A copy of `point` with new values for the free variables, inside the bounds."""
@@ -108,6 +123,7 @@ class Subproblem:
         That can steer a solver, but is no evidence of stationarity.
         """
         values, entries = self.linearise_exactly(point)
+        self._lacks_derivatives = False
         if not np.isfinite(entries).all():
             inward = np.clip((self.lower + self.upper) / 2 - point, -1.0, 1.0)
             # Unequal steps, or a difference of two variables would stay at 0.
@@ -118,6 +134,7 @@ class Subproblem:
             entries = np.where(
                 np.isfinite(entries), entries, self.linearise_exactly(point + step)[1]
             )
+            self._lacks_derivatives = not np.isfinite(entries).all()
             entries[~np.isfinite(entries)] = 0.0
         return values, entries
 

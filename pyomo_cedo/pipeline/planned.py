@@ -76,7 +76,7 @@ def search_by_plan(search: Search, context: SearchContext, seeds: list[Floats]) 
         search.pool.add_optima(result.samples)
         stall.add(result.best, parameters.negligible * result.learned.typical_objective)
         if (stop := result.stopped) is not None:
-            stall.is_budget_spent = stop.reason is Reason.EVALUATIONS
+            stall.is_budget_spent = stop.reason is Reason.EVALUATIONS and search.pool.has_feasible
             if not (stall.is_budget_spent and search.termination.should_stop(stall)):
                 raise stop
         UnboundednessTest(evaluator).stop_if_unbounded(search.pool.incumbent)

@@ -240,4 +240,4 @@ class _SurrogateLocalSolver(SimulatedLocalSolver):
         if archive.worked[at] and at not in self._reached:
             at = descent_from(archive, at, archive.parameters(SimulationParameters).radius).finish()
             self._reached.add(at)
-        return self.pool.offer(archive.candidates[at])
+        return self.pool.offer(archive.optimum(at))

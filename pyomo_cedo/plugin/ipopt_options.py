@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,7 +26,13 @@ SYNONYMS = {
     "maxit": "max_iter",
     "outlev": "print_level",
 }
+# Options of ours that Ipopt has under the same name
+_SHARED = ("tol", "max_iter")
 _FILE_PREFIX, _OPTION_FILE = "OF_", "option_file_name"
+# Ipopt takes any of its options after this, for its restoration phase.
+_RESTORATION = "resto."
+# A number with the exponent of Fortran, such as 1d-8
+_FORTRAN_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))[dD]([-+]?\d+)")
 _OUTPUT = {
     "output_file": Option("output_file", None, PATH, ""),
     "file_append": Option("file_append", False, FLAG, ""),
@@ -50,7 +57,22 @@ def by_usual_names(options: Mapping[str, Any]) -> dict[str, Any]:
     named = {str(name).removeprefix(_FILE_PREFIX): value for name, value in options.items()}
     if path := named.pop(_OPTION_FILE, None):
         named = _read_option_file(path) | named
-    return {SYNONYMS.get(name, name): value for name, value in named.items()}
+    usual = {SYNONYMS.get(name, name): value for name, value in named.items()}
+    return {name: _without_fortran(name, value) for name, value in usual.items()}
+
+
+def is_ipopts(name: str) -> bool:
+    if name.startswith(_RESTORATION):
+        name = name.removeprefix(_RESTORATION)
+        return name in NAMES or name in _SHARED or name in SYNONYMS
+    return name in NAMES
+
+
+def _without_fortran(name: str, value: Any) -> Any:
+    is_number = name in REAL or name in _SHARED or name in SYNONYMS.values()
+    if is_number and isinstance(value, str) and (number := _FORTRAN_NUMBER.fullmatch(value)):
+        return "e".join(number.groups())
+    return value
 
 
 def _read_option_file(path: Any) -> dict[str, Any]:
@@ -76,6 +98,7 @@ def ipopt_settings(given: Mapping[str, Any]) -> IpoptSettings:
         if name in _KINDS and (output["output_file"] or name not in _PRINTING)
     }
     lacking = {name for name, value in _UNIMPLEMENTED_VALUES.items() if passed.get(name) == value}
+    lacking |= {name for name in given if name.startswith(_RESTORATION)}
     if ignored := lacking | (given.keys() & (LINEAR_SOLVER | UNIMPLEMENTED)):
         _warn_once(ignored)
     return IpoptSettings({name: passed[name] for name in passed if name not in lacking}, **output)

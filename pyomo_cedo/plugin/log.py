@@ -11,7 +11,7 @@ from ..settings import Settings
 from ..text import counted, encodable, percentage, printable
 from ..version import VERSION
 from .answer import Answer, relative_gap
-from .listeners import StageTotals
+from .listeners import StageTotals, logger
 
 _HEADERS = ("seconds", "evaluations", "objective", "violation", "dual bound", "gap", "found by")
 _WIDTHS = (8, 12, 17, 10, 15, 9)
@@ -30,7 +30,7 @@ _MOST_CALLS = 400
 
 class Log:
     def __init__(self, streams: Sequence[TextIO]) -> None:
-        self._streams = streams
+        self._streams = list(streams)
         self._lines: list[str] = []
         self._shown: Progress | None = None
 
@@ -40,9 +40,13 @@ class Log:
 
     def write(self, line: str) -> None:
         self._lines.append(printable(line) + "\n")
-        for stream in self._streams:
-            stream.write(encodable(self._lines[-1], stream))
-            stream.flush()
+        for stream in tuple(self._streams):
+            try:
+                stream.write(encodable(self._lines[-1], stream))
+                stream.flush()
+            except OSError as error:  # a full disk must not cost the search
+                self._streams.remove(stream)
+                logger.warning("The log ends here, as it cannot be written: %s.", error.strerror)
 
     def open(self, solver: str, problem: Problem, settings: Settings) -> None:
         discrete = sum(bool(v.integer or v.members) for v in problem.variables)

@@ -1,5 +1,6 @@
 """An `Answer` as the results of Pyomo's new and of its legacy interface."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -198,6 +199,26 @@ class _CountedFromZero(SolutionSet):
         return self[position]
 
 
+class _WithNames(Solution):
+    """Pyomo prints only the values that are not 0, and fails on one that is no number."""
+
+    def pprint(self, *arguments: Any, **keywords: Any) -> None:
+        entries = [entry for entry in self.variable.values() if isinstance(entry["Value"], str)]
+        names = [entry["Value"] for entry in entries]
+        try:
+            for entry in entries:
+                entry["Value"] = _Nonzero(json.dumps(entry["Value"]))
+            super().pprint(*arguments, **keywords)
+        finally:
+            for entry, name in zip(entries, names, strict=True):
+                entry["Value"] = name
+
+
+class _Nonzero(str):
+    def __float__(self) -> float:
+        return 1.0
+
+
 class _Extra(dict[str, Any]):
     """Reads by key or by attribute, as the new interface's `extra_info` does."""
 
@@ -208,7 +229,8 @@ class _Extra(dict[str, Any]):
 
 
 def _solution(answer: Answer, rank: int, with_duals: bool, symbols: SymbolMap) -> Solution:
-    solution, (objective, values) = Solution(), answer.solutions[rank]
+    objective, values = answer.solutions[rank]
+    solution = _WithNames() if any(isinstance(x, str) for _, x in values) else Solution()
     solution.status = LegacyStatus.stoppedByLimit if answer.feasible else LegacyStatus.infeasible
     if answer.verdict is Verdict.SOLVED:
         solution.status = LegacyStatus.feasible if rank else LegacyStatus.optimal

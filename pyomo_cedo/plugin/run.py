@@ -77,7 +77,9 @@ def solve_model(
     verdict, message = conclusion(translation, ended, checked, certificate, statistics.ends)
     failures = boxes.failures if problem.has_black_box else failures
     errors = [] if checked.feasible else [f.error for f in translation.imported if f.error]
-    for warning in filter(None, (warning_of(ended), failures.warning, *errors[:1])):
+    errors += [f.gradient_error for f in translation.imported if f.gradient_error]
+    warnings = (*translation.warnings, warning_of(ended), failures.warning, boxes.warning)
+    for warning in filter(None, (*warnings, *errors[:1])):
         logger.warning("%s", warning)
         message += f" {warning}"
     if (estimate := ended.estimate) is not None:

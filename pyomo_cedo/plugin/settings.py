@@ -3,17 +3,13 @@
 import math
 import shlex
 from collections.abc import Mapping
-from difflib import get_close_matches
 from typing import Any
 
 from ..algorithms.catalog import SOLVERS
-from ..errors import OptionError, suggestion
+from ..errors import OptionError
 from ..settings import Settings
-from .ipopt_options import NAMES as IPOPT_NAMES
-from .ipopt_options import by_usual_names, ipopt_settings
-
-# Ipopt has so many options that one is suggested only for a name this much like it.
-_NEARLY_ALIKE = 0.8
+from .ipopt_options import by_usual_names, ipopt_settings, is_ipopts
+from .option_hints import unknown_option
 
 
 def parse_options(text: str) -> dict[str, str]:
@@ -45,12 +41,8 @@ def settings_for(solver: str, *layers: Mapping[str, Any]) -> Settings:
     given = {name: value for layer in layers for name, value in by_usual_names(layer).items()}
     declared = SOLVERS[solver].options
     for name in given:
-        if name not in declared and name not in IPOPT_NAMES:
-            owners = ", ".join(other for other, entry in SOLVERS.items() if name in entry.options)
-            is_like_ipopts = get_close_matches(name, IPOPT_NAMES, 1, _NEARLY_ALIKE)
-            hint = suggestion(name, [*declared, *is_like_ipopts])
-            hint = f"It is for {owners}." if owners else hint
-            raise OptionError(f"Solver '{solver}' has no option '{name}'. {hint}")
+        if name not in declared and not is_ipopts(name):
+            raise unknown_option(solver, name, declared)
     values = {name: option.validate(given.get(name)) for name, option in declared.items()}
     capped = any(values[name] is not None for name in ("time_limit", "max_evaluations", "callback"))
     if values.get("patience") == math.inf and not capped:

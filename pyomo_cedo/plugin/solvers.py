@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from functools import cached_property
 from numbers import Number
@@ -25,7 +25,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, SolverResults
 
 from ..algorithms.catalog import SOLVERS
-from ..errors import CedoError, OptionError, suggestion
+from ..errors import CedoError
 from ..garbage import without_collection
 from ..limits import now
 from ..settings import Settings
@@ -33,6 +33,7 @@ from ..version import VERSION
 from .answer import Answer, Verdict
 from .binaries import DISCRETE_TO_BINARY, DiscreteToBinary
 from .gdpopt import adapt_to_gdpopt
+from .option_hints import unknown_option
 from .results import Loader, legacy_results, new_results, wants_duals
 from .settings import as_mapping, settings_for
 
@@ -147,8 +148,7 @@ class Solver(SolverBase):
     def _reject_unknown(self, names: Any) -> None:
         for name in names:
             if name not in self.CONFIG:
-                hint = suggestion(name, self.CONFIG.keys())
-                raise OptionError(f"Solver '{self.entry}' has no option '{name}'. {hint}")
+                raise unknown_option(self.entry, name, self.CONFIG.keys())
 
 
 class LegacySolver(OptSolver):
@@ -224,7 +224,8 @@ class LegacySolver(OptSolver):
         with ExitStack() as stack:
             if logfile is not None:
                 try:
-                    streams.append(stack.enter_context(open(logfile, "w", encoding="utf-8")))
+                    streams.append(file := open(logfile, "w", encoding="utf-8"))  # noqa: SIM115
+                    stack.callback(_close_quietly, file)
                 except OSError as error:
                     raise CedoError(
                         f"Cannot write logfile '{logfile}': {error.strerror}."
@@ -256,6 +257,12 @@ class LegacySolver(OptSolver):
         from pyomo.scripting.solve_config import default_config_block
 
         return default_config_block(self, init)[0]
+
+
+def _close_quietly(file: TextIO) -> None:
+    """The log has warned of a write that failed, and closing would only try it again."""
+    with suppress(OSError):
+        file.close()
 
 
 @without_collection()

@@ -10,7 +10,7 @@ import numpy as np
 from ..evaluate.nodes import evaluate_points, nodes_of
 from ..limits import paced
 from ..problem.model import Constraint, Floats, Problem
-from ..problem.operators import Op
+from ..problem.operators import Op, Table
 from .tighten import box_of, enclose
 
 _PRECISION = 1e-5  # relative to a constraint's terms
@@ -63,7 +63,9 @@ def _has_tiny_numbers(problem: Problem, tolerance: float) -> bool:
     numbers = [offset for offset, _ in sums] + [w for _, weights in sums for w in weights]
     constants = [data for data in graph.data if type(data) is float and data]
     reaches = np.maximum(np.abs(problem.lower), np.abs(problem.upper)) ** 2
-    sizes = np.abs(np.r_[numbers, problem.row_lower, problem.row_upper, reaches])
+    tables = {id(data): data.array for data in graph.data if isinstance(data, Table)}
+    tables |= {id(v.members): v.members.array for v in problem.variables}
+    sizes = np.abs(np.r_[numbers, *tables.values(), problem.row_lower, problem.row_upper, reaches])
     divides = any(abs(constant) * tolerance >= 0.1 for constant in constants)
     return divides or bool(((sizes > 0) & (sizes <= 10 * tolerance)).any())
 

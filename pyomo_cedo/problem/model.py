@@ -15,7 +15,7 @@ from ..limits import paced
 from .black_boxes import BlackBox, BlackBoxCall
 from .functions import SmoothFunction
 from .graph import Graph
-from .operators import BRANCHING, NONSMOOTH, PARTIAL, Op, Table
+from .operators import BRANCHING, IS_AT, NONSMOOTH, PARTIAL, Op, Table
 from .orderings import Ordering, orderings_of
 from .tolerance import ROUNDING
 
@@ -56,7 +56,7 @@ class Constraint:
     body: int
     lower: float
     upper: float
-    # A whole-valued node: 1 where the constraint must hold, and less where it need not
+    # A sum of integer variables: 1 where the constraint must hold, and less where it need not
     condition: int | None = None
     scale: float = math.nan
     # Set where it only stands in for a conditional constraint: until this condition is decided
@@ -127,7 +127,8 @@ class Problem:
         if Op.REPEATS not in ops:
             return []
         rows = (row for row in self.constraints if row.condition is None and row.upper == 0)
-        counts = dict.fromkeys(row.body for row in rows if ops[row.body] is Op.REPEATS)
+        bodies = (row.body for row in rows if ops[row.body] is Op.REPEATS)
+        counts = dict.fromkeys(body for body in bodies if self.graph.data[body] != IS_AT)
         numbered = enumerate(self.variables)
         integers = {
             v.node: (at, v.lower, v.upper) for at, v in numbered if v.integer and v.step == 1

@@ -21,7 +21,7 @@ class Op(IntEnum):
     LOOKUP = auto()  # data: a Table, read at the argument and interpolated between
     SELECT = auto()  # the first argument is a position among the others
     PIECEWISE = auto()  # data: its Pieces
-    REPEATS = auto()  # how many pairs of the arguments are equal
+    REPEATS = auto()  # how many pairs of the arguments are equal; data: None or IS_AT
     CALL = auto()  # data: a BlackBoxCall
     MUL = auto()
     DIV = auto()
@@ -52,6 +52,10 @@ class Op(IntEnum):
     ACOSH = auto()
     ATANH = auto()
     FUNCTION = auto()  # data: a SmoothFunction
+
+
+# Marks a REPEATS of a position and a constant, which is the truth of a comparison with a name
+IS_AT = "is at"
 
 
 class Table(Hashed[float]):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..core.candidate import is_as_low
 from ..limits import Reason, Stopped
 from ..local.interior import KktPoint
 from ..local.solver import LocalSolver
@@ -18,8 +19,6 @@ from .state import Search
 # The duality gap, as a share of the objective's size, at which a local solve has finished
 _GAP = 1e-6
 _REFINEMENTS = 3
-# What a feasible point may lose against the solver's own, relative to at least 1
-_ALLOWED_LOSS = 1e-5
 # Each aims this many times lower, and a claim cannot see this many times the gap that is left.
 _AIM, _RESOLUTION = 10, 3
 # Restarts from a better point far away
@@ -55,7 +54,7 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
             return
         if search.termination.takes_first:
             search.multipliers = reached.duals(sub)
-            search.pool.add_optima([sub.best])
+            search.pool.add_optima([sub.optimum])
         reached, gap, negligible = _refine(local, sub, reached)
         search.multipliers = reached.duals(sub)
         if gap > negligible or search.termination.has_target or not is_convex(problem):
@@ -74,10 +73,11 @@ def _is_attained(local: LocalSolver, sub: Subproblem, reached: KktPoint) -> bool
     Among large terms, POUNCE can converge outside our tolerance. A polish then has to mend that.
     """
     objective = float(sub.unoffered_values(reached.point)[0])
-    enough = objective + _ALLOWED_LOSS * max(abs(objective), 1.0)
-    if not (sub.best.feasible and sub.best.objective <= enough):
+    if not (sub.best.feasible and is_as_low(sub.best.objective, objective)):
         sub.offer(local.improve(reached.point, thorough=True))
-    return sub.best.feasible and sub.best.objective <= enough
+    if is_attained := sub.best.feasible and is_as_low(sub.best.objective, objective):
+        sub.note_convergence(sub.best._replace(objective=max(objective, sub.best.objective)))
+    return is_attained
 
 
 def _solve_system(

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.propagation import propagate
 from ..heuristics.applicability import has_exact_tables
 from ..heuristics.context import SearchContext
-from ..linear.highs import Highs, MilpLimits
+from ..linear.highs import Highs, MilpLimits, MilpResult
 from ..linear.lp_diving import lp_dive
 from ..linear.program import LinearProgram
 from ..linear.relaxation import Relaxation
@@ -36,6 +36,9 @@ class MilpParameters:
     resolution: float = 1e-7
     # A solution that misses a row by more is solved again with its integers fixed.
     exact: float = 1e-9
+    # A program with tables that is larger than this first gets its LP relaxation alone. That often
+    # settles it, where HiGHS's presolve would take time quadratic in a table's length.
+    large_tables: int = 3000
 
 
 def may_be_linear(context: SearchContext) -> bool:
@@ -59,10 +62,15 @@ def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
     nodes = math.ceil(min(nodes * search.termination.patience, _MOST_NODES))
     gap = max(parameters.gap, parameters.share_of_rel_gap * (search.settings.rel_gap or 0.0))
     limits = MilpLimits(nodes, gap, parameters.time_share)
+    highs = Highs(search.budget, search.settings.seed)
+    if context.terms.listed and model.is_valid and program.size > parameters.large_tables:
+        root = highs.solve_milp(program, np.zeros_like(model.integer), limits, watch)
+        for vertex in root.solutions:
+            context.local.assess(vertex[: len(lower)])
+        _weigh(search, context, root)
     start = lp_dive(evaluator, program, model.integer, parameters.dive_time_share)
     if start is not None:
         watch(start)
-    highs = Highs(search.budget, search.settings.seed)
     found = highs.solve_milp(program, model.integer, limits, watch, start)
     for best in found.solutions[:1]:
         reached = context.local.assess(best[: len(lower)])
@@ -72,13 +80,17 @@ def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
     if not model.is_valid:
         return None
     if found.bound < math.inf:
-        resolution = parameters.resolution * found.cost_unit
-        claim = Claim(found.bound, Argument.HIGHS, resolution, found.ranges)
-        search.referee.weigh([claim], context.local)
+        _weigh(search, context, found)
     # Without integers, a proof that names constraints follows in presolve.
     elif model.integer.any() and not search.pool.has_feasible:
         return _confirm_infeasibility(context, limits._replace(time_share=limits.time_share / 2))
     return None
+
+
+def _weigh(search: Search, context: SearchContext, found: MilpResult) -> None:
+    resolution = context.evaluator.parameters(MilpParameters).resolution * found.cost_unit
+    claim = Claim(found.bound, Argument.HIGHS, resolution, found.ranges)
+    search.referee.weigh([claim], context.local)
 
 
 def _offer(context: SearchContext, solution: Floats) -> None:

@@ -1,5 +1,7 @@
 """The state of one solve: what its search is given, and how that ended."""
 
+import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -21,6 +23,8 @@ _SEARCH_TIME_SHARE = 0.3
 # For the final check: steps from the incumbent towards an earlier one, and how many of those count
 _STEPS_ASIDE = (1e-12, 1e-9, 1e-6)
 _EARLIER_INCUMBENTS = 3
+# After so many rounds without a call, a search on a black box has no new point left.
+_IDLE_ROUNDS = 4
 
 
 class Estimate(NamedTuple):
@@ -57,6 +61,7 @@ class Search:
         # The local solver's, for the constraints as the user wrote them
         self.multipliers: Floats | None = None
         self.estimate: Estimate | None = None
+        self._latest_evaluations = deque[int](maxlen=_IDLE_ROUNDS)
 
     @property
     def algorithm(self) -> str:
@@ -74,7 +79,20 @@ class Search:
         if is_proof_ahead and self.budget.seconds > _SEARCH_TIME_SHARE * self.budget.time_limit:
             self.has_handed_over = True
             return True
-        return self.termination.should_stop(rule)
+        return self.termination.should_stop(rule) and not self._has_calls_to_spare()
+
+    def _has_calls_to_spare(self) -> bool:
+        """Nothing shows that a black box is infeasible, so its budget is used before that is said.
+
+        That ends once the search finds no new point to call for.
+        """
+        budget = self.budget
+        has_budget = min(budget.evaluation_limit, budget.time_limit) < math.inf
+        if self.pool.has_feasible or not (has_budget and self.problem.has_black_box):
+            return False
+        self._latest_evaluations.append(budget.evaluations)
+        is_watched = len(self._latest_evaluations) == _IDLE_ROUNDS
+        return not is_watched or self._latest_evaluations[0] < budget.evaluations
 
     def points_to_check(self) -> Iterator[Floats]:
         """Postsolved: the incumbent, points beside it towards earlier ones, and then those."""

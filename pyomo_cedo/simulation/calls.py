@@ -13,7 +13,8 @@ from ..evaluate.arrays import Uses
 from ..problem.black_boxes import BlackBoxCall, Literal, Names, Signature
 from ..problem.model import Floats
 from .arguments import arguments_of, parts_of
-from .earlier import add_journalled, add_known
+from .checkpoint import Checkpoint
+from .earlier import add_known
 from .failures import Failures
 from .invoke import Outcome, Step
 from .journal import Journal, Record
@@ -64,9 +65,7 @@ class BlackBoxes:
         self._errors: dict[str, Exception] = {}
         self.failures = Failures()
         self._has_evaluated = False
-        # Failures wait here until their function has worked once: a run that failed throughout
-        # must not leave a journal that fails the mended function too.
-        self._unwritten: defaultdict[str, list[Record]] = defaultdict(list)
+        self._checkpoint: Checkpoint | None = None
         # Where values are random: each use's mean arguments and value at the chosen point
         self.estimates: list[tuple[BlackBoxCall, Floats, float]] = []
 
@@ -76,15 +75,23 @@ class BlackBoxes:
     def close(self) -> None:
         self._runner.close()
 
+    @property
+    def warning(self) -> str:
+        """Of a checkpoint that could not be kept."""
+        return "" if self._checkpoint is None else self._checkpoint.warning
+
     def read_earlier_runs(self, calls: Sequence[BlackBoxCall]) -> None:
         """Those of the checkpoint and of `known`."""
+        boxes = self._runner.boxes
+        signatures = {
+            name: list(dict.fromkeys(call.signature for call in calls if call.box.name == name))
+            for name in boxes
+        }
+        if self._journal is not None:
+            self._checkpoint = Checkpoint(self._journal, boxes, self.stores, signatures, self._call)
+            self._checkpoint.read()
         for name, store in self.stores.items():
-            signatures = list(dict.fromkeys(c.signature for c in calls if c.box.name == name))
-            if self._journal is not None:
-                rows = add_journalled(store, self._journal.records)
-                if name in self._journal.doubtful:
-                    self._confirm(self._journal, store, signatures, rows)
-            add_known(store, self._runner.boxes[name].known, signatures)
+            add_known(store, boxes[name].known, signatures[name])
 
     def many(self, uses: Uses, bill: Bill | None = None) -> list[Floats]:
         """Points that the bill does not admit get NaN."""
@@ -99,6 +106,8 @@ class BlackBoxes:
                 parts.append((site, points))
         for step, outcome in self._runner.run(jobs, self._pause) if jobs else ():
             self._record(step, outcome, *parts[step.number], bill)
+        if self._checkpoint is not None:
+            self._checkpoint.settle()
         return _picked(uses, sites, bill.draws)
 
     def recall(self, uses: Uses) -> list[Floats]:
@@ -162,7 +171,7 @@ class BlackBoxes:
 
     def _replay(self, site: _Site, point: int, key: Key, bill: Bill) -> None:
         store, self._has_evaluated = site.store, True
-        row = store.waiting[key].pop(0) if bill.draws else store.waiting[key][-1]
+        row = store.waiting[key].pop(0) if bill.draws else store.best_of(store.waiting[key])
         store.free[key] = site.drawn[point, key] = row
         bill.served.add(point)
         if not np.isfinite(store[row]).all():
@@ -190,30 +199,17 @@ class BlackBoxes:
         if bill.draws:
             site.drawn.update(zip(zip(points, keys, strict=True), rows, strict=True))
         bill.served.update(points)
-        if self._journal is not None:
-            self._unwritten[store.name] += (
+        if self._checkpoint is not None:
+            records = (
                 Record(store.name, parts_of(step.signature, numbers), values)
                 for numbers, values in zip(step.numbers, outcome.values.tolist(), strict=True)
             )
-            if store.has_worked:
-                for record in self._journal.append(self._unwritten.pop(store.name)):
-                    if record.function in self.stores:  # from a solve that shares the journal
-                        add_journalled(self.stores[record.function], [record])
+            self._checkpoint.add(store.name, records)
 
-    def _confirm(
-        self, journal: Journal, store: Store, signatures: list[Signature], rows: list[int]
-    ) -> None:
-        """Where it is unsure whether the function has changed, one repeated call decides."""
-        worked = [row for row in rows if np.isfinite(store[row]).any()]
-        for signature in signatures:
-            fitting, numbers = store.numbers_of(signature, worked)
-            if fitting:
-                job = [Step(store.name, signature, numbers[-1:], 0)]
-                ((_, outcome),) = self._runner.run([job], lambda: None)
-                now, before = outcome.values[0], store[fitting[-1]]
-                if not np.allclose(now, before, rtol=1e-12, atol=0, equal_nan=True):
-                    raise journal.refusal(f"holds values that '{store.name}' no longer gives")
-                return
+    def _call(self, step: Step) -> Floats:
+        """For one point, outside the budget and the stores."""
+        ((_, outcome),) = self._runner.run([[step]], lambda: None)
+        return outcome.values[0]
 
     def _estimate(self, call: BlackBoxCall, numbers: Floats) -> float:
         """By the nearest arguments, as another order of a sum can round them otherwise."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..evaluate.arrays import ArrayFunction, Uses
+from ..presolve.functions import with_confined_functions
 from ..problem.black_boxes import BlackBoxCall, Literal, Names, Shape
 from ..problem.functions import UNDEFINED, Derivatives, SmoothFunction, triangle
 from ..problem.model import Floats, Problem
@@ -54,6 +55,8 @@ class PythonFunction(SmoothFunction):
         gradient = [float(first[at]) for at in numeric]
         if order == 1:
             return Derivatives(float(value), gradient)
+        if second is None:  # which NumPy would take for one NaN
+            raise TypeError("there are no second derivatives")
         if self.size < len(site.signature):
             second = [second[i + triangle(j)] for j in numeric for i in numeric if i <= j]
         hessian = np.array(second, dtype=float).reshape(triangle(self.size)).tolist()
@@ -78,6 +81,11 @@ def _typed(number: float, kind: type) -> Any:
 
 
 def with_derivatives(problem: Problem, settings: Settings, failures: Failures) -> Problem:
+    """The problem with each function that has derivatives ready for a search."""
+    return with_confined_functions(_as_algebra(problem, settings, failures))
+
+
+def _as_algebra(problem: Problem, settings: Settings, failures: Failures) -> Problem:
     """The problem as algebra alone, if all of its black boxes turn out to give gradients.
 
     Beside a real black box, and with the options that are about such calls, they stay black boxes.

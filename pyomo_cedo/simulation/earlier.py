@@ -27,7 +27,7 @@ def add_journalled(store: Store, records: Iterable[Record]) -> list[int]:
     store.note(values)
     for record, key, row in zip(own, keys, rows, strict=True):
         if record.is_guide:
-            store.free[key] = row
+            store.make_free(key, row)
             store.guides.append(row)
         else:
             store.waiting.setdefault(key, []).append(row)
@@ -47,7 +47,8 @@ def add_known(store: Store, runs: Sequence[KnownRun], signatures: list[Signature
                 f"{shortened(repr(arguments))}, but the model passes {_form(signatures[0])}."
             )
         (row,) = store.add(keys[:1], np.array([values]))
-        store.free.update(dict.fromkeys(keys, row))
+        for key in keys:
+            store.make_free(key, row)
         store.given[row] = arguments
         store.guides.append(row)
 

@@ -1,9 +1,10 @@
-"""Descriptions of a user's function that stay the same from process to process."""
+"""Descriptions of a function's code and bound arguments, which stay the same between processes.
 
-import dis
+Stored journals are refused where these differ, so they must not change between releases.
+"""
+
 import hashlib
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from enum import Enum
 from functools import partial
 from numbers import Number
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 _DEEPEST = 6
-_PLAIN = Number | str | bytes | Enum | PurePath | range | None
+PLAIN = Number | str | bytes | Enum | PurePath | range | None
 
 
 def own_code(function: Any) -> Any:
@@ -28,13 +29,13 @@ def own_code(function: Any) -> Any:
 
 def code_within(function: Any) -> Any:
     """That of the function and of all that it wraps."""
-    return [own_code(layer) for layer in _layers(function)]
+    return [own_code(layer) for layer in layers(function)]
 
 
 def bound_arguments(function: Any) -> Any:
     """Defaults, and the arguments that `partial` binds."""
     found: list[Any] = []
-    for layer in _layers(function):
+    for layer in layers(function):
         if isinstance(layer, partial):
             found += [layer.args, layer.keywords]
         else:
@@ -43,28 +44,8 @@ def bound_arguments(function: Any) -> Any:
     return [_described(part) for part in found if part]
 
 
-def held_data(function: Any) -> Any:
-    """What a closure or an object holds, less what the function writes, such as a counter."""
-    found = []
-    for layer in _layers(function):
-        held: dict[str, Any] = {}
-        if (code := _code_object(layer)) is None:
-            continue
-        for name, cell in zip(code.co_freevars, getattr(layer, "__closure__", None) or ()):  # noqa: B905
-            with suppress(ValueError):  # the cell is still empty
-                held[name] = cell.cell_contents
-        owner = layer.__self__ if isinstance(layer, MethodType) else layer
-        held |= {} if isinstance(owner, FunctionType) else getattr(owner, "__dict__", {})
-        written = {i.argval for i in dis.get_instructions(code) if i.opname.startswith("STORE_")}
-        # An empty or growing list is a log of calls more often than it is data.
-        logs = {"append", "add"}.intersection(code.co_names)
-        for name, item in sorted(held.items()):
-            if name not in written and not (logs and isinstance(item, list | set)):
-                found.append([name, _described(item)])
-    return found
-
-
-def _layers(function: Any) -> Iterator[Any]:
+def layers(function: Any) -> Iterator[Any]:
+    """The function, and then each one that it wraps."""
     for _ in range(_DEEPEST):
         yield function
         if isinstance(function, partial):
@@ -86,7 +67,7 @@ def _instructions(item: Any) -> Any:
 
 
 def _described(item: Any, depth: int = _DEEPEST) -> Any:
-    if isinstance(item, _PLAIN):
+    if isinstance(item, PLAIN):
         return repr(item)
     if depth == 0 or isinstance(item, type | ModuleType):
         return getattr(item, "__name__", type(item).__name__)

@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from ..cells import plain_cell
 from ..evaluate.arrays import ArrayFunction, Uses
 from ..problem.black_boxes import BlackBox
 from ..problem.model import Floats, Problem
-from .fingerprint import bound_arguments, code_within, held_data, own_code
+from .fingerprint import bound_arguments, code_within, own_code
+from .holdings import Holdings, holdings_of
 
 _MARK_LENGTH = 12
 
@@ -25,8 +27,10 @@ class Likeness(Enum):
     """Of a function to the one whose values a journal holds."""
 
     SAME = auto()
-    # It may have changed in a way that no digest can be sure of.
+    # The digests agree, but do not cover all that it holds.
     DOUBTFUL = auto()
+    # What it holds has changed, which may or may not change its values.
+    OTHER_DATA = auto()
     OTHER_CODE = auto()
     OTHER_OUTPUTS = auto()
 
@@ -43,13 +47,16 @@ class Identity:
             sorted({row.name for row in problem.constraints}),
         ]
         names += [[box.name, *box.outputs] for box in boxes if box.outputs]
+        held = {box.name: holdings_of(box.given) for box in boxes}
+        self._partly_known = {name for name, own in held.items() if not own.is_whole}
+        self._holds_data = any(own.has_values for own in held.values())
         self._functions = {
-            box.name: {"outputs": [*box.outputs], **_digests([box])} for box in boxes
+            box.name: {"outputs": [*box.outputs], **_digests([box], held)} for box in boxes
         }
         self.header: dict[str, Any] = {
             "model": _digest(names),
             "probe": _probe(problem),
-            **_digests(boxes),
+            **_digests(boxes, held),
             **self.declaration(self._functions),
         }
         rounded = [f"{number:.9g}" for number in self.header["probe"]]
@@ -73,42 +80,51 @@ class Identity:
             stored, own = declaration["functions"][name], self._functions[name]
             if stored["outputs"] != own["outputs"]:
                 found[name] = Likeness.OTHER_OUTPUTS
+            elif trusts:
+                found[name] = Likeness.SAME
             else:
-                found[name] = Likeness.SAME if trusts else self._likeness(declaration, stored, own)
+                is_whole = name not in self._partly_known
+                found[name] = self._likeness(declaration, stored, own, is_whole)
         return found
 
     def likeness_of_all(self, header: dict[str, Any]) -> Likeness:
         """For versions 1 and 2, in which only the model's digest covers the outputs' order."""
         found = Likeness.SAME
         if header.get("code") is not None:
-            found = self._likeness(header, header, self.header)
+            found = self._likeness(header, header, self.header, not self._partly_known)
         is_sure = found is not Likeness.SAME or header.get("model") == self.header["model"]
         return found if is_sure else Likeness.DOUBTFUL
 
     def _likeness(
-        self, declaration: dict[str, Any], stored: dict[str, Any], own: dict[str, Any]
+        self,
+        declaration: dict[str, Any],
+        stored: dict[str, Any],
+        own: dict[str, Any],
+        is_whole: bool,
     ) -> Likeness:
         # Bytecode differs between versions of Python, and older journals lack all but "code".
         can_compare_code = declaration.get("python") == self.header["python"]
         keys = ["code", "callables", "arguments"] if can_compare_code else ["arguments"]
         if any(stored.get(key, own[key]) != own[key] for key in keys):
             return Likeness.OTHER_CODE
-        is_sure = can_compare_code or self.is_model_of(declaration)
-        has_same_data = stored.get("data", own["data"]) == own["data"]
-        return Likeness.SAME if is_sure and has_same_data else Likeness.DOUBTFUL
+        if stored.get("data", own["data"]) != own["data"]:
+            return Likeness.OTHER_DATA
+        is_sure = is_whole and (can_compare_code or self.is_model_of(declaration))
+        is_compared = "data" in stored or not self._holds_data
+        return Likeness.SAME if is_sure and is_compared else Likeness.DOUBTFUL
 
 
-def _digests(boxes: list[BlackBox]) -> dict[str, Any]:
+def _digests(boxes: list[BlackBox], held: dict[str, Holdings]) -> dict[str, Any]:
     return {
         "code": _digest([(box.name, own_code(box.function)) for box in boxes]),
         "callables": _digest([code_within(box.given) for box in boxes]),
         "arguments": _digest([bound_arguments(box.given) for box in boxes]),
-        "data": _digest([held_data(box.given) for box in boxes]),
+        "data": _digest([held[box.name].description for box in boxes]),
     }
 
 
 def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(content, default=plain_cell).encode()).hexdigest()
 
 
 def _probe(problem: Problem) -> list[float]:

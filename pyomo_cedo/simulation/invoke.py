@@ -110,6 +110,8 @@ def _number(box: BlackBox, result: Any) -> float:
     if not isinstance(result, float):
         if isinstance(result, tuple | list | Mapping) or getattr(result, "size", 1) > 1:
             raise _several(box, result)
+        if getattr(result, "size", 0) == 1:  # as interpolators and regressors give it
+            result = np.asarray(result).item()
         result = math.nan if isinstance(result, complex) else result
     return number if math.isfinite(number := float(result)) else math.nan
 

@@ -8,9 +8,10 @@ import json
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
+from ..cells import plain_cell
 from ..errors import CedoError
 from ..problem.model import Problem
 from .identity import Identity, Likeness
@@ -42,35 +43,58 @@ class Journal:
         # What marks this model's records: nothing, if the journal began with it
         self._mark: str | None = None
         self._has_own_records = False
+        # The functions whose latest declaration in the file is the same as ours
         self._declared: set[str] = set()
         # The functions that one repeated call must confirm
         self.doubtful: set[str] = set()
         with self._as_user_error():
             self._file = os.fdopen(os.open(path, _READ_AND_WRITE, 0o666), "r+b", buffering=0)
         try:
-            with self._as_user_error(), locked(self._file):
-                self.records = self._catch_up()
+            with self._as_user_error(), locked(self._file, path):
+                # The records of other solves that this one has not taken yet
+                self.unread = self._catch_up()
         except BaseException:
             self._file.close()
             raise
 
-    def append(self, records: Sequence[Record]) -> list[Record]:
-        """Gives the records that other solves have added since the last time."""
-        with self._as_user_error(), locked(self._file):
-            news = self._catch_up()
-            lines: list[Any] = [*self._preamble({record.function for record in records})]
-            lines += map(self._content_of, records)
-            content = b"".join(json.dumps(line, default=repr).encode() + b"\n" for line in lines)
-            self._file.seek(self._size)
+    def append(self, records: Sequence[Record]) -> bool:
+        """Writes all of them or none. It is none, and False, while a function is in doubt."""
+        with self._as_user_error(), locked(self._file, self._path):
+            self.unread += (record._replace(is_guide=False) for record in self._catch_up())
+            if not self.doubtful.isdisjoint(record.function for record in self.unread):
+                return False
+            self._write(records)
+        return True
+
+    def close(self) -> None:
+        with suppress(OSError):  # each write has reported its own failure
+            os.fsync(self._file.fileno())
+        self._file.close()
+
+    def _write(self, records: Sequence[Record]) -> None:
+        functions, header = {record.function for record in records}, self._header
+        lines: list[Any] = []
+        if not header:
+            version = _WITH_LISTS if any(self._widths.values()) else _PLAIN
+            header = {"format": FORMAT, "version": version, **self._identity.header}
+            lines.append(header)
+        elif undeclared := functions - self._declared:
+            lines.append(self._identity.declaration(undeclared))
+        if self._header and (lines or self._mark is not None):
+            self._raise_version()
+        lines += map(self._content_of, records)
+        content = b"".join(json.dumps(line, default=plain_cell).encode() + b"\n" for line in lines)
+        self._file.seek(self._size)
+        try:
             written = 0
             while written < len(content):
                 written += self._file.write(content[written:])
-            self._size, self._lines = self._size + written, self._lines + len(lines)
-        return [record._replace(is_guide=False) for record in news]
-
-    def close(self) -> None:
-        os.fsync(self._file.fileno())
-        self._file.close()
+        except OSError:
+            self._file.truncate(self._size)
+            raise
+        self._declared |= functions if self._header else self._widths.keys()
+        self._header = header
+        self._size, self._lines = self._size + written, self._lines + len(lines)
 
     def refusal(self, cause: str) -> CedoError:
         return CedoError(f"Checkpoint '{self._path}' {cause}. It was left as it is.")
@@ -130,9 +154,12 @@ class Journal:
                     f"of '{name}' have changed. If its values still hold, set \"code\" to null in "
                     "its first line"
                 )
-            if likeness is Likeness.DOUBTFUL:
+            if likeness is not Likeness.SAME:
                 self.doubtful.add(name)
-            self._declared.add(name)
+            if likeness is Likeness.OTHER_DATA:
+                self._declared.discard(name)
+            else:
+                self._declared.add(name)
 
     def _read_line(self, line: bytes) -> list[Record]:
         try:
@@ -156,25 +183,13 @@ class Journal:
             raise self.refusal(f"has a damaged record in line {self._lines}") from error
         return [Record(name, parts, values, not self._has_own_records)]
 
-    def _preamble(self, functions: set[str]) -> Iterator[dict[str, Any]]:
-        """The lines that must come before this model's records of these functions."""
-        if not self._header:
-            version = _WITH_LISTS if any(self._widths.values()) else _PLAIN
-            self._header = {"format": FORMAT, "version": version, **self._identity.header}
-            self._declared.update(self._widths)
-            yield self._header
-        if new := functions - self._declared:
-            self._declared |= new
-            yield self._identity.declaration(new)
-        if self._mark is not None and self._header["version"] < _WITH_MODELS:
-            self._raise_version()
-
     def _raise_version(self) -> None:
         """In place, so that an earlier release says why it cannot read what follows."""
-        self._file.seek(0)
-        if self._file.read(len(_OPENING)) == _OPENING:
-            self._file.write(str(_WITH_MODELS).encode())
-        self._header["version"] = _WITH_MODELS
+        if self._header["version"] < _WITH_MODELS:
+            self._file.seek(0)
+            if self._file.read(len(_OPENING)) == _OPENING:
+                self._file.write(str(_WITH_MODELS).encode())
+            self._header["version"] = _WITH_MODELS
 
     def _content_of(self, record: Record) -> list[Any]:
         numbers = [value if math.isfinite(value) else None for value in record.values]

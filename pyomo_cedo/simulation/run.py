@@ -52,6 +52,7 @@ class SimulatedRun(EvolutionRun):
             # Whatever ends the calls, those that finished are scored.
             tape.registers[tape.outputs, : len(points)] = self._values.T
             self._run_kernel(1)
+            self._charge(1)
             self._take_best()
         self._scored += len(points)
         if (shrunk := self.evolution.shrunk) is not None:

@@ -54,6 +54,15 @@ class Store:
         """Of values that the function itself has given."""
         self.has_worked = self.has_worked or bool(np.isfinite(values).any())
 
+    def best_of(self, rows: Sequence[int]) -> int:
+        """Among runs of one call, the latest of those that gave the most outputs."""
+        return max(reversed(rows), key=lambda row: np.isfinite(self._table[row]).sum())
+
+    def make_free(self, key: Key, row: int) -> None:
+        """A failed run does not take the place of one that worked."""
+        rivals = [*self.waiting.get(key, ()), self.free.get(key, _UNKNOWN)]
+        self.free[key] = self.best_of([*rivals, row])
+
     def rows_of(self, keys: Sequence[Key | None]) -> list[int]:
         free = self.free
         return [free.get(key, _UNKNOWN) for key in keys]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ModelError
-from ..text import decode, without_mark
+from ..text import decode, printable, without_mark
 
 _COMMENT = r"#[^\n]*|/\*.*?\*/"
 _QUOTED = r"\"[^\"]*\"|'[^']*'"
@@ -63,5 +63,6 @@ def _plain_text(path: Path) -> str:
 
     cleaned = _TOKEN.sub(plain, text) + "\n"
     if not cleaned.isascii() and decode(content).encode() != content:
-        logging.getLogger("pyomo_cedo").warning("%s is not UTF-8; read as Windows-1252.", path)
+        warning = f"{printable(str(path))} is not UTF-8; read as Windows-1252."
+        logging.getLogger("pyomo_cedo").warning("%s", warning)
     return cleaned

@@ -78,6 +78,8 @@ def pareto(
         with search_front(translation.problem, settings, budget, new_search) as ending:
             designs = _checked_designs(translation, goals, ending, settings)
     if not designs:
+        for warning in translation.warnings:
+            logger.warning("%s", warning)
         raise _without_designs(ending)
     costs = np.array([design.objectives for design in designs]) * [int(g.sense) for g in goals]
     best = designs[knee((costs - costs.min(axis=0)) / np.maximum(np.ptp(costs, axis=0), 1e-300))]
@@ -87,7 +89,7 @@ def pareto(
         tuple(goal.name for goal in goals),
         [designs[at] for at in np.lexsort(costs.T[::-1])],
         best,
-        _message(ending, len(designs), failures),
+        _message(ending, len(designs), [*translation.warnings, failures.warning]),
         budget.evaluations,
         RunsByName(ending.boxes.stores) if ending.boxes.stores else {},
         ending.stop is not None and ending.stop.reason is Reason.INTERRUPTED,
@@ -168,9 +170,9 @@ def _without_designs(ending: Ending) -> BaseException:
     return CedoError(f"pareto() found no design before {stop.reason.value}. {stop.detail}".strip())
 
 
-def _message(ending: Ending, count: int, failures: Failures) -> str:
+def _message(ending: Ending, count: int, others: list[str]) -> str:
     """Warns of what the user would not expect."""
-    warnings = [failures.warning]
+    warnings = [*others, ending.boxes.warning]
     if (stop := ending.stop) is not None:
         warnings.insert(
             0, f"The front may be incomplete, because {stop.reason.value}. {stop.detail}"

@@ -49,6 +49,8 @@ class Archive:
         self.stepped = self.problem.stepped
         # By the values of the integers: the best point of a search over the other variables
         self.sized: dict[bytes, int] = {}
+        # The points of trust regions that `max_iter` has cut short
+        self.unfinished: set[int] = set()
         self.candidates: list[Candidate] = []
         # The points in scaled coordinates
         self.places = np.zeros((_FIRST_CAPACITY, len(evaluator.lower)))
@@ -94,6 +96,10 @@ class Archive:
         """A key that sorts points best first."""
         found = self.candidates[at]
         return not self.worked[at], not found.feasible, found.merit
+
+    def optimum(self, at: int) -> Candidate:
+        """A point at which a descent has ended."""
+        return self.candidates[at]._replace(is_converged=at not in self.unfinished)
 
     def best_of(self, numbers: list[int]) -> int:
         return min(numbers, key=self.rank)

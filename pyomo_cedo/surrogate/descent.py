@@ -68,4 +68,6 @@ class Descent:
             seen = len(region.numbers)
             region.advance()
             self.best = archive.best_of([self.best, *region.numbers[seen:]])
+            if region.is_cut_short:
+                archive.unfinished.update(region.numbers)
             yield

@@ -120,7 +120,7 @@ class SurrogateSearch:
     def _add_optimum(self, at: int | None) -> None:
         if at is not None:
             self._stall.add(at)
-            self._archive.pool.add_optima([self._archive.candidates[at]])
+            self._archive.pool.add_optima([self._archive.optimum(at)])
 
     def _first_descent(self, start: int, radius: float) -> int:
         """Descends from the start. Near the end, a probe for ridges tells whether to go on now."""
@@ -148,7 +148,7 @@ class SurrogateSearch:
         if descent is not None and descent.best == self._stall.best:
             with self._archive.events.stage(_LOCAL):
                 self._stall.replace_best(descent.finish())
-                self._archive.pool.add_optima([self._archive.candidates[descent.best]])
+                self._archive.pool.add_optima([self._archive.optimum(descent.best)])
 
     def _scan(self) -> None:
         """Optimises each variable alone, if the objective seems separable."""

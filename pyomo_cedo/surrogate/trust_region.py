@@ -115,8 +115,12 @@ class TrustRegion:
         is_flat = self._hopeless_rounds > 2 + size // archive.batch
         most_idle = parameters.idle_rounds + parameters.idle_calls * size // archive.batch
         most = parameters.most_rounds + parameters.rounds_for_a_variable * size / archive.batch**0.5
-        is_spent = len(self._objectives) >= min(archive.most_rounds, most)
+        is_spent = self.is_cut_short or len(self._objectives) >= most
         return is_flat or self._idle_rounds > most_idle or self.radius < archive.finest or is_spent
+
+    @property
+    def is_cut_short(self) -> bool:
+        return len(self._objectives) >= self._archive.most_rounds
 
     def cannot_beat(self, rival: Candidate) -> bool:
         """Whether its gains have become small beside the way that is left."""

@@ -9,7 +9,8 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from ..names import candidates, is_set_of_names, key_of
+from ..cells import candidates, is_blank, key_of, plain_cell
+from ..names import is_set_of_names
 from ..operands import is_known
 from .domains import domain_of
 from .walk import Walker
@@ -46,7 +47,8 @@ class Wholeness:
         if not isinstance(expression, GetItemExpression):
             return _keeps_whole(expression, whole)
         if (key := key_of(expression)) not in self._columns:
-            self._columns[key] = all(map(self._leaf, candidates(expression)))
+            cells = (cell for cell in candidates(expression) if not is_blank(cell))
+            self._columns[key] = all(map(self._leaf, cells))
         return self._columns[key]
 
     def _leaf(self, item: Any) -> bool:
@@ -62,6 +64,7 @@ class Wholeness:
         return self._domains[id(domain)]
 
     def _counts(self, number: Any) -> bool:
+        number = plain_cell(number)
         return isinstance(number, self._types) and number % 1 == 0
 
 

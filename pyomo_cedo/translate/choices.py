@@ -1,23 +1,28 @@
 """Look-ups by a variable, and comparisons of names, as graph nodes."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..cells import MOST_IMPLIED_ENTRIES, plain_cell, stored_entries
 from ..limits import paced
 from ..names import MOST_MEMBERS
 from ..problem.graph import Graph
 from ..problem.hashed import Hashed
 from ..problem.model import Variable
-from ..problem.operators import Op, Table, compute
+from ..problem.operators import IS_AT, Op, Table, compute
 from ..problem.pieces import Pieces
+from ..text import listed
 from .walk import Unsupported
 
 # Two choices of names are compared by a table with up to so many entries, which is linear.
 _MOST_PAIRS = 10_000
+# Comparisons of one choice with a name get a column of its table up to so many times.
+_MOST_COLUMNS_OF_TRUTHS = 16
 
 
 class Choice(NamedTuple):
@@ -43,6 +48,19 @@ class Choices:
         # By the table's id and the options of its indices: its entries, and the names that they are
         self._columns: dict[Any, tuple[Table | list[int], tuple[Any, ...]]] = {}
         self._tables: dict[Table, Table] = {}
+        # By a choice's node: the names that it was compared with; and by its options, their places
+        self._compared: defaultdict[int, set[Any]] = defaultdict(set)
+        self._places: dict[tuple[Any, ...], dict[Any, int]] = {}
+        # By a table's name: the keys of the blank cells that an index can reach
+        self._blanks: defaultdict[str, dict[Any, None]] = defaultdict(dict)
+        self.has_names = self.has_infinity = False
+
+    def warnings(self) -> list[str]:
+        return [
+            f"The table '{name}' has no number for {listed([str(key) for key in keys])}, so no "
+            "design can use that."
+            for name, keys in self._blanks.items()
+        ]
 
     def named(self, name: Any) -> Choice:
         return Choice(self._graph.constant(0), (name,))
@@ -67,10 +85,14 @@ class Choices:
             node = graph.apply(Op.LOOKUP, position, data=entries)
         else:
             node = graph.apply(Op.SELECT, position, *entries)
+        self.has_names |= bool(names)
         return Choice(node, names) if names else node
 
     def equal(self, one: Choice, other: Choice) -> int:
         """The node that is 1 where they are the same name, and else 0."""
+        for choice, (name, *others) in ((one, other.options[:2]), (other, one.options[:2])):
+            if not others and not self._gets_a_column(choice, name):
+                return self._is_at(choice, name)
         if len(one.options) * len(other.options) > _MOST_PAIRS:
             return self._graph.apply(Op.EQUAL, *self.in_common([one, other])[0])
         truths = [float(a == b) for a, b in product(one.options, other.options)]
@@ -78,7 +100,7 @@ class Choices:
 
     def in_common(self, choices: Sequence[Choice]) -> tuple[list[int], tuple[Any, ...]]:
         """Each one's position among all of their options, and those."""
-        options = tuple(dict.fromkeys(name for choice in choices for name in choice.options))
+        options = Hashed(dict.fromkeys(name for choice in choices for name in choice.options))
         places = {name: float(at) for at, name in enumerate(options)}
         nodes = [
             choice.node
@@ -87,6 +109,20 @@ class Choices:
             for choice in choices
         ]
         return nodes, options
+
+    def _gets_a_column(self, choice: Choice, name: Any) -> bool:
+        """A column of truths lets presolve sort the rows, but takes as much room as the table."""
+        names = self._compared[choice.node]
+        if len(names) < _MOST_COLUMNS_OF_TRUTHS and len(choice.options) <= _MOST_PAIRS:
+            names.add(name)
+        return name in names
+
+    def _is_at(self, choice: Choice, name: Any) -> int:
+        """Counts the repeats among its position and the name's, which is linear too."""
+        if choice.options not in self._places:
+            self._places[choice.options] = {own: at for at, own in enumerate(choice.options)}
+        place = self._graph.constant(self._places[choice.options].get(name, -1))
+        return self._graph.apply(Op.REPEATS, choice.node, place, data=IS_AT)
 
     def _looked_up(self, position: int, values: Sequence[float]) -> int:
         table = Table(values)
@@ -101,23 +137,42 @@ class Choices:
         self, table: Any, choices: list[Choice], axes: tuple[int, ...], texts: Sequence[Any]
     ) -> tuple[Table | list[int], tuple[Any, ...]]:
         """The entries that the indices reach, as numbers or as nodes."""
-        graph, entries = self._graph, list[Any]()
+        count = math.prod(len(choice.options) for choice in choices)
+        if count > stored_entries(table) + MOST_IMPLIED_ENTRIES:
+            raise Unsupported(
+                f"'{table.name}' with indices that have {count:,} combinations, which are too many "
+                "to list. Split the table, or narrow the indices' domains"
+            )
+        graph, entries, keys = self._graph, list[Any](), list[Any]()
         for combination in paced(product(*(choice.options for choice in choices))):
-            entry = _entry(table, tuple(combination[axis] for axis in axes), texts)
-            entries.append(float(entry) if type(entry) in (int, float) else self._read(entry))
+            index = tuple(combination[axis] for axis in axes)
+            keys.append(key := index if len(index) > 1 else index[0])
+            entry = plain_cell(_entry(table, key, texts))
+            entries.append(float(entry) if isinstance(entry, int | float) else self._read(entry))
         if all(type(entry) is float for entry in entries):
-            return Table(x if math.isfinite(x) else math.nan for x in entries), ()
+            return self._numbers(table, keys, entries), ()
         nodes = [graph.constant(entry) if type(entry) is float else entry for entry in entries]
         names: tuple[Any, ...] = ()
         if any(isinstance(node, Choice) for node in nodes):
             if not all(isinstance(node, Choice) or graph.is_constant(node) for node in nodes):
                 raise Unsupported(f"'{table.name}', whose variables are both names and numbers")
-            named = [n if isinstance(n, Choice) else self.named(graph.data[n]) for n in nodes]
+            named = [n if isinstance(n, Choice) else self._as_name(graph.data[n]) for n in nodes]
             nodes, names = self.in_common(named)
-        if not all(map(graph.is_constant, nodes)):
-            return nodes, names
-        numbers = (graph.data[node] for node in nodes)
-        return Table(x if math.isfinite(x) else math.nan for x in numbers), names
+        numbers = [graph.data[node] if graph.is_constant(node) else 0.0 for node in nodes]
+        column = self._numbers(table, keys, numbers)
+        return column if all(map(graph.is_constant, nodes)) else nodes, names
+
+    def _as_name(self, number: float) -> Choice:
+        """All blanks among names are one object, and so one option."""
+        return self.named(math.nan if math.isnan(number) else number)
+
+    def _numbers(self, table: Any, keys: list[Any], numbers: list[float]) -> Table:
+        """Notes the blank and the infinite ones."""
+        column = Table(math.nan if math.isnan(x) else x for x in numbers)
+        for at in np.flatnonzero(np.isnan(column.array)).tolist():
+            self._blanks[table.name][keys[at]] = None
+        self.has_infinity |= bool(np.isinf(column.array).any())
+        return column
 
     def _enumerated(self, node: int, table: Any, text: Any) -> Choice:
         """A numeric index, as a choice among the values that it can take."""
@@ -151,8 +206,8 @@ class Choices:
             found = np.unique(graph.values_over([root], dict(zip(domains, grid, strict=True)))[0])
         else:
             found = _by_operands(graph, nodes, domains, refusal)
-        if np.isnan(found).any():
-            raise Unsupported(f"{refusal}, which can be undefined")
+        if not np.isfinite(found).all():
+            raise Unsupported(f"{refusal}, which can be undefined or infinite")
         return found
 
 
@@ -198,9 +253,8 @@ def _by_operands(graph: Graph, nodes: list[int], domains: dict[int, Any], refusa
     return values[nodes[-1]]
 
 
-def _entry(table: Any, index: tuple[Any, ...], texts: Sequence[Any]) -> Any:
+def _entry(table: Any, key: Any, texts: Sequence[Any]) -> Any:
     """Refuses an index that the table lacks."""
-    key = index if len(index) > 1 else index[0]
     is_inside = key in table.index_set()
     if is_inside:
         try:

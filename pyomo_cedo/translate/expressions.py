@@ -1,16 +1,17 @@
 """Pyomo expressions as graph nodes."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
-from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as E
 from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
 from pyomo.core.expr.numvalue import NonNumericValue, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
+from ..cells import plain_cell
 from ..containers import Container
 from ..errors import ModelError
 from ..grey_boxes import GreyBoxRun
@@ -27,7 +28,7 @@ from .arguments import Wholeness, literal, number_type
 from .choices import Choice, Choices
 from .domains import Domains, domain_of, stated_bounds
 from .logic import Repeats
-from .piecewise import pieces_of
+from .piecewise import pieces_of, warning_of_dropped_points
 from .walk import CircularExpression, Unsupported, Walker
 
 Rule = Callable[[Graph, Any, Sequence[int]], int]
@@ -125,13 +126,15 @@ class ExpressionTranslator:
         # By the ids of a call's arguments
         self._signatures: dict[tuple[int, ...], tuple[Signature, list[int]]] = {}
         self._boxes: dict[int, BlackBox] = {}
-        # By the library, the function's name and its texts
+        # By the library, the function's name, which arguments are constants, and its texts
         self.imported: dict[tuple[Any, ...], ImportedFunction] = {}
         self._rules: dict[type, Rule | None] = {}
         self._walk = Walker[Any](self._leaf, self._combine)
         self.domains = Domains()
         self.choices = Choices(graph, self._entry, self._variable_at)
         self.compared_names: set[str] = set()
+        self.has_infinity = False
+        self.warnings: list[str] = []
         self._by_node: dict[int, Any] = {}
         # By the id of a PiecewiseLinearFunction, and its number of arguments
         self._pieces: dict[tuple[int, int], Pieces] = {}
@@ -165,9 +168,9 @@ class ExpressionTranslator:
         return self.domains.variable(var, var.name, node)
 
     def _leaf(self, leaf: Any) -> int | Choice:
-        if type(leaf) in native_numeric_types or type(leaf) is bool:
-            return self.graph.constant(leaf)
-        if isinstance(leaf, NonNumericValue) or not hasattr(leaf, "is_variable_type"):
+        if not hasattr(leaf, "is_variable_type"):
+            return _TEXT if leaf is None else self._constant(leaf)
+        if isinstance(leaf, NonNumericValue):
             return _TEXT
         if leaf.is_variable_type():
             if leaf.is_logical_type():
@@ -186,7 +189,13 @@ class ExpressionTranslator:
                 f"the variable '{leaf.name}', which is fixed at {number}, "
                 f"outside its bounds {leaf.bounds}"
             )
-        return _TEXT if isinstance(number, str) else self.graph.constant(number)
+        return self._constant(number)
+
+    def _constant(self, given: Any) -> int:
+        if not isinstance(number := plain_cell(given), int | float):
+            return _TEXT
+        self.has_infinity |= math.isinf(number)
+        return self.graph.constant(number)
 
     def _variable(self, var: Any) -> int | Choice:
         if id(var) not in self.variables:
@@ -230,6 +239,7 @@ class ExpressionTranslator:
         key = id(function), len(args)
         if key not in self._pieces:
             self._pieces[key] = pieces_of(function, len(args))
+            self.warnings += filter(None, [warning_of_dropped_points(function)])
         return self.graph.apply(Op.PIECEWISE, *args, data=self._pieces[key])
 
     def _on_names(self, expression: Any, args: Sequence[Any], rule: Rule) -> int:
@@ -242,7 +252,8 @@ class ExpressionTranslator:
             choices.append(found)
         if not isinstance(expression, relational_expr.RelationalExpression):
             return rule(graph, expression, self.choices.in_common(choices)[0])
-        self.compared_names.update(x for x in expression.args if isinstance(x, str))
+        if not getattr(expression.args[0], "is_parameter_type", bool)():  # which can be anything
+            self.compared_names.update(x for x in expression.args if isinstance(x, str))
         same = self.choices.equal(*choices)
         return same if isinstance(expression, E.EqualityExpression) else _not(graph, same)
 
@@ -297,9 +308,10 @@ class ExpressionTranslator:
         texts = [literal(argument) if node < 0 else 0 for argument, node in pairs]
         if _CONTAINER in args or not all(isinstance(text, str) or text == 0 for text in texts):
             raise Unsupported(f"'{external.name}' with an argument that is no number and no text")
-        key = external._library, external._function, *texts
+        constant = tuple(node < 0 or self.graph.is_constant(node) for node in args)
+        key = external._library, external._function, constant, *texts
         if key not in self.imported:
-            self.imported[key] = imported_function(external, texts)
+            self.imported[key] = imported_function(external, texts, constant)
         numbers = [node for node in args if node != _TEXT]
         return self.graph.apply(Op.FUNCTION, *numbers, data=self.imported[key])
 

@@ -5,11 +5,13 @@ from itertools import combinations
 from typing import Any
 
 from pyomo.core import expr as E
+from pyomo.core.base import Param
 from pyomo.core.expr.logical_expr import AllDifferentExpression, CountIfExpression
 from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpression
+from pyomo.core.expr.template_expr import GetItemExpression
 
-from ..names import compares_names, is_name
+from ..names import compares_names, is_name, unwrapped
 from ..operands import is_known
 from ..problem.tolerance import allowance
 from .arguments import Wholeness
@@ -105,6 +107,8 @@ def _plainer(claim: Any) -> Any:
 
 
 def _is_listed(operand: Any) -> bool:
+    if isinstance(operand := unwrapped(operand), GetItemExpression):
+        return operand.args[0].ctype is Param
     if not getattr(operand, "is_variable_type", bool)():
         return not hasattr(operand, "args")
     return operand.fixed or operand.is_logical_type() or domain_of(operand).isfinite()
@@ -138,7 +142,7 @@ class _Cases:
             elif isinstance(claim, AllDifferentExpression) and truth and self._are_discrete(args):
                 yield Row(self._name, Repeats(list(args)), -INF, 0, when)
             elif isinstance(claim, E.EqualityExpression) and truth and not counts:
-                yield Row(self._name, E.SumExpression([args[0], -args[1]]), 0, 0, when)
+                yield self._difference(args[0], args[1], (0, 0), when)
             elif (plainer := self._plainer_form(claim)) is not claim:
                 self._pending.append((plainer, truth, when))
             elif isinstance(claim, E.NotExpression):
@@ -208,4 +212,9 @@ class _Cases:
             left = len(left.args) - self._shown(left.args, False)
         if isinstance(right, CountIfExpression):
             right = self._shown(right.args, True)
-        return Row(self._name, E.SumExpression([left, -right]), -INF, -margin, when)
+        return self._difference(left, right, (-INF, -margin), when)
+
+    def _difference(
+        self, left: Any, right: Any, limits: tuple[float, float], when: tuple[Any, ...]
+    ) -> Row:
+        return Row(self._name, E.SumExpression([left, -right]), *limits, when, is_comparison=True)

@@ -1,6 +1,5 @@
 """A whole Pyomo model as a `Problem`, and the way back to its variables."""
 
-import logging
 import math
 import sys
 from collections.abc import Sequence
@@ -13,22 +12,22 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import AutoLinkedBooleanVar
 
-from ..errors import ModelError, suggestion
+from ..errors import ModelError
 from ..garbage import without_collection
 from ..grey_boxes import GreyBox
 from ..libraries import ImportedFunction
-from ..names import Comparisons
 from ..problem.black_boxes import BlackBoxCall
 from ..problem.graph import Graph
 from ..problem.model import Constraint, Floats, Problem, Variable
 from ..problem.operators import Table
-from .arguments import literal
 from .components import Components
 from .domains import Domains
 from .expressions import ExpressionTranslator, decision_variable
+from .infinities import without_infinities
+from .name_checks import refuse_early_comparisons, refuse_unknown_names, warning_of_constant_truths
 from .rows import Row, Switch
 from .scaling import scaled
-from .walk import Walker
+from .small_units import in_own_units
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,8 @@ class Translation:
     extra_rows: Sequence[Row]
     # By the id of the block
     grey_boxes: dict[int, GreyBox]
+    # What the user would not expect of the model, as sentences
+    warnings: list[str]
 
     @without_collection()
     def solution(self, point: Floats) -> list[tuple[Any, Any]]:
@@ -97,6 +98,7 @@ def translate(
 def _translate(
     model: Any, tolerance: float | None, goal: Any, extra_rows: Sequence[Row]
 ) -> Translation:
+    refuse_early_comparisons(model)
     found = Components(model, tolerance)
     objective = _only(found.objectives) if goal is None else goal
     graph = Graph()
@@ -136,9 +138,13 @@ def _translate(
     if indices := expressions.choices.indices:
         variables = [replace(v, is_index=v.node in indices) for v in variables]
     problem = Problem(graph, tuple(variables), tuple(constraints), graph.affine(node, sign), sign)
-    _refuse_unknown_names(model, expressions)
-    if problem.named.any() and not Comparisons.are_in_use:
-        _warn_of_lost_comparisons(rows)
+    refuse_unknown_names(model, expressions)
+    warnings = [*expressions.choices.warnings(), *expressions.warnings]
+    if problem.named.any() or expressions.choices.has_names:
+        warnings += filter(None, [warning_of_constant_truths(rows)])
+    if expressions.has_infinity or expressions.choices.has_infinity:
+        problem = without_infinities(problem, "objective" if objective is None else objective.name)
+    problem = in_own_units(problem, [at for at, row in enumerate(rows) if row.is_comparison])
     problem = scaled(problem, [var for var, _ in met], rows, objective, found.scaling_factors)
     return Translation(
         model,
@@ -153,33 +159,8 @@ def _translate(
         goal,
         extra_rows,
         found.grey_boxes,
+        warnings,
     )
-
-
-def _refuse_unknown_names(model: Any, expressions: ExpressionTranslator) -> None:
-    """A comparison with a misspelt name would be false for ever, and say nothing."""
-    if not expressions.compared_names:
-        return
-    known = set[Any]()
-    used = (var for var, _ in expressions.variables.values())
-    for var in (*used, *model.component_data_objects(Var, descend_into=(Block, Disjunct))):
-        known.update(expressions.domains.names(var))
-    for table in expressions.choices.tables:
-        known.update(entry for entry in map(literal, table.values()) if isinstance(entry, str))
-    if unknown := sorted(expressions.compared_names - known):
-        hint = suggestion(unknown[0], map(str, known))
-        raise ModelError(f"The model compares with {unknown[0]!r}, which nothing can be. {hint}")
-
-
-def _warn_of_lost_comparisons(rows: Sequence[Row]) -> None:
-    holds_false = Walker[bool](lambda leaf: leaf is False, lambda _, below: any(below))
-    for row in (row for row in rows if holds_false(row.body)):
-        logging.getLogger("pyomo_cedo").warning(
-            "'%s' holds the constant False. If that was written as a comparison with a name, "
-            "import pyomo_cedo before the model is built.",
-            row.name,
-        )
-        return
 
 
 def _only(objectives: list[Any]) -> Any:

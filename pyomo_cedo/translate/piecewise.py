@@ -8,6 +8,7 @@ from pyomo.core.expr.numvalue import value
 
 from ..operands import is_known
 from ..problem.pieces import Pieces
+from ..text import listed
 from .walk import Unsupported
 
 # A piece is linear if its middle is off by no more than this share of its heights.
@@ -37,6 +38,18 @@ def pieces_of(function: Any, arguments: int) -> Pieces:
     if not corners:
         raise Unsupported(f"{name}, which has no piece")
     return Pieces(corners, heights, function.name)
+
+
+def warning_of_dropped_points(function: Any) -> str:
+    """Pyomo's triangulation leaves out points that are nearly alike, or on very unequal scales."""
+    used = {at for simplex in function._simplices for at in simplex}
+    points = (point for at, point in enumerate(function._points) if at not in used)
+    if not (dropped := [str(tuple(map(float, point))) for point in points]):
+        return ""
+    return (
+        f"Pyomo's triangulation of '{function.name}' has dropped the points {listed(dropped)}, so "
+        "their values do not count. State its arguments in units of a similar size."
+    )
 
 
 def _height(piece: Any, point: Any, name: str) -> float:

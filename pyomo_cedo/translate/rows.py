@@ -31,6 +31,8 @@ class Row(NamedTuple):
     conditions: tuple[Any, ...] = ()
     # The Constraint that a dual value would belong to
     source: Any = None
+    # Whether it is a comparison within logic. Its limits are 0, or the margin of a strict one.
+    is_comparison: bool = False
 
 
 def new_switch(name: str, case: int) -> Any:

@@ -35,7 +35,8 @@ _INTEGRALITY = 1e-5
 def call_directly(expression: Any, args: Sequence[Any]) -> float:
     if isinstance(expression._fcn, AMPLExternalFunction):
         numbers = [argument for argument in args if not isinstance(argument, str)]
-        return imported_function(expression._fcn, args)(numbers).value
+        constant = [is_known(argument) for argument in expression.args]
+        return imported_function(expression._fcn, args, constant)(numbers).value
     return expression._apply_operation([a.opened() if isinstance(a, Filled) else a for a in args])
 
 
@@ -120,7 +121,10 @@ class _Judge:
         numbers = self.numbers
         lower = -INF if lower is None else float(numbers(lower))
         upper = INF if upper is None else float(numbers(upper))
-        return Reading.of(owner, float(numbers(body)), lower, upper)
+        found = float(numbers(body))
+        if numbers.has_infinity and math.isinf(found) and found in (lower, upper):
+            return Reading(owner, found, lower, upper, 0.0)
+        return Reading.of(owner, found, lower, upper)
 
     def _add(self, owner: Any, body: float, lower: float, upper: float) -> None:
         self._readings.append(Reading.of(owner, float(body), lower, upper))
@@ -225,7 +229,7 @@ class _Judge:
         if cancels(self.numbers.largest_term, self._tolerance):
             for at, body in self._bodies.items():
                 reading = readings[at]
-                if reading.holds(self._tolerance):
+                if reading.holds(self._tolerance) and math.isfinite(reading.body):
                     total, size = without_cancellation(body, self.numbers)
                     exact = Reading.of(reading.owner, float(total), reading.lower, reading.upper)
                     if not exact.holds(self._tolerance + rounding_of_terms(size)):

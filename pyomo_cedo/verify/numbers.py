@@ -7,10 +7,11 @@ from typing import Any
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as E
-from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.numvalue import NonNumericValue, value
 from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
+from ..cells import plain_cell
 from ..containers import Container, Filled
 from ..operands import Operands
 
@@ -32,6 +33,8 @@ class Numbers(StreamBasedExpressionVisitor):
         self.variables: list[Any] = []
         # Of any sum
         self.largest_term = 0.0
+        # Whether the model itself states an infinite number, which is then no overflow
+        self.has_infinity = False
 
     def __call__(self, expression: Any) -> Any:
         return self.walk_expression(expression)
@@ -44,7 +47,7 @@ class Numbers(StreamBasedExpressionVisitor):
         if known is not None:
             return False, known
         if type(node) in native_types or not hasattr(node, "is_expression_type"):
-            return False, node
+            return False, node if node is None else self._datum(node)
         if node.is_expression_type():
             return True, None
         self._known[id(node)] = number = self._leaf(node)
@@ -65,20 +68,27 @@ class Numbers(StreamBasedExpressionVisitor):
 
     def _leaf(self, node: Any) -> Any:
         if not node.is_variable_type():
-            return value(node)
+            return value(node) if isinstance(node, NonNumericValue) else self._datum(value(node))
         if node.is_logical_type() or not node.fixed:
             self.variables.append(node)
         if node.fixed:
-            return node.value
+            return self._datum(node.value)
         if id(node) in self._given:
             return self._given[id(node)]
         twin = node.get_associated_binary() if node.is_logical_type() else None
         number = math.nan if twin is None else self.beforeChild(None, twin, 0)[1]
         return number if undefined(number) else number > 0.5
 
+    def _datum(self, given: Any) -> Any:
+        datum = plain_cell(given)
+        self.has_infinity |= isinstance(datum, float) and math.isinf(datum)
+        return datum
+
     def _entry(self, table: Any, index: tuple[Any, ...]) -> Any:
         key = index if len(index) > 1 else index[0]
-        return self.beforeChild(None, table[key], 0)[1] if key in table.index_set() else math.nan
+        if key not in table.index_set():
+            return math.nan
+        return self.beforeChild(None, plain_cell(table[key]), 0)[1]
 
     def _combine(self, node: Any, args: Sequence[Any]) -> Any:
         if isinstance(node, E.SumExpression):
@@ -96,6 +106,8 @@ class Numbers(StreamBasedExpressionVisitor):
             return Filled(node.template, args)
         if isinstance(node, E.ExternalFunctionExpression):
             return self._call(node, args)
+        if (function := getattr(node, "pw_linear_function", None)) is not None:
+            return value(function(*args))  # Pyomo 6.10 cannot apply such a node
         if isinstance(node, E.PowExpression):
             args = [float(arg) for arg in args]  # whole powers of whole numbers grow unchecked
         result = node._apply_operation(list(args))

@@ -117,7 +117,7 @@ class Truths(StreamBasedExpressionVisitor):
     def _up_to(self, left: Range, right: Range) -> Truth:
         """It fails only where the strict opposite really holds."""
         slack = allowance(left[0], right[1], self._tolerance)
-        return Truth(left[0] - right[1] <= slack, left[1] > right[0])
+        return Truth(left[0] <= right[1] + slack, left[1] > right[0])
 
 
 def _as_truth(found: Any) -> Truth:

@@ -36,6 +36,7 @@ def test_version_and_option_list_load_no_numba(name):
 
 
 @pytest.mark.parametrize("name", BOTH)
+@pytest.mark.quick
 def test_through_pyomos_ampl_interface(name):
     m = mixed_model()
     m.x, m.n = 3, 0

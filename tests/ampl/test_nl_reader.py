@@ -124,6 +124,7 @@ def test_names_stay_text_whatever_they_are(tmp_path):
         read_nl(path)
 
 
+@pytest.mark.quick
 def test_suffixes_objectives_and_ordered_sets(tmp_path):
     m = box([(0, 1)] * 3, lambda a, b, c: 3 * a + b + 2 * c, sense=pyo.maximize)
     m.second = pyo.Objective(expr=m.x[0])

@@ -13,7 +13,6 @@ from helpers import ALL, command, condition, objective, recording, solve, solved
 from pyomo.gdp import Disjunction
 
 from pyomo_cedo import ModelError, Simulation, compile_model, models, study, vectorized
-from pyomo_cedo.names import Comparisons
 
 # Price and strength
 METALS = {"steel": (2, 4), "alu": (3, 3), "=brass": (7, 2), "titanium": (9, 20)}
@@ -144,8 +143,7 @@ def test_a_misspelt_name_is_refused():
         solve(m)
 
 
-def test_a_comparison_from_before_the_import_is_pointed_out(monkeypatch, caplog):
-    monkeypatch.setattr(Comparisons, "are_in_use", False)
+def test_a_constant_truth_among_names_is_pointed_out(caplog):
     m = rod()
     m.rule = pyo.LogicalConstraint(expr=pyo.implies(False, m.side >= 2))
     with caplog.at_level(logging.WARNING):
@@ -154,7 +152,8 @@ def test_a_comparison_from_before_the_import_is_pointed_out(monkeypatch, caplog)
 
 
 def test_other_variables_still_differ_from_any_text():
-    assert (rod().side == "steel") is False
+    side = rod().side
+    assert not (side == "steel") and side != "steel" and side not in ("a", None)  # noqa: SIM201
 
 
 def simulated_rod(function):

@@ -90,6 +90,7 @@ def test_a_black_box_keeps_to_precedences_and_sizes_the_rest():
     assert all(call[1] > call[2] > call[3] for call in function.calls)
 
 
+@pytest.mark.quick
 def test_eight_queens():
     m = distinct(8)
     m.diagonals = pyo.LogicalConstraint(

@@ -54,6 +54,7 @@ def test_every_evaluator_agrees_with_pyomo(dimension):
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.quick
 def test_the_lowest_corner_is_proven(dimension):
     m, table = scattered(dimension, 7)
     assert solve(m, "cedo").extra_info.proven
@@ -61,6 +62,7 @@ def test_the_lowest_corner_is_proven(dimension):
 
 
 @pytest.mark.parametrize("solver", ALL)
+@pytest.mark.quick
 def test_every_solver_stays_within_the_table(solver):
     m = with_curve([(None, None)])
     m.goal = pyo.Objective(expr=m.curve(m.x[0]) + (m.x[0] - 12) ** 2)

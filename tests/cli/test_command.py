@@ -49,6 +49,7 @@ def test_a_mistyped_solver_in_a_study_suggests_ours(cedo):
     assert code == 1 and "Did you mean 'cedo'?" in out
 
 
+@pytest.mark.quick
 def test_an_abstract_model_with_data_as_json(cedo):
     source = (
         "import pyomo.environ as pyo\nprint('hello')\nm = pyo.AbstractModel()\n"

@@ -1,6 +1,11 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
+
+import pytest
+
+from pyomo_cedo.evaluate import kernel_cache
 
 SOLVE = (
     "import pyomo.environ as pyo; from pyomo_cedo import models; m = models.build('g08');"
@@ -94,3 +99,10 @@ def test_settings_that_change_the_code_have_kernels_of_their_own(tmp_path):
     assert compilations(start(tmp_path, NUMBA_OPT="0", NUMBA_DEBUGINFO="1")) == 1
     assert compilations(start(tmp_path)) == 1
     assert compilations(start(tmp_path, NUMBA_NUM_THREADS="1")) == 0
+
+
+@pytest.mark.parametrize("module", ["core/moves.py", "problem/tolerance.py", "plugin/log.py"])
+def test_the_folder_follows_all_that_kernels_import(module, monkeypatch):
+    before, read = kernel_cache.folder.__wrapped__(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * path.match(module))
+    assert (kernel_cache.folder.__wrapped__() == before) == (module == "plugin/log.py")

@@ -51,6 +51,7 @@ def test_a_checkpoint_serves_the_next_front(tmp_path):
     assert len(run.calls) == len(set(run.calls)) > 60
 
 
+@pytest.mark.quick
 def test_known_runs_join_the_front_without_a_call():
     known = [((x, 0.0, 0.0), distances(x, 0.0, 0.0)) for x in (0.0, 1.0, 2.0)]
     front = front_of(run := recording(distances), keywords={"known": known}, max_evaluations=3)

@@ -55,9 +55,30 @@ static double power(Arguments *a) {
     return pow(x, exponent);
 }
 
+/* sin(n x), which has no derivative by its order n. Like GSL, it gives 0 beside an error. */
+static double wave(Arguments *a) {
+    double n = a->ra[0], x = a->ra[1];
+    if (a->derivs && !(a->dig && a->dig[0])) {
+        a->Errmsg = "'the order must be a constant";
+        return 0;
+    }
+    if (a->derivs) a->derivs[0] = NAN, a->derivs[1] = n * cos(n * x);
+    if (a->hes) a->hes[0] = a->hes[1] = NAN, a->hes[2] = -n * n * sin(n * x);
+    return sin(n * x);
+}
+
+/* It counts on room for its derivatives, and would crash without. */
+static double eager_square(Arguments *a) {
+    if (!a->derivs || !a->hes) return NAN;
+    a->derivs[0] = 2 * a->ra[0], a->hes[0] = 2;
+    return a->ra[0] * a->ra[0];
+}
+
 void funcadd_ASL(Exports *ae) {
     static double three = 3;
     ae->Addfunc("heat", heat, 1, 3, 0, ae);
     ae->Addfunc("checked_log", checked_log, 0, 1, 0, ae);
+    ae->Addfunc("wave", wave, 0, 2, 0, ae);
+    ae->Addfunc("eager_square", eager_square, 0, 1, 0, ae);
     ae->Addfunc("cube", power, 0, 1, &three, ae);
 }

@@ -2,7 +2,9 @@
 
 import math
 import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,13 +12,15 @@ import pytest
 from helpers import BOTH, box, command, condition, objective, point, solve
 from inner import context_of
 
-from pyomo_cedo import ModelError, NLError, compile_model, read_nl
+from pyomo_cedo import ModelError, NLError, compile_model, libraries, read_nl
 from pyomo_cedo.evaluate.machine import NativeFunction
 
 AS_ALGEBRA = {
     "heat": lambda t, fluid, p: (4 if fluid[0] == "w" else 2) * t * p * p,
     "checked_log": pyo.log,
     "cube": lambda x: x**3,
+    "wave": lambda n, x: pyo.sin(n * x),
+    "eager_square": lambda x: x**2,
 }
 
 
@@ -95,7 +99,7 @@ def test_an_error_everywhere_is_quoted(library):
     ("path", "name", "arguments", "cause"),
     [
         ("absent.so", "cube", [], "Cannot load the function library 'absent.so'"),
-        (None, "cub", [], "no function 'cub'. It has: checked_log, cube, heat"),
+        (None, "cub", [], "no function 'cub'. It has: checked_log, cube, eager_square, heat"),
         (None, "cube", [2], "takes 1 arguments, not 2"),
     ],
 )
@@ -121,3 +125,42 @@ def test_an_nl_file_imports_from_amplfunc_alone(library, tmp_path, monkeypatch):
     read, plain = read_nl(path), model(None, BOUNDS, plant)
     solve(plain, "cedo")
     assert solve(read, "cedo").problem.upper_bound == pytest.approx(objective(plain))
+
+
+def wavy(f, x, y):
+    return y + f["eager_square"](x - 1) / 100, f["wave"](2, x) + y == 1.5
+
+
+@pytest.mark.quick
+def test_functions_get_what_the_ampl_solver_library_gives(library):
+    ours, plain = (model(source, [(0, 1.5), (0, 2)], wavy) for source in (library, None))
+    for m in (ours, plain):
+        m.x[0].value, m.x[1].value = 0.5, 0
+        results = solve(m, "cedo", patience=0)
+        assert condition(results) == "optimal" and results.solver.evaluations < 100
+    assert point(ours) == pytest.approx(point(plain), abs=1e-6)
+
+
+def test_without_a_gradient_the_search_goes_on_and_says_why(library):
+    m = model(library, [(2, 2.5), (0, 1.5)], lambda f, n, x: [n - f["wave"](n, x)])
+    results = solve(m, "cedo", patience=0)
+    assert results.problem.upper_bound == pytest.approx(1, abs=1e-4)
+    assert "gave no gradient at some points: the order must" in results.solver.message
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("ampl_funclibs", "{}"), ("AMPLFUNC", "\"no such.so\" '{}'"), ("AMPLFUNC", "gone.so\n{}")],
+)
+def test_libraries_are_named_as_for_the_ampl_solver_library(library, monkeypatch, name, text):
+    monkeypatch.setenv("AMPLFUNC", "other.so")
+    monkeypatch.setenv(name, text.format(library))
+    assert libraries.library_with("wave", libraries.libraries_in_environment()) == library
+
+
+def test_on_windows_services_are_found_by_their_underscore(monkeypatch):
+    own = libraries.c.CDLL(None)
+    msvcrt = SimpleNamespace(_snprintf=own.snprintf, _fdopen=own.fdopen)
+    monkeypatch.setattr(libraries.c, "cdll", SimpleNamespace(msvcrt=msvcrt))
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert libraries._standard_services.__wrapped__()["snprintf"].value

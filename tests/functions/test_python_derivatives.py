@@ -47,6 +47,7 @@ def fence(**given):
         {"function": area, "gradient": area_gradient, "hessian": area_hessian},
     ],
 )
+@pytest.mark.quick
 def test_given_derivatives_make_a_smooth_model(given):
     results = solve(m := fence(**given), "cedo", patience=0)
     assert condition(results) == "optimal" and results.solver.evaluations < 100
@@ -168,6 +169,7 @@ class CostlyReactor(SmoothReactor):
         (CostlyReactor, 3, -4.5, 60),
     ],
 )
+@pytest.mark.quick
 def test_grey_boxes(inside, t, least, most_evaluations):
     m = pyo.ConcreteModel()
     m.box = ExternalGreyBoxBlock(external_model=inside())
@@ -180,3 +182,16 @@ def test_grey_boxes(inside, t, least, most_evaluations):
     assert m.box.inputs["t"].value == pytest.approx(t, rel=1e-2)
     made = m.box.inputs["t"].value * m.box.inputs["c"].value
     assert m.box.outputs["made"].value == pytest.approx(made, abs=1e-6)
+
+
+def test_a_curve_with_a_gradient_alone_takes_newton_steps():
+    m = box([(0.2, 1)] * 48, None, lambda *x: sum(x) >= 30)
+    m.f = pyo.ExternalFunction(
+        function=lambda x: (x - 0.1) ** 4, gradient=lambda x, _: [4 * (x[0] - 0.1) ** 3]
+    )
+    weights = 2 + np.sin(np.arange(48))
+    m.goal = pyo.Objective(expr=sum(w * m.f(x) for w, x in zip(weights, m.x.values(), strict=True)))
+    results = solve(m, "cedo", patience=0, max_evaluations=100)
+    shares = weights ** (-1 / 3)
+    assert results.solver.termination_condition == "optimal"
+    assert [x.value for x in m.x.values()] == pytest.approx(0.1 + 25.2 * shares / shares.sum())

@@ -102,6 +102,7 @@ def test_a_limit_keeps_the_best_call_wherever_it_falls():
         assert results.problem.upper_bound == best
 
 
+@pytest.mark.quick
 def test_a_vectorized_function_gets_populations():
     sizes = []
 

@@ -37,6 +37,7 @@ def test_each_shape_is_solved(shape, wrap):
     assert all(type(x) is kind and np.asarray(x[1]).dtype == float for (x,) in function.calls)
 
 
+@pytest.mark.quick
 def test_nested_containers_keep_types_and_constants():
     m, function = box([(0, 4)] * 2), recording(lambda *_: 1.0)
     m.x[1].domain, m.p = pyo.Integers, pyo.Param(initialize=2.5, mutable=True)

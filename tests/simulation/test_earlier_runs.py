@@ -39,6 +39,7 @@ def tried():
 
 
 @pytest.mark.parametrize("solver", ALL)
+@pytest.mark.quick
 def test_known_runs_guide_the_search_and_are_free(solver):
     results = solve(m := with_well(known := tried()), solver, max_evaluations=400)
     assert results.solver.evaluations == len(RUNS)

@@ -93,6 +93,7 @@ def test_a_copy_is_a_model_of_its_own(copy):
     assert point(m) == [None, None]
 
 
+@pytest.mark.quick
 def test_workers_give_the_same_answer():
     def run(**options):
         m = beam(lambda *x: bend(*x))
@@ -102,6 +103,7 @@ def test_workers_give_the_same_answer():
         assert run() == run(workers=2) == run(executor=threads)
 
 
+@pytest.mark.quick
 def test_a_journal_holds_one_line_for_each_run(tmp_path):
     path, run = tmp_path / "journal", recording(bend)
     solve(beam(run), "cedo", checkpoint=path, max_evaluations=20)

@@ -104,6 +104,7 @@ def test_a_big_model_shows_its_largest_duals_first():
     assert "and 20 more, with smaller duals" in text
 
 
+@pytest.mark.quick
 def test_explain_names_what_is_violated_and_can_plot_it(tmp_path):
     m = box([(0, 1)], lambda x: x, lambda x: x >= 3)
     report = explain(m, solve(m, "cedo"))

@@ -37,6 +37,7 @@ def test_statistics_and_tests():
     assert "ceramic_grinding" in str(results)
 
 
+@pytest.mark.quick
 def test_a_clear_winner_is_named():
     solvers = {"brief": ("mde", {"generations": 1}), "long": ("mde", {"generations": 200})}
     assert study("g04", solvers, 10, options={"paper": True}).comparisons[0].better == "long"

@@ -44,6 +44,7 @@ def test_dask_makes_every_repeated_call(tmp_path):
     assert len(calls.read_text()) == results.solver.evaluations > 100
 
 
+@pytest.mark.quick
 def test_little_noise_costs_little_precision():
     m = boxed(noisy_bowl(0, 1e-6))
     results = SolverFactory("cedo").solve(m, solver_options={"noisy": True})

@@ -20,6 +20,7 @@ def optimum(m, solver):
 
 @pytest.mark.parametrize("solver", ALL)
 @pytest.mark.parametrize("bounds", [(-10, 10), (None, None)])
+@pytest.mark.quick
 def test_a_disjunction_needs_no_big_m(solver, bounds):
     m = box([bounds] * 2, lambda x, y: (x - 1) ** 2 + (y - 1) ** 2)
     m.either = Disjunction(expr=[[m.x[0] <= -2], [m.x[0] >= 2, m.x[1] == 2]])
@@ -104,6 +105,7 @@ def test_booleans_follow_their_binaries(solver):
 
 
 @pytest.mark.parametrize("solver", BOTH)
+@pytest.mark.quick
 def test_sos2_follows_its_weights(solver):
     m = box([(-1, 1)] * 4, lambda a, b, c, d: 4 * a + b - 3 * c + 2 * d, sense=pyo.maximize)
     m.neighbours = pyo.SOSConstraint(var=m.x, weights={0: 1, 1: 2, 2: 4, 3: 3}, sos=2)
@@ -126,6 +128,7 @@ def test_piecewise(solver, form):
 
 
 @pytest.mark.parametrize("solver", BOTH)
+@pytest.mark.quick
 def test_complementarity(solver):
     m = box([(None, None)] * 2, lambda x, y: (x - 2) ** 2 + (y - 3) ** 2)
     m.apart = Complementarity(expr=complements(m.x[0] >= 0, m.x[1] >= 0))
@@ -140,6 +143,7 @@ def test_complementarity(solver):
 
 
 @pytest.mark.parametrize("solver", BOTH)
+@pytest.mark.quick
 def test_optimal_control(solver):
     m = pyo.ConcreteModel()
     m.time = ContinuousSet(bounds=(0, 1))
