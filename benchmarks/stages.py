@@ -21,9 +21,9 @@ from pyomo_cedo.local.integer_moves import IntegerMoveParameters
 from pyomo_cedo.local.parameters import LocalParameters
 from pyomo_cedo.local.repair import RepairParameters
 from pyomo_cedo.local.restoration import RestorationParameters
-from pyomo_cedo.parameters import overriding
+from pyomo_cedo.options.parameters import overriding
 from pyomo_cedo.presolve.pipeline import PresolveParameters
-from pyomo_cedo.search.shares import ShareParameters
+from pyomo_cedo.search.algebra.shares import ShareParameters
 
 # By stage: its parameter set, and the values that switch it off
 _OFF: dict[str, tuple[type, dict[str, Any]]] = {

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pyomo_cedo.algorithms.catalog import COMMON, SOLVERS
+from pyomo_cedo.options.catalog import COMMON, SOLVERS
 
 
 def page():

@@ -11,7 +11,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from pyomo_cedo.errors import ModelError, suggestion
+from pyomo_cedo.base.errors import ModelError, suggestion
 
 ENGINEERING = (
     "ceramic_grinding",

@@ -1,19 +1,21 @@
 """A heuristic global solver for Pyomo. Importing this package registers its solvers."""
 
+import sys as _sys
 from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING, Any
 
-from . import comparisons as _comparisons
-from .errors import CedoError, ModelError, NLError, OptionError
-from .modelling import Simulation, maximum, minimum, vectorized
+from .base.errors import CedoError, ModelError, NLError, OptionError
+from .modelling import comparisons as _comparisons
+from .modelling.extremes import maximum, minimum
+from .modelling.simulation import Simulation, vectorized
 from .plugin import solvers as _solvers
 from .plugin.replacement import replace_ipopt
 from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from .ampl.reader import read_nl
-    from .compiled import compile_model
+    from .plugin.compiled import compile_model
     from .studies.explanation import explain
     from .studies.runner import study
     from .studies.tradeoff import pareto
@@ -38,7 +40,7 @@ __all__ = [
 
 # These need NumPy or more, so they load on first use.
 _LAZY = {
-    "compile_model": ".compiled",
+    "compile_model": ".plugin.compiled",
     "explain": ".studies.explanation",
     "pareto": ".studies.tradeoff",
     "read_nl": ".ampl.reader",
@@ -47,6 +49,10 @@ _LAZY = {
 
 _solvers.register()
 _comparisons.register()
+
+# Pickled models, and the keys in stored journals, name these modules by their first paths.
+for _path in ("base.errors", "modelling.containers", "modelling.known", "modelling.outputs"):
+    _sys.modules[f"{__name__}.{_path.partition('.')[2]}"] = _sys.modules[f"{__name__}.{_path}"]
 
 # In a checkout, `models/` lies beside this package, not inside it.
 if not (_Path(__file__).parent / "models").is_dir():

@@ -17,9 +17,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_cedo import read_nl
-from pyomo_cedo.algorithms.catalog import SOLVERS
 from pyomo_cedo.evaluate.hessian import hessian_of
 from pyomo_cedo.evaluate.nodes import nodes_of
+from pyomo_cedo.options.catalog import SOLVERS
 from pyomo_cedo.presolve.pipeline import encode, presolve
 from pyomo_cedo.translate.model import translate
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper, hot_helper, kernel
+from ..native.kernels import helper, hot_helper, kernel
 from ..problem.model import Flags, Floats, Indices, Problem
 from .random import Stream
 from .scoring import Scoring, evaluator, ignore_row

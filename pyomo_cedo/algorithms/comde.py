@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import OptionError
-from ..evaluate.native import helper, hot_helper
-from ..evaluate.prefetch import prefetch
+from ..base.errors import OptionError
 from ..evaluate.tape import LANES
+from ..native.kernels import helper, hot_helper
+from ..native.prefetch import prefetch
+from ..options.catalog import LARGEST_POPULATION
+from ..options.settings import ComdeSettings
 from ..problem.model import Flags, Floats, Indices
-from ..settings import ComdeSettings
 from .batch import (
     GENERATION,
     Batch,
@@ -25,7 +26,6 @@ from .batch import (
     generation_loop,
     new_population,
 )
-from .catalog import LARGEST_POPULATION
 from .random import fork, uniform_at
 from .scoring import UNDEFINED
 from .variation import Recipes, draw_recipes, follow_recipes, new_recipes

@@ -4,8 +4,8 @@ incorporated to differential evolution for constrained optimization", Figure 1.
 
 from typing import NamedTuple
 
-from ..evaluate.native import helper
-from ..settings import DiversityDeSettings
+from ..native.kernels import helper
+from ..options.settings import DiversityDeSettings
 from .batch import (
     GENERATION,
     Batch,

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import OptionError
-from ..evaluate.native import helper
+from ..base.errors import OptionError
+from ..native.kernels import helper
+from ..options.catalog import RECOMBINATIONS
+from ..options.settings import EsSettings
 from ..problem.model import Floats, Indices
-from ..settings import EsSettings
 from .batch import (
     COUNT,
     GENERATION,
@@ -23,7 +24,6 @@ from .batch import (
     generation_loop,
     new_population,
 )
-from .catalog import RECOMBINATIONS
 from .random import Key, Stream, below_at, fork, normal, uniform, uniform_at
 from .ranking import order_by_feasibility
 from .variation import redraw_outside

@@ -4,9 +4,9 @@ usefulness of evolution strategies to solve constrained optimization problems", 
 
 from typing import NamedTuple
 
-from ..evaluate.native import helper
+from ..native.kernels import helper
+from ..options.settings import GaSettings
 from ..problem.model import Floats
-from ..settings import GaSettings
 from .batch import (
     Batch,
     Context,

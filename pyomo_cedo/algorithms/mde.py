@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper
+from ..native.kernels import helper
+from ..options.settings import MdeSettings
 from ..problem.model import Floats, Indices
-from ..settings import MdeSettings
 from .batch import (
     FINISHED,
     GENERATION,

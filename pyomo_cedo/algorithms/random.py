@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..evaluate.native import helper
+from ..native.kernels import helper
 
 Stream = NDArray[np.uint64]
 Key = np.uint64

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper
 from ..evaluate.tape import aligned_zeros
+from ..native.kernels import helper
 from ..problem.model import Floats, Indices
 from .batch import Population
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..evaluate.machine import execute
-from ..evaluate.native import hot_helper
-from ..evaluate.prefetch import prefetch
 from ..evaluate.sections import BLOCK, Route
 from ..evaluate.tape import LANES, Tape
+from ..native.kernels import hot_helper
+from ..native.prefetch import prefetch
 from ..problem.model import Flags, Floats
 
 # The violation of one undefined value: beyond any real one, yet such points can still be ordered.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper
+from ..native.kernels import helper
+from ..options.settings import Settings
 from ..problem.model import Floats
-from ..settings import Settings
 from .batch import (
     COUNT,
     GENERATION,

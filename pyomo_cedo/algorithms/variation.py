@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper, hot_helper
+from ..native.kernels import helper, hot_helper
 from ..problem.model import Floats, Indices
 from .batch import Batch
 from .random import Stream, below_at, fork, odds, toss_factors, uniform, word_at

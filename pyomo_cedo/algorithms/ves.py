@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..evaluate.native import helper, hot_helper
+from ..native.kernels import helper, hot_helper
+from ..options.settings import VesSettings
 from ..problem.model import Floats, Indices
-from ..settings import VesSettings
 from .batch import (
     GENERATION,
     Batch,

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ..errors import NLError
+from ..base.errors import NLError
 from .scanner import BinaryScanner, Scanner, TextScanner
 
 _LINES = 10

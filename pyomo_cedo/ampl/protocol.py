@@ -6,14 +6,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..algorithms.catalog import SOLVERS
-from ..errors import CedoError, ModelError, OptionError
-from ..limits import now
-from ..options import Option, whole
+from ..base.errors import CedoError, ModelError, OptionError
+from ..base.limits import now
+from ..base.text import printable
+from ..options.catalog import SOLVERS
+from ..options.kinds import Option, whole
 from ..plugin.answer import Answer, Verdict
 from ..plugin.results import bound_suffixes
 from ..plugin.settings import parse_options, settings_for
-from ..text import printable
 from ..version import VERSION
 
 _CODES = {

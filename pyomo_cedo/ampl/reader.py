@@ -12,9 +12,9 @@ import pyomo.environ as pyo
 from pyomo.core import expr as E
 from pyomo.mpec import Complementarity, complements
 
-from ..errors import NLError
-from ..garbage import without_collection
-from ..text import decode, without_mark
+from ..base.errors import NLError
+from ..base.garbage import without_collection
+from ..base.text import decode, without_mark
 from .header import Header, read_header
 from .segments import Limits, Segments, Terms
 

@@ -4,8 +4,8 @@ import math
 import struct
 from abc import ABC, abstractmethod
 
-from ..errors import NLError
-from ..text import decode
+from ..base.errors import NLError
+from ..base.text import decode
 
 _LONGEST_INTEGER = 20
 

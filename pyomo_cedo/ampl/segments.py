@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from pyomo.core import ExternalFunction
 from pyomo.core import expr as E
 
-from ..errors import ModelError
-from ..libraries import libraries_in_environment, library_with
+from ..base.errors import ModelError
+from ..modelling.libraries import libraries_in_environment, library_with
 from .expressions import read_expression, total
 from .header import Header
 from .scanner import Scanner

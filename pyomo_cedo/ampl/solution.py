@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..text import printable
+from ..base.text import printable
 from .header import Header
 
 _REAL_ON_VARIABLES = 4

@@ -5,8 +5,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..algorithms.catalog import SOLVERS
-from ..errors import CedoError, OptionError
+from ..base.errors import CedoError, OptionError
+from ..options.catalog import SOLVERS
 
 COMMANDS = {
     "solve": "solve one model",

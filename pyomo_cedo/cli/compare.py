@@ -3,11 +3,11 @@
 from argparse import Namespace
 from dataclasses import asdict
 
+from ..base.text import printable
 from ..sources.models import load_model
 from ..studies.output import as_json, console, table
 from ..studies.record import RUN_HEADERS, run_cells
 from ..studies.runner import study
-from ..text import printable
 from .arguments import solver_options
 from .exit_codes import ExitCode
 

@@ -2,11 +2,11 @@
 
 from argparse import Namespace
 
-from ..errors import CedoError
-from ..evaluate.kernel_cache import folder, is_writable
-from ..evaluate.native import KERNELS
+from ..base.errors import CedoError
+from ..base.text import printable
+from ..native.cache import folder, is_writable
+from ..native.kernels import KERNELS
 from ..plugin.warm_up import warm_up_all
-from ..text import printable
 from .exit_codes import ExitCode
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ..base.text import percentage
 from ..core.events import (
     Event,
     GenerationsEnded,
@@ -13,7 +14,6 @@ from ..core.events import (
 )
 from ..plugin.answer import relative_gap
 from ..studies.live import Show
-from ..text import percentage
 
 # After a search, its wait says nothing more.
 _AFTER_THE_SEARCH = ("SCIP", "conflict analysis")

@@ -9,8 +9,8 @@ from pathlib import Path
 from pyomo.common.log import LoggingIntercept
 
 from ..ampl.protocol import FLAGS, serve
-from ..errors import CedoError
-from ..text import printable
+from ..base.errors import CedoError
+from ..base.text import printable
 from .arguments import COMMANDS, parser
 from .exit_codes import ExitCode
 

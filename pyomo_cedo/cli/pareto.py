@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..errors import CedoError
+from ..base.errors import CedoError
 from ..sources.models import load_model
 from ..studies.output import console
 from ..studies.tradeoff import pareto

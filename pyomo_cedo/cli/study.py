@@ -3,10 +3,10 @@
 from argparse import Namespace
 from collections import Counter
 
+from ..base.text import printable
 from ..studies.output import console, number, table
 from ..studies.results import Study
 from ..studies.runner import study
-from ..text import printable
 from .arguments import check_outputs, solver_options
 from .exit_codes import ExitCode
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..limits import Reason, Stopped, now
+from ..base.limits import Reason, Stopped, now
 
 
 class Budget:

@@ -13,7 +13,7 @@ from ..evaluate.nodes import Nodes, evaluate_points, nodes_of
 from ..evaluate.propagation import LinearRows, linear_rows
 from ..evaluate.sections import Route, in_sections
 from ..evaluate.tape import Program
-from ..parameters import DEFAULT_PARAMETERS, Parameters
+from ..options.parameters import DEFAULT_PARAMETERS, Parameters
 from ..presolve.pipeline import Presolved
 from ..problem.model import Flags, Floats, Indices, Problem
 from ..problem.operators import Op

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..limits import now
+from ..base.limits import now
 from ..problem.model import Floats
 from .candidate import Candidate
 from .evaluator import Evaluator

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import Reason, Stopped
+from ..base.limits import Reason, Stopped
 from ..problem.model import Floats
 from .candidate import NOT_SIMULATED, Candidate, is_as_low
 from .evaluator import Evaluator

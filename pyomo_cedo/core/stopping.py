@@ -5,9 +5,9 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..limits import Reason
+from ..base.limits import Reason
+from ..options.settings import Settings
 from ..problem.model import Problem
-from ..settings import Settings
 from .candidate import Candidate
 
 # With a target, a search that another one follows waits this many times as long to hand over.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import check_deadline
+from ..base.limits import check_deadline
+from ..native.kernels import helper, kernel
 from ..problem.graph import Graph
 from ..problem.model import Flags, Floats, Indices
 from .machine import DIV, LINEAR
-from .native import helper, kernel
 from .nodes import CONSTANT, Nodes, Places, evaluate_point, nodes_of
 from .rules import pass_down
 

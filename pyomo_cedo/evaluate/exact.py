@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..limits import paced
+from ..base.limits import paced
 from ..problem.model import Floats, Problem
 from ..problem.tolerance import cancels, rounding_of_terms
 

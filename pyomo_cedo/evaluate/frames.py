@@ -13,10 +13,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..limits import check_deadline
-from ..problem.functions import SmoothFunction, triangle
+from ..base.limits import check_deadline
+from ..modelling.smooth_functions import SmoothFunction, triangle
+from ..native.kernels import helper, raise_after_kernel
 from ..problem.model import Floats
-from .native import helper, raise_after_kernel
 
 KNOWN_ORDER, VALUE, ARGUMENTS = 1, 2, 3
 NO_ORDER = -1.0

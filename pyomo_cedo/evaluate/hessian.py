@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, tril, vstack
 
-from ..limits import check_deadline
-from ..problem.functions import triangle
+from ..base.limits import check_deadline
+from ..modelling.smooth_functions import triangle
+from ..native.kernels import kernel
 from ..problem.model import Floats, Indices
 from .derivatives import Sweeps, differentiate, sweeps_from
 from .frames import ARGUMENTS
 from .machine import DIV, FUNCTION, MUL, POW, SQRT
-from .native import kernel
 from .nodes import CONSTANT, Nodes, call_function
 from .rules import pass_down, second_partials
 from .tape import WHOLE_POWER

@@ -2,9 +2,9 @@
 
 import math
 
+from ..native.kernels import helper
 from ..problem.model import Floats
 from ..problem.pieces import CELLS, DIMENSION, EDGE, GRID, HEADER
-from .native import helper
 
 
 @helper

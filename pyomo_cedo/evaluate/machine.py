@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..native.kernels import helper, hot_helper, kernel
 from ..problem.model import Floats
 from ..problem.operators import Op
 from .frames import call, set_argument
 from .interpolation import interpolate, look_up, nearest_option, set_coordinate
-from .native import helper, hot_helper, kernel
 from .tape import LANES, WHOLE_POWER, Program, Tape
 
 # Plain integers compile faster than enumeration members.

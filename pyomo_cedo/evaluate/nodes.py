@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..limits import check_deadline
+from ..base.limits import check_deadline
+from ..native.kernels import helper, hot_helper, kernel
 from ..problem.graph import Graph
 from ..problem.model import Floats
 from ..problem.operators import Op, Table
@@ -35,7 +36,6 @@ from .machine import (
     SQRT,
     scalar,
 )
-from .native import helper, hot_helper, kernel
 from .tape import LARGEST_WHOLE_POWER, WHOLE_POWER
 
 CONSTANT, CALL = int(Op.CONSTANT), int(Op.CALL)

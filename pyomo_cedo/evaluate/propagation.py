@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..native.kernels import hot_helper, kernel
 from ..problem.model import Flags, Floats, Indices, Problem
 from .derivatives import Sweeps, differentiate
-from .native import hot_helper, kernel
 
 _OPEN = 1e19  # a bound beyond this is no bound
 _SLACK = 1e-7

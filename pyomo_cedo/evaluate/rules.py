@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..native.kernels import helper, hot_helper
 from ..problem.model import Floats
 from .frames import ARGUMENTS
 from .interpolation import locate, slope_along
@@ -37,7 +38,6 @@ from .machine import (
     TAN,
     TANH,
 )
-from .native import helper, hot_helper
 from .nodes import CONSTANT, Nodes, call_function, selected, set_coordinates, whole_power
 from .tape import WHOLE_POWER
 

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..garbage import without_collection
-from ..limits import paced
+from ..base.garbage import without_collection
+from ..base.limits import paced
 from ..problem.model import Problem
 from ..problem.operators import Op
 from .tape import Program, Section, Step

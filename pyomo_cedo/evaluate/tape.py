@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..limits import paced
+from ..base.limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import Op, Table

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algorithms.random import new_stream
+from ..base.limits import Reason, Stopped
 from ..core import costs
 from ..core.sampling import log_uniform
-from ..limits import Reason, Stopped
-from ..local import annealing_kernel as kernel
-from ..local.reordering import favour_lively_kinds, forget
 from ..problem.model import Floats
+from . import annealing_kernel as kernel
 from .call import Call, Heuristic
 from .context import SearchContext
+from .reordering import favour_lively_kinds, forget
 
 
 @dataclass(frozen=True)

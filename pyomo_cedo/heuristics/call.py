@@ -10,11 +10,11 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ..base.limits import Stopped
 from ..core.candidate import Candidate
 from ..core.events import Found
 from ..core.pool import OptimumKey
 from ..core.sampling import Box, search_box
-from ..limits import Stopped
 from ..local.integer_moves import improve_integers
 from ..local.outward import push_outwards
 from ..proofs.referee import Claim

@@ -7,12 +7,12 @@ from ..core.evaluator import Evaluator
 from ..core.events import EventStream
 from ..core.pool import SolutionPool
 from ..linear.terms import NonlinearTerms
-from ..local.annealing_kernel import Walk, walk_of
-from ..local.pairwise_kernel import Pairs, pairs_of
 from ..local.solver import LocalSolver
+from ..options.settings import Settings
 from ..problem.model import Problem
-from ..settings import Settings
+from .annealing_kernel import Walk, walk_of
 from .evolution_run import EvolutionRun
+from .pairwise_kernel import Pairs, pairs_of
 from .perturbations import Perturbations
 
 

@@ -12,16 +12,16 @@ from ..algorithms import batch as shared
 from ..algorithms.batch import COUNT, EVALUATIONS, FINISHED, GENERATION, Batch, Context
 from ..algorithms.random import new_stream
 from ..algorithms.scoring import Scoring
+from ..base.limits import Reason, Stopped
 from ..core import costs
 from ..core.candidate import Candidate
 from ..core.sampling import Box
 from ..evaluate.sections import Route, single_section
 from ..evaluate.tape import Tape
-from ..limits import Reason, Stopped
 from ..local.solver import LocalSolver
-from ..parameters import Parameters
+from ..options.parameters import Parameters
+from ..options.settings import Settings
 from ..problem.model import Floats
-from ..settings import Settings
 
 # Stands for no limit on evaluations, in arithmetic on whole numbers
 _UNLIMITED = 1e18

@@ -5,11 +5,11 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ..base.limits import paced
 from ..core import costs
 from ..core.candidate import Candidate
 from ..core.propagation import fix_and_propagate, propagate
 from ..core.sampling import log_uniform
-from ..limits import paced
 from ..problem.model import Flags, Floats, Indices
 from .call import Call
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algorithms.random import Stream, new_stream
+from ..base.limits import Reason, Stopped
 from ..core import costs
-from ..limits import Reason, Stopped
-from ..local import pairwise_kernel as kernel
-from ..local.reordering import favour_lively_kinds, forget
+from . import pairwise_kernel as kernel
 from .call import Call, Heuristic
 from .context import SearchContext
+from .reordering import favour_lively_kinds, forget
 
 _HOTTEST_POSSIBLE = 1e300
 

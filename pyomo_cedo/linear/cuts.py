@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import paced
+from ..base.limits import paced
 from ..problem.model import Flags, Floats, Problem
 from .forms import LARGEST_COEFFICIENT
 from .terms import NonlinearTerms, Term

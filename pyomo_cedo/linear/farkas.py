@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
+from ..base.limits import paced
 from ..core.budget import Budget
-from ..limits import paced
 from ..presolve.conditions import with_stand_ins
 from ..presolve.tighten import box_of, enclose
 from ..problem.model import Floats, Problem

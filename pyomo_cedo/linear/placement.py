@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ..limits import now
+from ..base.limits import now
 from ..problem.model import Floats
 from ..workers import hosts
 from ..workers.process import POLL_SECONDS

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
-from ..limits import paced
+from ..base.limits import paced
 from ..presolve.intervals import Interval
 from ..presolve.tighten import enclose, narrow_from_rows
 from ..problem.model import Flags, Floats

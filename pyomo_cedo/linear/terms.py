@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from ..base.limits import check_deadline, paced
 from ..core.evaluator import Evaluator
 from ..core.sampling import search_box
 from ..evaluate.derivatives import differentiate, sweeps_of
-from ..limits import check_deadline, paced
 from ..presolve.conditions import possibly_undefined
 from ..presolve.convexity import Prover
 from ..presolve.intervals import Interval

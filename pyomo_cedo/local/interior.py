@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base.errors import OptionError
 from ..core import costs
-from ..errors import OptionError
 from ..problem.model import Floats
 from ..workers import hosts
 from ..workers.signals import DeferredSignals

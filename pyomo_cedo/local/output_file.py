@@ -2,8 +2,8 @@
 
 import logging
 
-from ..errors import OptionError
-from ..settings import IpoptSettings
+from ..base.errors import OptionError
+from ..options.settings import IpoptSettings
 
 _SUMMARY = "\nNumber of Iterations"
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..core import costs
 from ..core.evaluator import Evaluator
-from ..evaluate.native import compact_helper, helper, kernel
 from ..evaluate.nodes import Nodes, evaluate_point
 from ..evaluate.rules import pass_down
+from ..native.kernels import compact_helper, helper, kernel
 from ..problem.model import Floats
 
 # Pairs of a step and the change of the gradient, from which L-BFGS learns the curvature

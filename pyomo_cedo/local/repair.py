@@ -13,8 +13,8 @@ import numpy as np
 from ..core import costs
 from ..core.evaluator import Evaluator
 from ..evaluate.derivatives import Sweeps, sweep_row
-from ..evaluate.native import compact_helper, helper, hot_helper, kernel
 from ..evaluate.nodes import evaluate_point
+from ..native.kernels import compact_helper, helper, hot_helper, kernel
 from ..problem.model import Floats
 
 # Conjugate gradients end after so many steps, or at this share of the first squared gradient.

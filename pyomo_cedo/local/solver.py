@@ -12,9 +12,9 @@ from ..core.candidate import Candidate
 from ..core.evaluator import Evaluator
 from ..core.pool import SolutionPool
 from ..core.propagation import propagate
+from ..options.settings import Settings
 from ..problem.model import Floats
 from ..problem.tolerance import TINY
-from ..settings import Settings
 from . import interior, nelder_mead, sqp
 from .interior import KktPoint
 from .near_misses import NearMiss

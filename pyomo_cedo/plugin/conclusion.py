@@ -2,11 +2,11 @@
 
 import math
 
-from ..limits import Reason
+from ..base.limits import Reason
+from ..base.text import counted, listed
+from ..options.settings import Settings
 from ..proofs.referee import Certificate
 from ..search.state import Search
-from ..settings import Settings
-from ..text import counted, listed
 from ..translate.model import Translation
 from ..verify.readings import Check
 from .answer import Verdict, relative_gap

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base.limits import Reason, Stopped, deadline
 from ..core.budget import Budget
 from ..core.evaluator import Evaluator
-from ..limits import Reason, Stopped, deadline
 from ..local.multipliers import multipliers
 from ..presolve.pipeline import Presolved
 from ..problem.model import Floats

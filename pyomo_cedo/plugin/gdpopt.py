@@ -5,7 +5,7 @@ import traceback
 
 from pyomo.opt import SolverResults, TerminationCondition
 
-from ..settings import Settings
+from ..options.settings import Settings
 from .answer import Answer, Verdict
 
 _UNKNOWN_TO_IT = (Verdict.EVALUATION_LIMIT, Verdict.INTERRUPTED, Verdict.WORKERS_FAILED)

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import OptionError
-from ..options import FLAG, NON_NEGATIVE, PATH, POSITIVE, Kind, Option, whole
-from ..settings import IpoptSettings
-from ..text import decode
+from ..base.errors import OptionError
+from ..base.text import decode
+from ..options.kinds import FLAG, NON_NEGATIVE, PATH, POSITIVE, Kind, Option, whole
+from ..options.settings import IpoptSettings
 from .ipopt_names import CONSOLE, LINEAR_SOLVER, REAL, UNIMPLEMENTED, WHOLE, WORD
 
 logger = logging.getLogger("pyomo_cedo")

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..base.limits import Reason, Stopped
 from ..core.events import (
     Decision,
     Event,
@@ -16,7 +17,6 @@ from ..core.events import (
     SearchesEnded,
     StageEnded,
 )
-from ..limits import Reason, Stopped
 
 _HISTORY_FIELDS = ("evaluations", "seconds", "objective", "violation", "feasible")
 logger = logging.getLogger("pyomo_cedo")

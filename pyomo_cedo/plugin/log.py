@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TextIO
 
+from ..base.text import counted, encodable, percentage, printable
 from ..core.events import Event, GenerationsEnded, NewBound, NewIncumbent, Notice, Progress
+from ..options.settings import Settings
 from ..problem.model import Problem
 from ..problem.operators import TABULAR, Op
-from ..settings import Settings
-from ..text import counted, encodable, percentage, printable
 from ..version import VERSION
 from .answer import Answer, relative_gap
 from .listeners import StageTotals, logger

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from ..algorithms.catalog import SOLVERS
-from ..errors import OptionError
+from ..base.errors import OptionError
+from ..options.catalog import SOLVERS
 from .ipopt_options import NAMES as IPOPT_NAMES
 
 # A name this much like a known one is taken for a slip of the finger.

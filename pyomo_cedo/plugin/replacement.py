@@ -8,8 +8,8 @@ from typing import Any
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.opt import SolverFactory
 
-from ..algorithms.catalog import SOLVERS
-from ..errors import OptionError, suggestion
+from ..base.errors import OptionError, suggestion
+from ..options.catalog import SOLVERS
 from .settings import settings_for
 
 _PLACES = ((SolverFactory, "ipopt"), (SolverFactory, "ipopt_v2"), (NewFactory, "ipopt"))

@@ -16,8 +16,8 @@ from pyomo.opt import TerminationCondition as LegacyCondition
 from pyomo.opt.results.solution import Solution, SolutionSet
 from pyomo.opt.results.solution import SolutionStatus as LegacyStatus
 
-from ..errors import CedoError
-from ..garbage import without_collection
+from ..base.errors import CedoError
+from ..base.garbage import without_collection
 from .answer import Answer, Verdict
 
 _CONDITIONS = {

@@ -9,15 +9,15 @@ from typing import Any, TextIO
 
 from pyomo.core.base.external import PythonCallbackFunction
 
+from ..calls.black_boxes import BlackBoxes
+from ..calls.derivatives import with_derivatives
+from ..calls.failures import Failures
 from ..core.budget import Budget
 from ..core.events import EventStream, Listener
-from ..pipeline.solve import solve
+from ..options.settings import Settings
+from ..pipeline import solve
 from ..problem.model import Floats
 from ..search.state import Search
-from ..settings import Settings
-from ..simulation.calls import BlackBoxes
-from ..simulation.derivatives import with_derivatives
-from ..simulation.failures import Failures
 from ..translate.model import Translation, translate
 from ..verify.check import call_directly, check
 from ..verify.readings import Check

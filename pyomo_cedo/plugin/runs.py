@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..simulation.store import Store
+from ..calls.store import Store
 
 Runs = list[tuple[tuple[Any, ...], Any]]
 

@@ -5,9 +5,9 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from ..algorithms.catalog import SOLVERS
-from ..errors import OptionError
-from ..settings import Settings
+from ..base.errors import OptionError
+from ..options.catalog import SOLVERS
+from ..options.settings import Settings
 from .ipopt_options import by_usual_names, ipopt_settings, is_ipopts
 from .option_hints import unknown_option
 

@@ -24,11 +24,11 @@ from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import OptSolver, SolverResults
 
-from ..algorithms.catalog import SOLVERS
-from ..errors import CedoError
-from ..garbage import without_collection
-from ..limits import now
-from ..settings import Settings
+from ..base.errors import CedoError
+from ..base.garbage import without_collection
+from ..base.limits import now
+from ..options.catalog import SOLVERS
+from ..options.settings import Settings
 from ..version import VERSION
 from .answer import Answer, Verdict
 from .binaries import DISCRETE_TO_BINARY, DiscreteToBinary

@@ -18,12 +18,12 @@ from pyomo.core import (
 )
 from pyomo.opt import SolverFactory
 
-from ..algorithms.catalog import SOLVERS
-from ..evaluate import second_core
-from ..evaluate.native import kernel
-from ..modelling import vectorized
+from ..modelling.simulation import vectorized
+from ..native import second_core
+from ..native.kernels import kernel
+from ..options.catalog import SOLVERS
+from ..options.settings import Settings
 from ..problem.model import Problem
-from ..settings import Settings
 
 Solve = tuple[str, Any, dict[str, Any]]
 

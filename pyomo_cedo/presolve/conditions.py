@@ -7,7 +7,7 @@ constraint itself serves, or nothing does.
 import math
 from dataclasses import replace
 
-from ..limits import paced
+from ..base.limits import paced
 from ..problem.model import Constraint, Problem
 from ..problem.operators import PARTIAL, Op
 from .intervals import Interval, covers

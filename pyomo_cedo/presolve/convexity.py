@@ -6,7 +6,7 @@ A node that is called convex or concave is so on a convex set: where it is defin
 from collections.abc import Callable
 from functools import cached_property
 
-from ..limits import paced
+from ..base.limits import paced
 from ..problem.model import Problem
 from ..problem.operators import Op
 from .intervals import Interval

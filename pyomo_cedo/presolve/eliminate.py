@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
-from ..limits import paced
+from ..base.limits import paced
 from ..problem.model import Constraint, Problem, Variable
 from ..problem.operators import PARTIAL, Op
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base.limits import paced
 from ..evaluate.nodes import evaluate_points, nodes_of
-from ..limits import paced
 from ..problem.model import Constraint, Floats, Problem
 from ..problem.operators import Op, Table
 from .tighten import box_of, enclose

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from functools import cache
 
-from ..problem.functions import Derivatives, SmoothFunction, triangle
+from ..modelling.smooth_functions import Derivatives, SmoothFunction, triangle
 from ..problem.model import Problem
 from ..problem.operators import Op
 from .intervals import Interval

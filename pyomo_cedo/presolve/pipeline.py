@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..garbage import without_collection
-from ..parameters import DEFAULT_PARAMETERS, Parameters
+from ..base.garbage import without_collection
+from ..options.parameters import DEFAULT_PARAMETERS, Parameters
 from ..problem.model import Flags, Problem, Variable
 from ..problem.operators import Op
 from .conditions import with_stand_ins

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from ..limits import check_deadline
+from ..base.limits import check_deadline
 
 # Weights by variable, and an offset
 Form = tuple[dict[int, float], float]

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ..limits import paced
+from ..base.limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Constraint, Problem
 from ..problem.operators import Op, Table

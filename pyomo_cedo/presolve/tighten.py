@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from ..limits import paced
+from ..base.limits import paced
 from ..problem.graph import Graph
 from ..problem.model import Problem, Variable
 from ..problem.operators import Op

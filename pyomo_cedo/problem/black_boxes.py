@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ..known import KnownRun
-from ..outputs import Outputs
+from ..modelling.known import KnownRun
+from ..modelling.outputs import Outputs
 from .hashed import Hashed
 
 _NO_OUTPUTS = Outputs()

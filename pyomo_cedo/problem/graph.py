@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..limits import check_deadline
+from ..base.limits import check_deadline
 from .operators import Op, compute
 
 

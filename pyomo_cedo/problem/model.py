@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..limits import paced
+from ..base.limits import paced
+from ..modelling.smooth_functions import SmoothFunction
 from .black_boxes import BlackBox, BlackBoxCall
-from .functions import SmoothFunction
 from .graph import Graph
 from .operators import BRANCHING, IS_AT, NONSMOOTH, PARTIAL, Op, Table
 from .orderings import Ordering, orderings_of

@@ -11,11 +11,11 @@ from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
+from ..base.limits import Reason, Stopped
 from ..core.candidate import Candidate
 from ..core.events import EventStream
 from ..core.pool import SolutionPool
 from ..core.stopping import Termination
-from ..limits import Reason, Stopped
 from ..linear.conditioning import Ranges
 from ..local.solver import LocalSolver
 from .refutation import look_for_better

@@ -10,17 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
+from ..base.limits import Reason, Stopped
+from ..base.text import listed
 from ..core.candidate import Candidate
 from ..core.evaluator import FAR, Evaluator
 from ..evaluate.derivatives import Sweeps, differentiate, sweeps_of
-from ..limits import Reason, Stopped
 from ..local.outward import outward_bound
 from ..presolve.intervals import Interval
 from ..presolve.tighten import enclose
 from ..problem.graph import Graph
 from ..problem.model import Flags, Floats
 from ..problem.operators import Op
-from ..text import listed
 
 # A variable this large may be on its way out.
 _DISTANT = 1e3

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..limits import paced
+from ..base.limits import paced
 from ..linear.conditioning import Ranges
 from ..linear.forms import Form
 from ..linear.tables import TableRows

@@ -1,1 +1,1 @@
-"""The search on algebra: its stages, the scheduler of the heuristics, and its stall rules."""
+"""The three searches, on algebra, on simulations and for fronts, and what they share."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..base.text import counted
 from ..core.sampling import with_start
 from ..linear.farkas import Contradiction, linear_contradiction
 from ..local.solver import LocalSolver
@@ -12,7 +13,6 @@ from ..presolve.conflict import conflicting_rows
 from ..presolve.pipeline import Presolved, presolve
 from ..problem.model import Floats, Problem
 from ..proofs.referee import Argument, Claim
-from ..text import counted
 from .state import Search
 
 _BY_ARITHMETIC = Claim(math.inf, Argument.ARITHMETIC)

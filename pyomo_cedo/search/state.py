@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+from ..base.limits import Reason
 from ..core.budget import Budget
 from ..core.candidate import Candidate
 from ..core.events import EventStream
 from ..core.pool import SolutionPool
 from ..core.stopping import StallRule, Termination
-from ..limits import Reason
+from ..options.settings import Settings
 from ..problem.model import Floats, Problem
 from ..proofs.referee import Referee
-from ..settings import Settings
 
 # The share of the time limit after which no more work is begun that only prepares the search
 _PREPARATION_TIME_SHARE = 0.3

@@ -8,8 +8,8 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from ..errors import ModelError
-from ..text import decode, printable, without_mark
+from ..base.errors import ModelError
+from ..base.text import decode, printable, without_mark
 
 _COMMENT = r"#[^\n]*|/\*.*?\*/"
 _QUOTED = r"\"[^\"]*\"|'[^']*'"

@@ -14,7 +14,7 @@ from pyomo.core.base.PyomoModel import Model
 from pyomo.core.kernel.block import IBlock
 from pyomo.dataportal import DataPortal
 
-from ..errors import CedoError, ModelError, suggestion
+from ..base.errors import CedoError, ModelError, suggestion
 from .data_files import load_data
 
 

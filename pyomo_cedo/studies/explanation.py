@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from rich.console import Group
 from rich.text import Text
 
-from ..errors import CedoError
+from ..base.errors import CedoError
+from ..base.text import percentage, printable
 from ..plugin.answer import Answer, Verdict
 from ..plugin.results import answer_in
-from ..text import percentage, printable
 from ..verify.readings import Reading
 from . import progress_plots
 from .notebook import Records, html_table

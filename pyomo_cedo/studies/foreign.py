@@ -15,8 +15,8 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunct
 
-from ..algorithms.catalog import SOLVERS
-from ..errors import ModelError, suggestion
+from ..base.errors import ModelError, suggestion
+from ..options.catalog import SOLVERS
 from ..plugin.binaries import DISCRETE_TO_BINARY
 from ..translate.model import translate
 from ..verify.check import check

@@ -5,7 +5,7 @@ from dataclasses import fields
 from html import escape
 from typing import Any, TypeVar
 
-from ..text import printable
+from ..base.text import printable
 from .output import number
 
 T = TypeVar("T")

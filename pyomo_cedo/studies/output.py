@@ -15,8 +15,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..errors import CedoError
-from ..text import encodable, printable, spreadsheet_cell
+from ..base.errors import CedoError
+from ..base.text import encodable, printable, spreadsheet_cell
 
 PathLike = str | os.PathLike[str]
 

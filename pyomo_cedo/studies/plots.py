@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import CedoError
-from ..text import plot_label
+from ..base.errors import CedoError
+from ..base.text import plot_label
 from .output import PathLike, writing
 from .record import Run
 from .statistics import objectives

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..base.text import plot_label
 from ..plugin.answer import Answer, Trial
-from ..text import plot_label
 from .output import PathLike
 from .plots import new_figure, saved, style
 

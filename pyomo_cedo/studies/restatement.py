@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..errors import ModelError
+from ..base.errors import ModelError
 from ..evaluate.nodes import evaluate_points, nodes_of
 from ..linear.forms import Form
 from ..linear.tables import TableRows
-from ..modelling import maximum, minimum
+from ..modelling.extremes import maximum, minimum
 from ..presolve.conditions import LARGEST_M
 from ..presolve.intervals import Interval
 from ..presolve.pipeline import encode

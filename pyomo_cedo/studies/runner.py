@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from pyomo.core.base import Objective, maximize
 from rich.progress import MofNCompleteColumn, Progress
 
-from ..algorithms.catalog import SOLVERS
-from ..errors import CedoError
-from ..limits import Reason, Stopped
-from ..options import EXECUTOR, Option, whole
+from ..base.errors import CedoError
+from ..base.limits import Reason, Stopped
+from ..options.catalog import SOLVERS
+from ..options.kinds import EXECUTOR, Option, whole
 from ..plugin.answer import Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import as_mapping, settings_for

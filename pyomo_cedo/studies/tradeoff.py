@@ -9,23 +9,23 @@ import numpy as np
 from pyomo.core.base import Objective
 from pyomo.core.base.component import Component, ComponentData
 
-from ..algorithms.catalog import SOLVERS
+from ..base.errors import CedoError, ModelError, suggestion
+from ..base.limits import Reason
+from ..calls.derivatives import with_derivatives
+from ..calls.failures import Failures
 from ..core.budget import Budget
 from ..core.events import Event, EventStream
-from ..errors import CedoError, ModelError, suggestion
-from ..fronts.search import Ending, search_front
-from ..fronts.selection import knee
-from ..fronts.state import FrontSearch
-from ..limits import Reason
-from ..options import Option, whole
+from ..options.catalog import SOLVERS
+from ..options.kinds import Option, whole
+from ..options.settings import Settings
 from ..plugin.listeners import logger
 from ..plugin.run import event_stream, judge_for
 from ..plugin.runs import RunsByName
 from ..plugin.settings import as_mapping, settings_for
 from ..problem.model import Floats
-from ..settings import Settings
-from ..simulation.derivatives import with_derivatives
-from ..simulation.failures import Failures
+from ..search.fronts.search import Ending, search_front
+from ..search.fronts.selection import knee
+from ..search.fronts.state import FrontSearch
 from ..translate.model import Translation, require_concrete, translate
 from ..translate.rows import Row
 from .front import Design, Front

@@ -1,1 +1,1 @@
-"""Surrogate-based search for expensive simulations: plans each call on models of their outputs."""
+"""Surrogates of a simulation's outputs, and the descents and the evolution that use them."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..calls.evaluator import SimulatedEvaluator
 from ..core.candidate import NOT_SIMULATED, Candidate
 from ..core.events import EventStream
+from ..options.settings import Settings
 from ..problem.model import Flags, Floats, Indices
-from ..settings import Settings
-from ..simulation.evaluator import SimulatedEvaluator
 from .algebra import Algebra, Warp
 
 _FIRST_CAPACITY = 64

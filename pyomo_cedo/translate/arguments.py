@@ -9,9 +9,9 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from ..cells import candidates, is_blank, key_of, plain_cell
-from ..names import is_set_of_names
-from ..operands import is_known
+from ..modelling.cells import candidates, is_blank, key_of, plain_cell
+from ..modelling.names import is_set_of_names
+from ..modelling.operands import is_known
 from .domains import domain_of
 from .walk import Walker
 

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..cells import MOST_IMPLIED_ENTRIES, plain_cell, stored_entries
-from ..limits import paced
-from ..names import MOST_MEMBERS
+from ..base.limits import paced
+from ..base.text import listed
+from ..modelling.cells import MOST_IMPLIED_ENTRIES, plain_cell, stored_entries
+from ..modelling.names import MOST_MEMBERS
 from ..problem.graph import Graph
 from ..problem.hashed import Hashed
 from ..problem.model import Variable
 from ..problem.operators import IS_AT, Op, Table, compute
 from ..problem.pieces import Pieces
-from ..text import listed
 from .walk import Unsupported
 
 # Two choices of names are compared by a table with up to so many entries, which is linear.

@@ -11,8 +11,8 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
-from .. import grey_boxes
-from ..errors import ModelError
+from ..base.errors import ModelError
+from ..modelling import grey_boxes
 from .logic import logic_rows
 from .rows import Row, complementarity_rows, constraint_rows, disjunction_rows, ordered_set_rows
 

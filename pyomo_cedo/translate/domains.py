@@ -9,9 +9,9 @@ from pyomo.core.base import Integers, Reals
 from pyomo.core.expr.numvalue import value
 from pyomo.core.kernel.variable import IVariable
 
-from ..errors import ModelError
-from ..names import MOST_MEMBERS, is_set_of_names
-from ..operands import hides_variables
+from ..base.errors import ModelError
+from ..modelling.names import MOST_MEMBERS, is_set_of_names
+from ..modelling.operands import hides_variables
 from ..problem.hashed import Hashed
 from ..problem.model import Variable
 from ..problem.operators import Table

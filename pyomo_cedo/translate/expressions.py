@@ -11,14 +11,14 @@ from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
 from pyomo.core.expr.numvalue import NonNumericValue, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from ..cells import plain_cell
-from ..containers import Container
-from ..errors import ModelError
-from ..grey_boxes import GreyBoxRun
-from ..libraries import ImportedFunction, imported_function
-from ..modelling import Simulation, is_vectorized
-from ..names import is_name
-from ..outputs import Outputs
+from ..base.errors import ModelError
+from ..modelling.cells import plain_cell
+from ..modelling.containers import Container
+from ..modelling.grey_boxes import GreyBoxRun
+from ..modelling.libraries import ImportedFunction, imported_function
+from ..modelling.names import is_name
+from ..modelling.outputs import Outputs
+from ..modelling.simulation import Simulation, is_vectorized
 from ..problem.black_boxes import BlackBox, BlackBoxCall, Literal, Names, Shape, Signature
 from ..problem.graph import Graph
 from ..problem.model import Variable

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError
+from ..base.errors import ModelError
 from ..presolve.conditions import LARGEST_M
 from ..presolve.tighten import box_of, enclose
 from ..problem.model import Constraint, Problem

@@ -11,8 +11,8 @@ from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpression
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from ..names import compares_names, is_name, unwrapped
-from ..operands import is_known
+from ..modelling.names import compares_names, is_name, unwrapped
+from ..modelling.operands import is_known
 from ..problem.tolerance import allowance
 from .arguments import Wholeness
 from .domains import domain_of

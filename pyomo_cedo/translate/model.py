@@ -12,10 +12,10 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import AutoLinkedBooleanVar
 
-from ..errors import ModelError
-from ..garbage import without_collection
-from ..grey_boxes import GreyBox
-from ..libraries import ImportedFunction
+from ..base.errors import ModelError
+from ..base.garbage import without_collection
+from ..modelling.grey_boxes import GreyBox
+from ..modelling.libraries import ImportedFunction
 from ..problem.black_boxes import BlackBoxCall
 from ..problem.graph import Graph
 from ..problem.model import Constraint, Floats, Problem, Variable

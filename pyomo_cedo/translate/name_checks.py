@@ -8,10 +8,10 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr import ExternalFunctionExpression
 from pyomo.gdp import Disjunct
 
-from ..cells import entries
-from ..comparisons import compared_too_early
-from ..errors import ModelError, suggestion
-from ..text import listed
+from ..base.errors import ModelError, suggestion
+from ..base.text import listed
+from ..modelling.cells import entries
+from ..modelling.comparisons import compared_too_early
 from .arguments import literal
 from .expressions import ExpressionTranslator
 from .rows import Row

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.numvalue import value
 
-from ..operands import is_known
+from ..base.text import listed
+from ..modelling.operands import is_known
 from ..problem.pieces import Pieces
-from ..text import listed
 from .walk import Unsupported
 
 # A piece is linear if its middle is off by no more than this share of its heights.

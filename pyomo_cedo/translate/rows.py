@@ -10,9 +10,9 @@ from pyomo.core.base.var import ScalarVar
 from pyomo.core.expr.logical_expr import CountIfExpression
 from pyomo.core.expr.numvalue import value
 
-from ..errors import ModelError
-from ..names import compares_names
-from ..operands import is_known
+from ..base.errors import ModelError
+from ..modelling.names import compares_names
+from ..modelling.operands import is_known
 
 INF = math.inf
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo.core.expr.numvalue import value
 
-from ..errors import ModelError
+from ..base.errors import ModelError
 from ..problem.model import Problem
 from .rows import Row
 

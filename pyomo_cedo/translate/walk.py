@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 
 from pyomo.common.numeric_types import native_types
 
-from ..operands import Operands
+from ..modelling.operands import Operands
 
 T = TypeVar("T")
 

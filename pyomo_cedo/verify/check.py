@@ -13,13 +13,13 @@ from pyomo.core.base.external import AMPLExternalFunction
 from pyomo.gdp import Disjunct
 from pyomo.mpec.complementarity import ComplementarityData
 
-from .. import grey_boxes
-from ..containers import Filled
-from ..errors import ModelError
-from ..garbage import without_collection
-from ..libraries import imported_function
-from ..names import compares_names
-from ..operands import is_known
+from ..base.errors import ModelError
+from ..base.garbage import without_collection
+from ..modelling import grey_boxes
+from ..modelling.containers import Filled
+from ..modelling.libraries import imported_function
+from ..modelling.names import compares_names
+from ..modelling.operands import is_known
 from ..problem.tolerance import cancels, rounding_of_terms
 from .domains import bounds_of, distance_from_domain
 from .in_force import in_force

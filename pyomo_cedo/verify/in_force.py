@@ -8,7 +8,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.block import IBlock
 from pyomo.gdp import Disjunct, Disjunction
 
-from .. import grey_boxes
+from ..modelling import grey_boxes
 
 _BLOCKS = ("Block", "Disjunct", grey_boxes.KIND)
 _KERNEL_KINDS = {

@@ -11,9 +11,9 @@ from pyomo.core.expr.numvalue import NonNumericValue, value
 from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
-from ..cells import plain_cell
-from ..containers import Container, Filled
-from ..operands import Operands
+from ..modelling.cells import plain_cell
+from ..modelling.containers import Container, Filled
+from ..modelling.operands import Operands
 
 # (the expression, its arguments' values) -> the black box's value
 Call = Callable[[Any, Sequence[Any]], float]

@@ -8,8 +8,8 @@ from typing import Any
 
 import cloudpickle
 
-from ..errors import CedoError
-from ..limits import check_deadline
+from ..base.errors import CedoError
+from ..base.limits import check_deadline
 
 
 class _Paced(io.BytesIO):

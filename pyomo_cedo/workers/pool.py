@@ -12,9 +12,9 @@ from functools import partial
 from multiprocessing.connection import wait
 from typing import Any, NamedTuple, Protocol
 
-from ..errors import CedoError
-from ..limits import Reason, Stopped
-from ..text import exception_text
+from ..base.errors import CedoError
+from ..base.limits import Reason, Stopped
+from ..base.text import exception_text
 from . import process
 from .parcel import Parcel
 from .process import POLL_SECONDS, Worker, can_start_workers

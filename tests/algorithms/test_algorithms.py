@@ -15,7 +15,7 @@ from pyomo_cedo import ModelError, OptionError, models, study
 from pyomo_cedo.algorithms import comde, diversity_de, es, ga, mde, ranking, variation, ves
 from pyomo_cedo.algorithms.batch import Context, Population
 from pyomo_cedo.algorithms.random import below_at, new_stream, normal, uniform, uniform_at
-from pyomo_cedo.evaluate.native import kernel
+from pyomo_cedo.native.kernels import kernel
 
 
 def native(helper):

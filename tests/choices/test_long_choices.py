@@ -6,7 +6,7 @@ from pyomo.contrib.piecewise import PiecewiseLinearFunction
 
 from pyomo_cedo.linear.table_sizes import TableParameters, stated_exactly
 from pyomo_cedo.presolve.pipeline import encode
-from pyomo_cedo.search import milp
+from pyomo_cedo.search.algebra import milp
 from pyomo_cedo.translate.model import translate
 
 

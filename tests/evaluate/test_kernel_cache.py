@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pyomo_cedo.evaluate import kernel_cache
+from pyomo_cedo.native import cache
 
 SOLVE = (
     "import pyomo.environ as pyo; from pyomo_cedo import models; m = models.build('g08');"
@@ -103,6 +103,6 @@ def test_settings_that_change_the_code_have_kernels_of_their_own(tmp_path):
 
 @pytest.mark.parametrize("module", ["core/moves.py", "problem/tolerance.py", "plugin/log.py"])
 def test_the_folder_follows_all_that_kernels_import(module, monkeypatch):
-    before, read = kernel_cache.folder.__wrapped__(), Path.read_bytes
+    before, read = cache.folder.__wrapped__(), Path.read_bytes
     monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * path.match(module))
-    assert (kernel_cache.folder.__wrapped__() == before) == (module == "plugin/log.py")
+    assert (cache.folder.__wrapped__() == before) == (module == "plugin/log.py")

@@ -10,8 +10,8 @@ from helpers import box, objective, pyomo_value, random_expression, solve, viola
 
 from pyomo_cedo import OptionError, vectorized
 from pyomo_cedo.algorithms.scoring import UNDEFINED, Scoring, evaluator, ignore_row
-from pyomo_cedo.evaluate.native import kernel
 from pyomo_cedo.evaluate.sections import in_sections
+from pyomo_cedo.native.kernels import kernel
 from pyomo_cedo.translate.model import translate
 
 evaluate = evaluator(ignore_row)

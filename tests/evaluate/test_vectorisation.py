@@ -8,8 +8,8 @@ import pytest
 
 from pyomo_cedo.algorithms import ranking, variation
 from pyomo_cedo.evaluate import machine
-from pyomo_cedo.evaluate.compilers import KernelCompiler
 from pyomo_cedo.evaluate.tape import blank_tape
+from pyomo_cedo.native.compilers import KernelCompiler
 
 GENES, RECIPES = np.zeros((4, 2)), variation.new_recipes(4, 2)
 TAPE_OPERATIONS = ["fadd", "fmul", "fdiv", "sqrt", "select"]

@@ -12,8 +12,9 @@ import pytest
 from helpers import BOTH, box, command, condition, objective, point, solve
 from inner import context_of
 
-from pyomo_cedo import ModelError, NLError, compile_model, libraries, read_nl
+from pyomo_cedo import ModelError, NLError, compile_model, read_nl
 from pyomo_cedo.evaluate.machine import NativeFunction
+from pyomo_cedo.modelling import libraries
 
 AS_ALGEBRA = {
     "heat": lambda t, fluid, p: (4 if fluid[0] == "w" else 2) * t * p * p,

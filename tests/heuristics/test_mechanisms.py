@@ -16,8 +16,8 @@ from pyomo_cedo.heuristics.outer_approximation import outer_approximation
 from pyomo_cedo.heuristics.shared_data import SharedData
 from pyomo_cedo.heuristics.sub_mip import build_relaxation, solve_sub_mip
 from pyomo_cedo.linear.highs import MilpLimits
-from pyomo_cedo.parameters import overriding, parameters_in_force
-from pyomo_cedo.search.shares import Account, ShareParameters, Shares
+from pyomo_cedo.options.parameters import overriding, parameters_in_force
+from pyomo_cedo.search.algebra.shares import Account, ShareParameters, Shares
 
 
 def with_domain(m, domain, columns):

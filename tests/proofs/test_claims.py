@@ -13,9 +13,9 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo_cedo.linear.highs import Highs
 from pyomo_cedo.local import interior
 from pyomo_cedo.local.solver import LocalSolver
-from pyomo_cedo.parameters import overriding
+from pyomo_cedo.options.parameters import overriding
 from pyomo_cedo.proofs.duality import Lagrangian
-from pyomo_cedo.search.enumeration import EnumerationParameters
+from pyomo_cedo.search.algebra.enumeration import EnumerationParameters
 
 FREE = (None, None)
 

@@ -19,7 +19,7 @@ from pyomo.gdp import Disjunction
 from pyomo_cedo import OptionError, compile_model, maximum, minimum, models
 from pyomo_cedo.presolve.pipeline import encode
 from pyomo_cedo.scip.statement import Statement
-from pyomo_cedo.search import proving
+from pyomo_cedo.search.algebra import proving
 from pyomo_cedo.translate.model import translate
 from pyomo_cedo.workers import hosts
 

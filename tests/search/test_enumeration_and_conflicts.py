@@ -10,7 +10,7 @@ import pytest
 from helpers import BOTH, box, condition, objective, solve
 from pyomo.gdp import Disjunction
 
-from pyomo_cedo.search import algebra
+from pyomo_cedo.search.algebra import stages as algebra
 
 
 def whole(m):

@@ -11,7 +11,7 @@ from helpers import bowl, box, boxed, solve
 from inner import context_of
 
 from pyomo_cedo.heuristics.evolution import EvolutionParameters
-from pyomo_cedo.parameters import overriding
+from pyomo_cedo.options.parameters import overriding
 
 
 def ridges():

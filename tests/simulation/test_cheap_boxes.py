@@ -60,7 +60,7 @@ def test_the_callback_is_heard_during_a_polish():
 
 
 def test_the_outputs_of_a_run_share_the_work_on_its_arguments(monkeypatch):
-    from pyomo_cedo.simulation.store import Store
+    from pyomo_cedo.calls.store import Store
 
     keyed, keys_of = [], Store.keys_of
     monkeypatch.setattr(Store, "keys_of", lambda *a: keyed.append(a[2].size) or keys_of(*a))

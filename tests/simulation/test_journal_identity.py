@@ -14,7 +14,7 @@ import pytest
 from helpers import box, solve
 
 from pyomo_cedo import CedoError, Simulation, pareto
-from pyomo_cedo.simulation import locks
+from pyomo_cedo.calls import locks
 
 
 def distance(x, centre=0):

@@ -1,0 +1,1 @@
+"""What all packages need: errors, limits, and the handling of users' text."""

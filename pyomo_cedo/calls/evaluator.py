@@ -1,0 +1,171 @@
+"""The evaluator of a problem with black boxes. Calls are dear, so the pool sees every batch."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..base.limits import Reason, Stopped
+from ..core import costs
+from ..core.budget import Budget
+from ..core.candidate import NOT_SIMULATED, Candidate
+from ..core.evaluator import ALIKE, Evaluator
+from ..core.events import EventStream
+from ..core.pool import SolutionPool
+from ..core.space import Space
+from ..evaluate.arrays import ArrayFunction
+from ..options.settings import Settings
+from ..presolve.pipeline import Presolved
+from ..problem.model import Floats, Problem
+from .black_boxes import Bill, BlackBoxes
+from .screen import Screen
+
+# Repeated points are free, so only this ends a capped search that finds no new one.
+_MOST_REPEATS = 50_000
+# Each batch of repeated points counts as so many more.
+_BATCH_OVERHEAD = 10
+# A forward difference is this share of the variable's size. Near 0, that is a share of its range.
+_DIFFERENCE, _SMALLEST_SIZE = 1e-7, 1e-2
+# Points that are tried before a black box that never works raises its exception
+MOST_FAILURES = 800
+# Simulated points that are kept for a plot
+_MOST_TRIALS = 5000
+
+
+class SimulatedEvaluator(Evaluator):
+    resolution = 2e-7
+    calls_users_functions = True
+    hessian = None
+
+    def __init__(
+        self,
+        presolved: Presolved,
+        settings: Settings,
+        budget: Budget,
+        boxes: BlackBoxes,
+        pool: SolutionPool,
+        events: EventStream,
+    ) -> None:
+        super().__init__(presolved, settings.feasibility_tolerance, budget, settings.parameters)
+        self.pool, self._events = pool, events
+        problem = self.problem
+        self.boxes, self._bill, self._repeats = boxes, Bill(), 0
+        self.space = Space(problem, self.lower, self.upper)
+        self.screen = Screen(presolved, self.tolerance, self.space, settings.seed)
+        # The first points that needed a call, with their values
+        self._trials: list[tuple[Floats, Floats]] = []
+        self._width = len(problem.outputs)
+        self._outputs = [*problem.outputs, *problem.call_nodes]
+        self._simulate = ArrayFunction(
+            problem.graph, problem.inputs, self._outputs, lambda u: boxes.many(u, self._bill)
+        )
+
+    def function(self, problem: Problem, outputs: list[int]) -> Callable[[Floats], Floats]:
+        """It calls no black box: values that are not known yet are NaN."""
+        return ArrayFunction(problem.graph, problem.inputs, outputs, self.boxes.recall)
+
+    @cached_property
+    def evaluate(self) -> Callable[[Floats], Floats]:
+        problem = self.problem
+        return ArrayFunction(problem.graph, problem.inputs, problem.outputs, self.boxes.many)
+
+    @cached_property
+    def recall(self) -> Callable[[Floats], Floats]:
+        return self.function(self.problem, self.problem.outputs)
+
+    @cached_property
+    def point_cost(self) -> float:
+        return costs.SIMULATED_POINT
+
+    def simulate(self, points: Floats, draws: bool = False) -> Floats:
+        """`values`, and then each call's own value. With `draws`, every call is made anew."""
+        budget = self.budget
+        if budget.evaluations:  # a solve always evaluates something, however late it is
+            budget.check_time()
+        budget.charge(costs.evaluation(len(points), self.point_cost))
+        self._bill = bill = Bill(budget.evaluations_left, draws)
+        try:
+            table = self._simulate(points)
+        finally:
+            budget.evaluations += len(bill.served)
+        if bill.served and len(self._trials) < _MOST_TRIALS:
+            # In a batch that the budget has cut short, NaN may mean that there was no call.
+            kept = np.isfinite(table).all(axis=1) | (not bill.is_short)
+            self._trials += zip(points[kept], table[kept, : self._width], strict=True)
+        if budget.evaluations > MOST_FAILURES:
+            self.boxes.raise_if_never_worked()
+        self._repeats = 0 if bill.served else self._repeats + len(points) + _BATCH_OVERHEAD
+        is_stuck = self._repeats > _MOST_REPEATS and budget.evaluations_left < np.inf
+        if bill.is_short or is_stuck:
+            raise Stopped(Reason.EVALUATIONS)
+        return table
+
+    def trials(self) -> list[Candidate]:
+        """The points that were simulated, in the original problem's variables."""
+        judged = (self.judge_draw(point, values) for point, values in self._trials)
+        return [trial._replace(point=self.postsolve(trial.point)) for trial in judged]
+
+    def values(self, points: Floats) -> Floats:
+        return self.simulate(points)[:, : self._width]
+
+    def offer_known(self, points: Floats) -> None:
+        """For a batch that a limit has cut short: the calls that finished still count."""
+        for point, known in zip(points, self.recall(points), strict=True):
+            if self.pool.call_best is None or np.isfinite(known).all():
+                self.pool.offer(self.judge(point, known))
+
+    def screened(self, points: Floats) -> Floats:
+        """`values`, but a point that the algebra refuses gets no call, and a bad objective."""
+        passes, problem = self.screen.passes(points), self.problem
+        if passes.all():
+            return self.values(points)
+        values = np.tile(
+            np.r_[NOT_SIMULATED, np.clip(0, problem.row_lower, problem.row_upper)], (len(points), 1)
+        )
+        values[:, 1:][:, self.screen.rows] = self.screen.bodies(points)
+        values[passes] = self.values(points[passes])
+        return values
+
+    def batch(self, points: Floats) -> Floats:
+        return self._offered(self.screened, points)
+
+    def _offered(self, evaluate: Callable[[Floats], Floats], points: Floats) -> Floats:
+        try:
+            values = evaluate(points)
+        except BaseException:
+            self.offer_known(points)
+            raise
+        for at in np.argsort(values[:, 0], kind="stable").tolist():
+            best = self.pool.call_best
+            if best is None or not best.feasible or values[at, 0] < best.merit:
+                self.pool.offer(self.judge(points[at], values[at]))
+        self._events.generations_ended()  # so that listeners hear of a polish too
+        return values
+
+    def assess(self, point: Floats) -> Candidate:
+        point = self.problem.snap(point)
+        return self.judge(point, self.screened(point[None])[0])
+
+    def judge_draw(self, point: Floats, values: Floats) -> Candidate:
+        """By these values alone, which no second look at the point would give again."""
+        return self._candidate(point, self.problem, values, self.allowance)
+
+    def are_alike(self, one: Candidate, other: Candidate, share: float = ALIKE) -> bool:
+        apart = np.abs(self.space.of(one.point) - self.space.of(other.point))
+        near = (apart <= share)[self.space.warped].all()
+        return bool(near) and super().are_alike(one, other, share)
+
+    def linearise(self, point: Floats) -> tuple[Floats, Floats]:
+        """Forward differences in the continuous variables, as one batch inside the bounds."""
+        moved = np.flatnonzero(~self.problem.integer & (self.lower < self.upper))
+        x, lower, upper = point[moved], self.lower[moved], self.upper[moved]
+        least = np.minimum(_SMALLEST_SIZE * self.space.derivatives(point)[moved], 1.0)
+        size = _DIFFERENCE * np.maximum(np.abs(x), least)
+        targets = np.clip(np.where(x + size <= upper, x + size, x - size), lower, upper)
+        points = np.tile(point, (len(moved) + 1, 1))
+        points[np.arange(len(moved)), moved] = targets
+        table = self._offered(self.values, points)
+        values = table[-1]
+        jacobian = np.zeros((len(values), len(point)))
+        jacobian[:, moved] = (table[:-1] - values).T / (targets - x)
+        return values, jacobian[self.entry_rows, self.sweeps.columns]

@@ -1,0 +1,1 @@
+"""Numba's compiler as we use it, and the cache of compiled kernels."""

@@ -1,0 +1,1 @@
+"""The solvers, their options, and the tuned parameters that are no options."""

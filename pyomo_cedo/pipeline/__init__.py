@@ -1,1 +1,0 @@
-"""One solve of a `Problem`. The choice between algebra and simulation is made here."""

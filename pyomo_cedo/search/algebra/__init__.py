@@ -1,0 +1,1 @@
+"""The search on a model that is all algebra."""

@@ -1,0 +1,76 @@
+"""Adaptive shares of the work: a heuristic's grows with its gains, as in a multi-armed bandit."""
+
+from dataclasses import dataclass
+
+from ...core.candidate import Candidate
+from ...heuristics.call import Exhaustion, Heuristic
+
+
+@dataclass(frozen=True)
+class ShareParameters:
+    # A share is the heuristic's weight times one more than its reward, which counts up to this.
+    largest_reward: float = 3.0
+    # The reward for a gain is 1, or this if the point is not feasible. It decays with each failure.
+    infeasible_reward: float = 0.2
+    decay: float = 0.85
+    # Factors on the weight: after a round in which it ran out of things to try, and for an
+    # improvement heuristic while there is no feasible point to start from
+    when_exhausted: float = 0.3
+    around_infeasible: float = 0.4
+
+
+@dataclass(eq=False)
+class Account:
+    """What one heuristic has had and has brought."""
+
+    heuristic: Heuristic
+    weight: float
+    work: float = 0.0
+    turns: int = 0
+    reward: float = 0.0
+    is_exhausted: bool = False
+
+
+class Shares:
+    def __init__(self, accounts: list[Account], parameters: ShareParameters) -> None:
+        self._accounts, self._parameters = accounts, parameters
+
+    def choose(
+        self, count: int, work: float, incumbent: Candidate | None, optima: int
+    ) -> list[Account]:
+        """The heuristics for the next calls: those that are furthest behind their shares."""
+        for account in self._accounts:
+            if account.is_exhausted:
+                account.weight *= self._parameters.when_exhausted
+                account.is_exhausted = False
+        ready = [a for a in self._accounts if incumbent is not None or not a.heuristic.needs_point]
+        ready = [a for a in ready if optima >= a.heuristic.fewest_optima]
+        turns = sum(account.turns for account in self._accounts)
+        usual = max(sum(account.work for account in self._accounts) / max(turns, 1), work)
+        lengths = {a: max(a.work / a.turns, work) if a.turns else usual for a in ready}
+        # Where each would stand halfway through its next call
+        planned = {account: account.work + lengths[account] / 2 for account in ready}
+        shares = {account: self._share(account, incumbent) for account in ready}
+        chosen = []
+        for _ in range(count):
+            account = min(ready, key=lambda a: planned[a] / shares[a])
+            planned[account] += lengths[account]
+            chosen.append(account)
+        return chosen
+
+    def settle(
+        self, account: Account, work: float, gain: Candidate | None, exhaustion: Exhaustion
+    ) -> None:
+        """Books a call, and the new incumbent if it found one."""
+        account.work += work
+        account.is_exhausted |= exhaustion is not Exhaustion.NONE
+        if gain is None:
+            account.reward *= self._parameters.decay
+        else:
+            account.reward += 1.0 if gain.feasible else self._parameters.infeasible_reward
+
+    def _share(self, account: Account, incumbent: Candidate | None) -> float:
+        share = account.weight * (1 + min(account.reward, self._parameters.largest_reward))
+        if account.heuristic.needs_point and not (incumbent is not None and incumbent.feasible):
+            share *= self._parameters.around_infeasible
+        return share

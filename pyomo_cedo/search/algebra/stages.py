@@ -1,0 +1,251 @@
+"""The search on a model that is all algebra: a list of stages that each say when they apply."""
+
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...base.limits import Reason, Stopped
+from ...core.evaluator import Evaluator
+from ...heuristics.context import SearchContext
+from ...linear import placement
+from ...linear.farkas import Contradiction
+from ...local import interior
+from ...local.solver import LocalSolver
+from ...presolve.pipeline import Presolved, encode
+from ...problem.model import Floats, Problem
+from ...proofs.referee import Claim
+from ..presolving import evaluate_constant_problem, prepare, stop_at_contradiction
+from ..state import Search
+from . import proving
+from .alternatives import polish_alternatives
+from .closing import close_early
+from .diagnosis import suspected_conflict
+from .enumeration import enumerate_points, is_cheaper_than_search
+from .first_solve import solve_locally
+from .milp import may_be_linear, solve_as_milp
+from .rescaling import at_every_scale
+from .restarts import evolution_restarts, restart_until_confirmed, run_as_published
+from .scheduler import schedule_heuristics
+from .trivial import try_largest_sizes, try_trivial_points
+
+
+@dataclass(frozen=True)
+class StageParameters:
+    # With more variables, presolving a continuous model costs more than a search gains from it.
+    most_presolved: int = 300
+    # Up to so many, HiGHS solves an LP as quickly as POUNCE does, and ends exactly on a vertex.
+    most_for_simplex: int = 300
+    # The papers' solvers are here to run their algorithms, unless the model has more than this.
+    most_evolved: int = 100
+    # With more variables, a feasible point may be long in coming, so trivial ones are tried first.
+    most_without_trivial: int = 500
+    # With more than these left after presolve, a local solve is too dear to risk on such a point.
+    most_for_largest_sizes: int = 5000
+    # Steps of the NLP relaxation, in the search for a point that refutes a contradiction
+    refuting_steps: int = 10
+
+
+class _Solve:
+    """What the stages share. Presolve replaces the `context`."""
+
+    def __init__(self, search: Search, problem: Problem) -> None:
+        self.search, self.settings = search, search.settings
+        self.parameters = search.settings.parameters(StageParameters)
+        self.encoded = encode(problem)
+        self.context = self.context_for(self.encoded)
+        self.size = len(self.encoded.problem.variables)
+        self.has_integers = bool(self.encoded.problem.integer.any())
+        self.is_cedo = search.solver == "cedo"
+        self.is_milp = self.is_cedo and self.size > 0 and may_be_linear(self.context)
+        # HiGHS's, which waits for presolve in case that can name the constraints that conflict
+        self.claim_of_infeasibility: Claim | None = None
+
+    def context_for(self, presolved: Presolved) -> SearchContext:
+        search, settings = self.search, self.settings
+        tolerance = settings.feasibility_tolerance
+        evaluator = Evaluator(presolved, tolerance, search.budget, settings.parameters)
+        search.pool.attach(evaluator)
+        local = LocalSolver(evaluator, search.pool, settings)
+        return SearchContext(local, search.events, search.algorithm)
+
+    @property
+    def has_variables(self) -> bool:
+        """Whether presolve has left any."""
+        return bool(self.context.problem.variables)
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether our own search runs, and not a published algorithm alone."""
+        return self.has_variables and not self.settings.paper
+
+
+class Stage(NamedTuple):
+    """A step of the solve. It may end the solve, by raising `Stopped`."""
+
+    name: str
+    applies: Callable[[_Solve], bool]
+    run: Callable[[_Solve], None]
+    # Whether the log lists it, where it is neither brief nor made of parts that are listed
+    is_listed: bool = False
+
+
+def _start_hosts(solve: _Solve) -> None:
+    """Starts the processes for HiGHS, POUNCE and SCIP, so that they are ready when needed."""
+    settings = solve.settings
+    if settings.rel_gap is not None:
+        proving.start_ahead()
+    if not solve.has_integers:
+        interior.start_ahead(solve.size, len(solve.encoded.problem.constraints))
+    elif solve.is_cedo and settings.executor is None and settings.workers == 1:
+        placement.start_ahead()
+
+
+def _wants_local_solve(solve: _Solve) -> bool:
+    if solve.settings.paper:
+        return False
+    if solve.settings.ipopt.output_file is not None:
+        return solve.size > 0
+    if not solve.is_cedo:
+        termination = solve.search.termination
+        has_nothing_to_evolve = termination.takes_first or termination.is_feasibility_problem
+        return solve.size > (0 if has_nothing_to_evolve else solve.parameters.most_evolved)
+    has_objective = not solve.search.termination.is_feasibility_problem
+    is_lp = solve.is_milp and has_objective and not solve.has_integers
+    if is_lp and not solve.encoded.problem.is_smooth:  # its tables make it a MILP
+        return False
+    return solve.size > (solve.parameters.most_for_simplex if is_lp else 0)
+
+
+def _wants_trivial_points(solve: _Solve) -> bool:
+    is_large = solve.size > solve.parameters.most_without_trivial
+    return is_large and solve.is_searched and not solve.search.pool.has_feasible
+
+
+def _wants_largest_sizes(solve: _Solve) -> bool:
+    is_quick = len(solve.context.problem.variables) <= solve.parameters.most_for_largest_sizes
+    return solve.has_integers and is_quick and _wants_trivial_points(solve)
+
+
+def _solve_as_milp(solve: _Solve) -> None:
+    solve.claim_of_infeasibility = solve_as_milp(solve.search, solve.context)
+
+
+def _wants_presolve(solve: _Solve) -> bool:
+    is_small = solve.size <= solve.parameters.most_presolved
+    return solve.has_integers or is_small or not solve.search.pool.has_feasible
+
+
+def _presolve(solve: _Solve) -> None:
+    """Presolves, and ends the solve if the problem is proven infeasible."""
+    search = solve.search
+    presolved, contradiction = prepare(search, solve.encoded)
+    if presolved is not solve.encoded:
+        solve.context = solve.context_for(presolved)
+    local, evaluator = solve.context.local, solve.context.evaluator
+
+    def refute(point: Floats) -> None:
+        steps = solve.parameters.refuting_steps
+        local.improve(local.solve_relaxation(point, evaluator.lower, evaluator.upper, steps))
+
+    if contradiction is not None:
+        stop_at_contradiction(search, local, contradiction, refute)
+    elif (claim := solve.claim_of_infeasibility) is not None:
+        stop_at_contradiction(search, local, Contradiction([]), refute, claim)
+
+
+def _wants_enumeration(solve: _Solve) -> bool:
+    wants_one_optimum = solve.is_cedo and solve.search.termination.stops_at_proof
+    return (
+        wants_one_optimum and solve.is_searched and is_cheaper_than_search(solve.context.evaluator)
+    )
+
+
+def _search(solve: _Solve) -> None:
+    if solve.is_cedo:
+        schedule_heuristics(solve.search, solve.context)
+    else:
+        restart_until_confirmed(solve.search, solve.context, *evolution_restarts(solve.settings))
+
+
+STAGES = (
+    Stage("start hosts", lambda s: not s.settings.paper, _start_hosts),
+    Stage(
+        "local solve",
+        _wants_local_solve,
+        lambda s: solve_locally(s.search, s.context.local),
+        is_listed=True,
+    ),
+    Stage(
+        "trivial points",
+        _wants_trivial_points,
+        lambda s: try_trivial_points(s.context.local),
+        is_listed=True,
+    ),
+    Stage("HiGHS", lambda s: s.is_milp, _solve_as_milp, is_listed=True),
+    Stage("presolve", _wants_presolve, _presolve, is_listed=True),
+    Stage(
+        "trivial points",
+        _wants_largest_sizes,
+        lambda s: try_largest_sizes(s.context.local),
+        is_listed=True,
+    ),
+    Stage(
+        "evaluation",
+        lambda s: not s.has_variables,
+        lambda s: evaluate_constant_problem(s.context.local),
+    ),
+    Stage(
+        "published algorithm",
+        lambda s: s.has_variables and s.settings.paper,
+        lambda s: run_as_published(s.context),
+    ),
+    Stage(
+        "enumeration",
+        _wants_enumeration,
+        lambda s: enumerate_points(s.search, s.context.local),
+        is_listed=True,
+    ),
+    Stage("search", lambda s: s.is_searched, _search),
+    Stage(
+        "alternatives",
+        lambda s: s.is_searched and s.settings.solutions > 1,
+        lambda s: polish_alternatives(s.context.local),
+    ),
+    Stage(
+        "SCIP",
+        lambda s: s.settings.rel_gap is not None,
+        lambda s: proving.prove(s.search, s.context.local, s.encoded.problem),
+        is_listed=True,
+    ),
+    # The search gets back the time that a failed proof has left.
+    Stage("search", lambda s: s.search.has_handed_over, _search),
+    Stage(
+        "proof",
+        lambda s: s.is_searched and s.search.referee.has_bound,
+        lambda s: s.search.referee.stop_if_proven(s.context.local),
+    ),
+)
+
+
+def search_algebra(search: Search) -> None:
+    at_every_scale(search, _run_stages)
+    has_given_up = search.reason is Reason.CONVERGED and not search.settings.paper
+    is_unexplained = search.reason is Reason.CONTRADICTION and not search.conflict
+    if (has_given_up or is_unexplained) and not search.pool.has_feasible:
+        with suppress(Stopped), search.events.stage("conflict analysis"):
+            search.suspects = suspected_conflict(search)
+
+
+def _run_stages(search: Search, problem: Problem) -> None:
+    solve = _Solve(search, problem)
+    try:
+        for stage in STAGES:
+            if stage.applies(solve):
+                search.events.decided("Stage: %s", stage.name)
+                with search.events.stage(stage.name) if stage.is_listed else nullcontext():
+                    stage.run(solve)
+    except Stopped as stop:
+        with suppress(Stopped):
+            close_early(solve.context.local, stop.reason)
+        raise

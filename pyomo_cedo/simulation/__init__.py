@@ -1,1 +1,0 @@
-"""Calls to users' functions, their journal, and the search for models that have them."""
