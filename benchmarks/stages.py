@@ -38,7 +38,7 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "multistart": (MultistartParameters, {"weight": 0.0}),
     "evolution": (EvolutionParameters, {"weight": 0.0}),
     "outer_approximation": (OuterApproximationParameters, {"weight": 0.0}),
-    "mutation": (LnsParameters, {"weight": 0.0}),
+    "LNS": (LnsParameters, {"weight": 0.0}),
     "exchange": (ExchangeParameters, {"weight": 0.0}),
     "slope_scaling": (SlopeScalingParameters, {"weight": 0.0}),
     "hopping": (HoppingParameters, {"weight": 0.0}),

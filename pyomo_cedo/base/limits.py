@@ -25,6 +25,7 @@ class Reason(Enum):
     INTERRUPTED = "the run was interrupted"
     CALLBACK = "the callback stopped the run"
     WORKERS = "its workers failed"
+    OUTAGE = "the simulator is down"
     UNBOUNDED = "the objective improves without end"
 
 

@@ -1,43 +1,30 @@
 """Calls to users' Python functions: each distinct call is made once, and paid for once."""
 
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..core.budget import Budget
 from ..evaluate.arrays import Uses
 from ..modelling.containers import Filled
 from ..problem.black_boxes import BlackBoxCall, Literal, Names, Signature
 from ..problem.model import Floats
-from .arguments import arguments_of, parts_of
+from .arguments import parts_of
 from .checkpoint import Checkpoint
+from .dispatch import Dispatcher
 from .earlier import add_known
 from .failures import Failures
 from .invoke import Outcome, Step
 from .journal import Journal, Record
-from .runners import Job, Runner
-from .store import Key, Store
-
-
-@dataclass
-class Bill:
-    """Which points of one batch needed a call that no earlier point had made."""
-
-    affordable: float = math.inf
-    # Every call is made anew, since its values are random.
-    draws: bool = False
-    admitted: set[int] = field(default_factory=set)
-    served: set[int] = field(default_factory=set)
-    is_short: bool = False
-
-    def admits(self, row: int) -> bool:
-        if len(self.admitted) < self.affordable:
-            self.admitted.add(row)
-        self.is_short |= row not in self.admitted
-        return row in self.admitted
+from .orders import Order, Run
+from .outages import OutageWatch
+from .runners import Runner
+from .store import UNKNOWN, Key, Store
+from .usage import Usage
 
 
 class _Site:
@@ -47,33 +34,64 @@ class _Site:
         self.store, self.numbers = store, numbers
         self.box, self.signature = call.box, call.signature
         self.keys = store.keys_of(call.signature, numbers)
-        # By key and point: the store's row of a random value
-        self.drawn: dict[tuple[int, Key | None], int] = {}
+
+
+# The points to call for: by job, and there by site and by whether a checkpoint has the result
+_Due = dict[int, dict[tuple[_Site, bool], list[int]]]
 
 
 class BlackBoxes:
-    """`interrupt` runs between calls, and may raise to abandon the rest of a batch."""
+    """If `is_asynchronous`, a counted order does not wait: `take_result` brings its runs."""
 
     def __init__(
         self,
         runner: Runner,
-        interrupt: Callable[[], None] = lambda: None,
+        budget: Budget | None = None,
         journal: Journal | None = None,
+        is_asynchronous: bool = False,
     ) -> None:
-        self._runner, self._interrupt, self._journal = runner, interrupt, journal
+        self.dispatcher, self.is_asynchronous = Dispatcher(runner), is_asynchronous
+        self._budget, self._journal = budget or Budget(None, None), journal
         self.stores = {name: Store(box) for name, box in runner.boxes.items()}
+        self._watches = {
+            store: OutageWatch(self._budget, self._call_aside, self._write)
+            for store in self.stores.values()
+        }
+        self._numbers = itertools.count()
+        # Where no order waits: the runs that are out, so that none is asked for twice
+        self._out: dict[tuple[Store, Key], Run] = {}
+        # Evaluations that have been admitted, and have no result yet
+        self._promised = 0
         self._errors: dict[str, Exception] = {}
-        self.failures = Failures()
-        self._has_evaluated = False
+        self.failures, self.usage = Failures(), Usage()
+        self._has_evaluated = self._has_ended = False
         self._checkpoint: Checkpoint | None = None
         # Where values are random: each use's mean arguments and value at the chosen point
         self.estimates: list[tuple[BlackBoxCall, Floats, float]] = []
 
+    @property
+    def width(self) -> int:
+        """How many calls can run at once."""
+        return self.dispatcher.runner.width
+
+    @property
+    def evaluations_left(self) -> float:
+        """Once the runs that are out have come back."""
+        return self._budget.evaluations_left - self._promised
+
+    def check_last_failures(self) -> None:
+        """A search may have ended by its rule only because the simulator went down."""
+        for watch in self._watches.values():
+            watch.conclude(may_call=True)
+
     def end_search(self) -> None:
-        self._interrupt, self._runner = lambda: None, self._runner.for_the_check()
+        self._has_ended = True
+        for watch in self._watches.values():
+            watch.conclude(may_call=False)
+        self.dispatcher.runner = self.dispatcher.runner.for_the_check()
 
     def close(self) -> None:
-        self._runner.close()
+        self.dispatcher.runner.close()
 
     @property
     def warning(self) -> str:
@@ -82,7 +100,7 @@ class BlackBoxes:
 
     def read_earlier_runs(self, calls: Sequence[BlackBoxCall]) -> None:
         """Those of the checkpoint and of `known`."""
-        boxes = self._runner.boxes
+        boxes = self.dispatcher.runner.boxes
         signatures = {
             name: list(dict.fromkeys(call.signature for call in calls if call.box.name == name))
             for name in boxes
@@ -93,28 +111,51 @@ class BlackBoxes:
         for name, store in self.stores.items():
             add_known(store, boxes[name].known, signatures[name])
 
-    def many(self, uses: Uses, bill: Bill | None = None) -> list[Floats]:
-        """Points that the bill does not admit get NaN."""
-        bill = bill or Bill()
-        sites = self._sites(uses)
-        jobs, parts = list[Job](), list[tuple[_Site, list[int]]]()
-        for steps in self._due(list(dict.fromkeys(sites)), bill).values():
-            jobs.append([])
-            for site, points in steps.items():
-                step = Step(site.box.name, site.signature, site.numbers[points], len(parts))
-                jobs[-1].append(step)
-                parts.append((site, points))
-        for step, outcome in self._runner.run(jobs, self._pause) if jobs else ():
-            self._record(step, outcome, *parts[step.number], bill)
-        if self._checkpoint is not None:
-            self._checkpoint.settle()
-        return _picked(uses, sites, bill.draws)
+    def many(self, uses: Uses, order: Order | None = None) -> list[Floats]:
+        """Points that the order does not admit, or whose runs are still out, get NaN."""
+        order = order or Order(is_counted=False)
+        sites, admitted = self._sites(uses), len(order.admitted)
+        is_deferred = self.is_asynchronous and order.is_counted
+        if order.is_counted:
+            order.affordable = self.evaluations_left
+        # Their further arguments may depend on a run that is still out.
+        distinct, pending = list(dict.fromkeys(sites)), order.pending
+        due = self._due(distinct, order, pending)
+        self._promised += order.is_counted * (len(order.admitted) - admitted)
+        jobs = [[self._run(order, *part) for part in parts.items()] for parts in due.values()]
+        if is_deferred:
+            self._enqueue(jobs, order)
+            self._join_runs(distinct, order, pending)
+        elif jobs:
+            self._wait_for(jobs, order)
+        return _picked(uses, sites, order)
+
+    def take_result(self) -> list[Order]:
+        """Waits for the next run to end. Gives the orders that wanted it."""
+        run, outcome = self.dispatcher.next_done(self._pause)
+        self._record(run, outcome)
+        self._settle()
+        return run.orders
+
+    def drop_queue(self) -> None:
+        """Runs that have no worker yet will get none."""
+        for run in self.dispatcher.drop_queue():
+            self._strike_off(run)
+
+    def abandon(self) -> None:
+        """Gives up the runs that are out."""
+        for run, outcome in self.dispatcher.abandon():
+            if outcome is None:
+                self._strike_off(run)
+            else:
+                self._record(run, outcome)
+        self._promised = 0
 
     def recall(self, uses: Uses) -> list[Floats]:
         """Like `many`, but without calling: what is not known yet is NaN."""
         if self.estimates:
             return [np.array([self._estimate(call, x) for x in numbers]) for call, numbers in uses]
-        return _picked(uses, self._sites(uses), False)
+        return _picked(uses, self._sites(uses), None)
 
     def one(self, call: BlackBoxCall, arguments: Sequence[Any]) -> float:
         numbers = arguments
@@ -148,68 +189,126 @@ class BlackBoxes:
             sites.append(site)
         return sites
 
-    def _due(self, sites: list[_Site], bill: Bill) -> dict[int, dict[_Site, list[int]]]:
-        """The points to call for, by job and site. A job is a point, or for arrays a share."""
-        due: dict[int, dict[_Site, list[int]]] = defaultdict(lambda: defaultdict(list))
+    def _due(self, sites: list[_Site], order: Order, pending: set[int]) -> _Due:
+        """A job is a point, or for a vectorized function a worker's share of the points."""
+        due: _Due = defaultdict(lambda: defaultdict(list))
         asked: set[tuple[Store, Key]] = set()
-        shares, draws = self._runner.shares, bill.draws
+        shares, draws = self.width, order.draws
         for point in range(len(sites[0].keys) if sites else 0):
+            if point in pending:
+                continue
             if draws:
                 asked.clear()
             for site in sites:
                 key, store = site.keys[point], site.store
-                if key is None or (store, key) in asked or (key in store.free and not draws):
+                if key is None or (store, key) in asked:
                     continue
-                if not bill.admits(point):
+                if (store, point, key) in order.drawn if draws else key in store.free:
                     continue
-                asked.add((store, key))
-                if store.waiting.get(key):
-                    self._replay(site, point, key, bill)
-                else:
-                    due[-1 - point % shares if site.box.vectorized else point][site].append(point)
+                if (order.is_closed or (store, key) not in self._out) and order.admits(point):
+                    asked.add((store, key))
+                    job = -1 - point % shares if site.box.vectorized else point
+                    due[job][site, key in store.waiting and store.reserve(key, draws)].append(point)
         return due
 
-    def _replay(self, site: _Site, point: int, key: Key, bill: Bill) -> None:
-        store, self._has_evaluated = site.store, True
-        row = store.waiting[key].pop(0) if bill.draws else store.best_of(store.waiting[key])
-        store.free[key] = site.drawn[point, key] = row
-        bill.served.add(point)
-        if not np.isfinite(store[row]).all():
-            self.failures.add_replayed(
-                store.name, arguments_of(site.signature, site.numbers[point])
-            )
+    def _run(self, order: Order, part: tuple[_Site, bool], points: list[int]) -> Run:
+        site, is_replayed = part
+        step = Step(site.box.name, site.signature, site.numbers[points], next(self._numbers))
+        keys: list[Any] = [site.keys[point] for point in points]
+        run = Run(step, site.store, keys, [order], points)
+        if is_replayed:
+            run.replayed = [site.store.take_reserved(key) for key in keys]
+        if order.draws:
+            order.drawn.update(dict.fromkeys(_draws_of(run), UNKNOWN))
+        order.awaited[run] = list(points)
+        return run
+
+    def _enqueue(self, jobs: list[list[Run]], order: Order) -> None:
+        for job in jobs:
+            self.dispatcher.enqueue(job, order.rank)
+            for run in () if order.draws else job:
+                self._out.update(((run.store, key), run) for key in run.keys)
+
+    def _join_runs(self, sites: list[_Site], order: Order, pending: set[int]) -> None:
+        """Makes points wait for the runs that other points have asked for."""
+        for site in () if order.draws else sites:
+            for point, key in enumerate(site.keys):
+                run = None if key is None or point in pending else self._out.get((site.store, key))
+                if run is not None and not order.is_closed:
+                    if order not in run.orders:
+                        run.orders.append(order)
+                    order.awaited.setdefault(run, []).append(point)
+
+    def _wait_for(self, jobs: list[list[Run]], order: Order) -> None:
+        self.usage.add(len(jobs), self.width)
+        try:
+            self._pause()
+            self.dispatcher.send(jobs)
+            while order.awaited:
+                self._record(*self.dispatcher.next_done(self._pause))
+            self._settle()
+        except BaseException:
+            self.abandon()
+            raise
 
     def _pause(self) -> None:
-        if self._has_evaluated:  # a solve always evaluates something, however late it is
-            self._interrupt()
+        # A solve always evaluates something, however late it is.
+        if self._has_evaluated and not self._has_ended:
+            self._budget.check_time()
 
-    def _record(
-        self, step: Step, outcome: Outcome, site: _Site, points: list[int], bill: Bill
-    ) -> None:
-        store, self._has_evaluated = site.store, True
+    def _record(self, run: Run, outcome: Outcome) -> None:
+        store, order, self._has_evaluated = run.store, run.orders[0], True
         if outcome.error is not None:
-            if outcome.is_misuse and (not store.has_worked or len(points) > 1):
+            if outcome.is_misuse and (not store.has_worked or len(run.keys) > 1):
                 raise outcome.error
             self._errors.setdefault(store.name, outcome.error)
-        self.failures.add(step, outcome)
-        keys: list[Any] = [site.keys[point] for point in points]
-        rows = store.add(keys, outcome.values)
+        self.failures.add(run.step, outcome, is_replayed=run.replayed is not None)
+        rows = run.replayed or store.add(run.keys, outcome.values)
         store.note(outcome.values)
-        store.free.update(zip(keys, rows, strict=True))
-        if bill.draws:
-            site.drawn.update(zip(zip(points, keys, strict=True), rows, strict=True))
-        bill.served.update(points)
+        store.free.update(zip(run.keys, rows, strict=True))
+        if order.draws:
+            order.drawn.update(zip(_draws_of(run), rows, strict=True))
+        served = len(order.served)
+        order.served.update(run.points)
+        if order.is_counted:
+            self._budget.evaluations += len(order.served) - served
+            self._promised -= len(order.served) - served
+        self._strike_off(run, has_ended=True)
+        if self._has_ended or not self.dispatcher.runner.can_go_down:
+            self._write(run, outcome)
+        else:
+            self._watches[store].add(run, outcome)
+
+    def _strike_off(self, run: Run, has_ended: bool = False) -> None:
+        for order in run.orders:
+            points = order.awaited.pop(run)
+            if not has_ended:
+                order.refused.update(points)
+        for key in run.keys if self._out else ():
+            self._out.pop((run.store, key), None)
+
+    def _settle(self) -> None:
+        """What may take a further call: a test for an outage, and one of another solve's runs."""
+        for watch in () if self._has_ended else self._watches.values():
+            watch.check(self.evaluations_left)
         if self._checkpoint is not None:
+            self._checkpoint.settle()
+
+    def _write(self, run: Run, outcome: Outcome) -> None:
+        if self._checkpoint is not None and run.replayed is None:
+            name, step = run.store.name, run.step
             records = (
-                Record(store.name, parts_of(step.signature, numbers), values)
+                Record(name, parts_of(step.signature, numbers), values)
                 for numbers, values in zip(step.numbers, outcome.values.tolist(), strict=True)
             )
-            self._checkpoint.add(store.name, records)
+            self._checkpoint.add(name, records)
 
     def _call(self, step: Step) -> Floats:
         """For one point, outside the budget and the stores."""
-        ((_, outcome),) = self._runner.run([[step]], lambda: None)
-        return outcome.values[0]
+        return self.dispatcher.call_aside(step, lambda: None).values[0]
+
+    def _call_aside(self, step: Step) -> Outcome:
+        return self.dispatcher.call_aside(step, self._pause)
 
     def _estimate(self, call: BlackBoxCall, numbers: Floats) -> float:
         """By the nearest arguments, as another order of a sum can round them otherwise."""
@@ -217,15 +316,16 @@ class BlackBoxes:
         return min(own, default=(0.0, math.nan))[1]
 
 
-def _picked(uses: Uses, sites: list[_Site], draws: bool) -> list[Floats]:
+def _draws_of(run: Run) -> list[tuple[Store, int, Key | None]]:
+    return [(run.store, point, key) for point, key in zip(run.points, run.keys, strict=True)]
+
+
+def _picked(uses: Uses, sites: list[_Site], order: Order | None) -> list[Floats]:
     """Each use's output at each point."""
-    distinct, tables = list(dict.fromkeys(sites)), {}
-    for site in distinct:
-        if draws:
-            drawn = {
-                k: row for s in distinct if s.store is site.store for k, row in s.drawn.items()
-            }
-            rows = [drawn.get(pair, 0) for pair in enumerate(site.keys)]
+    tables = {}
+    for site in dict.fromkeys(sites):
+        if order is not None and order.draws:
+            rows = [order.drawn.get((site.store, *pair), UNKNOWN) for pair in enumerate(site.keys)]
         else:
             rows = site.store.rows_of(site.keys)
         tables[site] = site.store[rows].T

@@ -65,7 +65,7 @@ class Checkpoint:
         self._write(may_call=False)
 
     def settle(self) -> None:
-        """Writes what had to wait. No call may be running."""
+        """Writes what had to wait."""
         if self._journal.unread:
             self._write(may_call=True)
 

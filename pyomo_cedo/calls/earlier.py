@@ -26,6 +26,7 @@ def add_journalled(store: Store, records: Iterable[Record]) -> list[int]:
     rows = store.add(keys, values)
     store.note(values)
     for record, key, row in zip(own, keys, rows, strict=True):
+        store.places_in_journal[row] = record.line
         if record.is_guide:
             store.make_free(key, row)
             store.guides.append(row)

@@ -16,9 +16,12 @@ from ..core.space import Space
 from ..evaluate.arrays import ArrayFunction
 from ..options.settings import Settings
 from ..presolve.pipeline import Presolved
-from ..problem.model import Floats, Problem
-from .black_boxes import Bill, BlackBoxes
+from ..problem.model import Floats, Indices, Problem
+from .asks import Ask, answer
+from .black_boxes import BlackBoxes
+from .orders import Order
 from .screen import Screen
+from .trials import Trials
 
 # Repeated points are free, so only this ends a capped search that finds no new one.
 _MOST_REPEATS = 50_000
@@ -30,6 +33,8 @@ _DIFFERENCE, _SMALLEST_SIZE = 1e-7, 1e-2
 MOST_FAILURES = 800
 # Simulated points that are kept for a plot
 _MOST_TRIALS = 5000
+# The share of a generation that an asynchronous evolution waits for
+_MOST_OF_A_BATCH = 0.75
 
 
 class SimulatedEvaluator(Evaluator):
@@ -49,15 +54,17 @@ class SimulatedEvaluator(Evaluator):
         super().__init__(presolved, settings.feasibility_tolerance, budget, settings.parameters)
         self.pool, self._events = pool, events
         problem = self.problem
-        self.boxes, self._bill, self._repeats = boxes, Bill(), 0
+        self.boxes, self._order, self._repeats = boxes, Order(), 0
         self.space = Space(problem, self.lower, self.upper)
         self.screen = Screen(presolved, self.tolerance, self.space, settings.seed)
         # The first points that needed a call, with their values
-        self._trials: list[tuple[Floats, Floats]] = []
+        self._trials = Trials(len(problem.inputs), len(problem.outputs))
+        # The points that have needed a call
+        self.evaluations = 0
         self._width = len(problem.outputs)
         self._outputs = [*problem.outputs, *problem.call_nodes]
         self._simulate = ArrayFunction(
-            problem.graph, problem.inputs, self._outputs, lambda u: boxes.many(u, self._bill)
+            problem.graph, problem.inputs, self._outputs, lambda u: boxes.many(u, self._order)
         )
 
     def function(self, problem: Problem, outputs: list[int]) -> Callable[[Floats], Floats]:
@@ -77,36 +84,46 @@ class SimulatedEvaluator(Evaluator):
     def point_cost(self) -> float:
         return costs.SIMULATED_POINT
 
-    def simulate(self, points: Floats, draws: bool = False) -> Floats:
-        """`values`, and then each call's own value. With `draws`, every call is made anew."""
-        budget = self.budget
-        if budget.evaluations:  # a solve always evaluates something, however late it is
-            budget.check_time()
-        budget.charge(costs.evaluation(len(points), self.point_cost))
-        self._bill = bill = Bill(budget.evaluations_left, draws)
-        try:
-            table = self._simulate(points)
-        finally:
-            budget.evaluations += len(bill.served)
-        if bill.served and len(self._trials) < _MOST_TRIALS:
-            # In a batch that the budget has cut short, NaN may mean that there was no call.
-            kept = np.isfinite(table).all(axis=1) | (not bill.is_short)
-            self._trials += zip(points[kept], table[kept, : self._width], strict=True)
-        if budget.evaluations > MOST_FAILURES:
+    def begin(self, points: Floats) -> None:
+        if self.budget.evaluations:  # a solve always evaluates something, however late it is
+            self.budget.check_time()
+        self.budget.charge(costs.evaluation(len(points), self.point_cost))
+
+    def table(self, points: Floats, order: Order) -> Floats:
+        """The objective, the constraints' bodies, and then each call's own value."""
+        self._order = order
+        return self._simulate(points)
+
+    def end(self, points: Floats, table: Floats, order: Order) -> None:
+        self.evaluations += len(order.served)
+        if order.served and len(self._trials) < _MOST_TRIALS:
+            self._trials.add(*(np.delete(x, list(order.refused), 0) for x in (points, table)))
+        if self.budget.evaluations > MOST_FAILURES:
             self.boxes.raise_if_never_worked()
-        self._repeats = 0 if bill.served else self._repeats + len(points) + _BATCH_OVERHEAD
-        is_stuck = self._repeats > _MOST_REPEATS and budget.evaluations_left < np.inf
-        if bill.is_short or is_stuck:
+        self._repeats = 0 if order.served else self._repeats + len(points) + _BATCH_OVERHEAD
+        if self._repeats > _MOST_REPEATS and self.budget.evaluations_left < np.inf:
             raise Stopped(Reason.EVALUATIONS)
-        return table
 
     def trials(self) -> list[Candidate]:
         """The points that were simulated, in the original problem's variables."""
-        judged = (self.judge_draw(point, values) for point, values in self._trials)
+        judged = map(self.judge_draw, self._trials.points, self._trials.values)
         return [trial._replace(point=self.postsolve(trial.point)) for trial in judged]
 
     def values(self, points: Floats) -> Floats:
-        return self.simulate(points)[:, : self._width]
+        """For code that runs in `as_steps`, as does all that follows."""
+        return answer(Ask(self, points))[:, : self._width]
+
+    def most_values(self, points: Floats) -> Floats:
+        """`values` for a generation. An asynchronous solve leaves its slowest points as NaN."""
+        if not self.boxes.is_asynchronous:
+            return self.values(points)
+
+        def offer(rows: Indices, table: Floats) -> None:
+            for point, values in zip(points[rows], table[:, : self._width], strict=True):
+                self.pool.offer(self.judge(point, values))
+
+        ask = Ask(self, points, False, offer, lambda is_back: is_back.mean() >= _MOST_OF_A_BATCH)
+        return answer(ask)[:, : self._width]
 
     def offer_known(self, points: Floats) -> None:
         """For a batch that a limit has cut short: the calls that finished still count."""
@@ -114,16 +131,22 @@ class SimulatedEvaluator(Evaluator):
             if self.pool.call_best is None or np.isfinite(known).all():
                 self.pool.offer(self.judge(point, known))
 
-    def screened(self, points: Floats) -> Floats:
+    def screened(
+        self, points: Floats, evaluate: Callable[[Floats], Floats] | None = None
+    ) -> Floats:
         """`values`, but a point that the algebra refuses gets no call, and a bad objective."""
-        passes, problem = self.screen.passes(points), self.problem
+        passes, problem, evaluate = (
+            self.screen.passes(points),
+            self.problem,
+            evaluate or self.values,
+        )
         if passes.all():
-            return self.values(points)
+            return evaluate(points)
         values = np.tile(
             np.r_[NOT_SIMULATED, np.clip(0, problem.row_lower, problem.row_upper)], (len(points), 1)
         )
         values[:, 1:][:, self.screen.rows] = self.screen.bodies(points)
-        values[passes] = self.values(points[passes])
+        values[passes] = evaluate(points[passes])
         return values
 
     def batch(self, points: Floats) -> Floats:

@@ -17,8 +17,16 @@ class Failures:
         # Each completes the sentence "The first ...".
         self._first = self._first_exception = ""
 
-    def add(self, step: Step, outcome: Outcome) -> None:
-        failed = np.flatnonzero(np.isnan(outcome.values).any(axis=1)).tolist()
+    def add(self, step: Step, outcome: Outcome, is_replayed: bool) -> None:
+        is_undefined = np.isnan(outcome.values)
+        if not is_undefined.any():
+            return
+        failed = np.flatnonzero(is_undefined.any(axis=1)).tolist()
+        if is_replayed:
+            call = _spelt_out(step.box, arguments_of(step.signature, step.numbers[failed[0]]))
+            self.count += len(failed)
+            self._first = self._first or f"was {call}, in the checkpoint"
+            return
         described = sorted({*failed[:1], outcome.culprit}.intersection(failed))
         self.count += len(failed) - len(described)
         for at in described:
@@ -31,10 +39,6 @@ class Failures:
             call = _spelt_out(name, arguments)
             self._first_exception = f"exception, in {call}, was {exception_text(error)}"
         self._first = self._first or f"was {_spelt_out(name, arguments)}, with NaN"
-
-    def add_replayed(self, name: str, arguments: tuple[Any, ...]) -> None:
-        self.count += 1
-        self._first = self._first or f"was {_spelt_out(name, arguments)}, in the checkpoint"
 
     @property
     def warning(self) -> str:

@@ -31,6 +31,8 @@ class Record(NamedTuple):
     values: list[float]
     # Whether it was made for another model, before this one's first call
     is_guide: bool = False
+    # Where it was read
+    line: int = 0
 
 
 class Journal:
@@ -181,7 +183,7 @@ class Journal:
             raise
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise self.refusal(f"has a damaged record in line {self._lines}") from error
-        return [Record(name, parts, values, not self._has_own_records)]
+        return [Record(name, parts, values, not self._has_own_records, self._lines)]
 
     def _raise_version(self) -> None:
         """In place, so that an earlier release says why it cannot read what follows."""

@@ -1,15 +1,16 @@
 """Where calls run: in this process, in processes of our own, or on the user's executor."""
 
-import os
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import closing
 
 from ..base.limits import Reason, Stopped
 from ..core.budget import Budget
 from ..options.settings import Settings
 from ..problem.black_boxes import BlackBox
+from ..workers.cores import count_workers, runs_on_threads
+from ..workers.parcel import Parcel
 from ..workers.pool import ExecutorPool, Lost, Pool, ProcessPool
 from ..workers.process import can_start_workers
 from .invoke import Invoker, Outcome, Step
@@ -20,24 +21,32 @@ _GRACE_SECONDS = 0.2
 
 # Steps that run back to back in one place, so that a user's own cache serves them
 Job = list[Step]
-Results = Iterator[tuple[Step, Outcome]]
 
 
 class Runner:
-    """In this process."""
+    """In this process, where a step runs only once its result is waited for."""
 
-    # How many parts the points for a vectorized function are split into
-    shares = 1
+    # How many jobs run at once
+    width = 1
+    # Whether a streak of failures can be put to the test, by a further call
+    can_go_down = True
 
     def __init__(self, boxes: Mapping[str, BlackBox], timeout: float | None = None) -> None:
         self.boxes, self._invoker = boxes, Invoker(boxes, timeout)
+        self._steps = deque[Step]()
 
-    def run(self, jobs: list[Job], interrupt: Callable[[], None]) -> Results:
-        """`interrupt` may raise, to abandon the rest."""
-        for job in jobs:
-            for step in job:
-                interrupt()
-                yield step, self._invoker(step)
+    def submit(self, job: Job) -> None:
+        self._steps += job
+
+    def next_done(self, interrupt: Callable[[], None]) -> tuple[Step, Outcome]:
+        """`interrupt` may raise, to end the wait."""
+        interrupt()
+        step = self._steps.popleft()
+        return step, self._invoker(step)
+
+    def abandon(self) -> None:
+        """Gives up every step that is out."""
+        self._steps.clear()
 
     def for_the_check(self) -> "Runner":
         return self
@@ -47,18 +56,21 @@ class Runner:
 
 
 class _OnPool(Runner):
-    def __init__(self, boxes: Mapping[str, BlackBox], pool: Pool, shares: int) -> None:
+    def __init__(self, boxes: Mapping[str, BlackBox], pool: Pool, width: int) -> None:
         super().__init__(boxes)
-        self._pool, self.shares = pool, shares
+        self._pool, self.width = pool, width
 
-    def run(self, jobs: list[Job], interrupt: Callable[[], None]) -> Results:
-        interrupt()
-        with closing(self._pool.run(jobs, interrupt)) as results:
-            for step, result in results:
-                if isinstance(result, Lost):
-                    yield step, Outcome.failure(self.boxes[step.box], len(step.numbers), result)
-                else:
-                    yield step, pickle.loads(result)
+    def submit(self, job: Job) -> None:
+        self._pool.submit(job)
+
+    def next_done(self, interrupt: Callable[[], None]) -> tuple[Step, Outcome]:
+        step, result = self._pool.next_done(interrupt)
+        if isinstance(result, Lost):
+            return step, Outcome.failure(self.boxes[step.box], len(step.numbers), result)
+        return step, pickle.loads(result) if isinstance(result, bytes) else result
+
+    def abandon(self) -> None:
+        self._pool.abandon()
 
     def close(self) -> None:
         self._pool.close()
@@ -69,12 +81,14 @@ class _OnExecutor(_OnPool):
         self, boxes: Mapping[str, BlackBox], executor: Executor, settings: Settings, budget: Budget
     ) -> None:
         self._timeout, self._budget = settings.call_timeout, budget
-        pool = ExecutorPool(Invoker(boxes, self._timeout).packed, _description(boxes), executor)
-        shares = settings.workers if settings.workers > 1 else os.cpu_count() or 1
-        super().__init__(boxes, pool, shares)
+        self._is_on_threads = runs_on_threads(executor)
+        invoker = Invoker(boxes, self._timeout)
+        perform = invoker if self._is_on_threads else Parcel(invoker.packed, _description(boxes))
+        width = count_workers(settings.workers, executor)
+        super().__init__(boxes, ExecutorPool(perform, executor), width)
         self._has_answered = self._has_failed = False
 
-    def run(self, jobs: list[Job], interrupt: Callable[[], None]) -> Results:
+    def next_done(self, interrupt: Callable[[], None]) -> tuple[Step, Outcome]:
         latest = max(self._budget.time_limit, self._budget.seconds) + _GRACE_SECONDS
 
         def give_up() -> None:
@@ -84,21 +98,23 @@ class _OnExecutor(_OnPool):
                 raise Stopped(Reason.TIME)
 
         try:
-            for result in super().run(jobs, give_up):
-                self._has_answered = True
-                yield result
+            done = super().next_done(give_up)
         except Stopped as stop:
             self._has_failed |= stop.reason is Reason.WORKERS
             raise
+        self._has_answered = True
+        return done
 
     def for_the_check(self) -> Runner:
         """Not the executor, whose workers may still be busy with calls that were abandoned.
 
         Unless all went well there, a call may hang or crash, and so gets a process of its own.
+        A function on threads stays in this process, since it need not be fit for another.
         """
-        if self._has_answered and not self._has_failed:
-            return Runner(self.boxes, self._timeout)
-        return _on_processes(self.boxes, 1, self._timeout if self._has_answered else _GRACE_SECONDS)
+        timeout = self._timeout if self._has_answered else _GRACE_SECONDS
+        if self._is_on_threads or (self._has_answered and not self._has_failed):
+            return Runner(self.boxes, timeout)
+        return _on_processes(self.boxes, 1, timeout)
 
 
 def runner_for(boxes: Mapping[str, BlackBox], settings: Settings, budget: Budget) -> Runner:

@@ -1,6 +1,7 @@
 """All the runs of one function: from this solve, from a checkpoint, and from `known`."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ Key = bytes
 _NAN_BITS = 0x7FF8_0000_0000_0000
 _FIRST_CAPACITY = 64
 # The row for a call that has not been made
-_UNKNOWN = 0
+UNKNOWN = 0
 
 
 class Store:
@@ -29,6 +30,12 @@ class Store:
         self.free: dict[Key | None, int] = {}
         # and the rows that count as calls once they are asked for, oldest first
         self.waiting: dict[Key, list[int]] = {}
+        # By key: those of them that have been asked for, and are about to be replayed
+        self._reserved: defaultdict[Key, list[int]] = defaultdict(list)
+        # By row: when it was written, among the runs of all functions
+        self.places_in_journal: dict[int, int] = {}
+        # Rows whose failure was the simulator's, and not the design's
+        self._forgotten: set[int] = set()
         # Those from before this solve that it may start from
         self.guides: list[int] = []
         self.has_worked = False
@@ -60,12 +67,26 @@ class Store:
 
     def make_free(self, key: Key, row: int) -> None:
         """A failed run does not take the place of one that worked."""
-        rivals = [*self.waiting.get(key, ()), self.free.get(key, _UNKNOWN)]
+        rivals = [*self.waiting.get(key, ()), self.free.get(key, UNKNOWN)]
         self.free[key] = self.best_of([*rivals, row])
+
+    def reserve(self, key: Key, is_draw: bool) -> bool:
+        """Sets aside a run from the checkpoint for this call. Gives whether there was one."""
+        if not (rows := self.waiting.get(key)):
+            return False
+        self._reserved[key].append(rows.pop(0) if is_draw else self.best_of(rows))
+        return True
+
+    def take_reserved(self, key: Key) -> int:
+        return self._reserved[key].pop(0)
+
+    def forget(self, keys: Sequence[Key]) -> None:
+        """Keeps these runs out of `runs`, from where they could get into `known`."""
+        self._forgotten.update(self.rows_of(keys))
 
     def rows_of(self, keys: Sequence[Key | None]) -> list[int]:
         free = self.free
-        return [free.get(key, _UNKNOWN) for key in keys]
+        return [free.get(key, UNKNOWN) for key in keys]
 
     def keys_of(self, signature: Signature, numbers: Floats) -> list[Key | None]:
         """For each row of numbers. None stands for one with an undefined argument."""
@@ -119,7 +140,7 @@ class Store:
         for signature in self._patterns:
             rows, numbers = self.numbers_of(signature, [row for row in every if row not in found])
             found.update(zip(rows, (arguments_of(signature, x) for x in numbers), strict=True))
-        for row in sorted(found):
+        for row in sorted(found.keys() - self._forgotten):
             values = self._table[row].tolist()
             yield found[row], self.outputs.nested(values) if self.outputs else values[0]
 

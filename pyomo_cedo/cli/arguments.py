@@ -59,7 +59,13 @@ def parser() -> ArgumentParser:
     for command in (solve, compare):
         command.add_argument("--json", action="store_true", help="print the result as JSON")
     for command in (solve, study):
-        command.add_argument("--workers", type=int, default=1, metavar="N", help="processes to use")
+        command.add_argument(
+            "--workers",
+            type=int,
+            default=1,
+            metavar="N",
+            help="processes to use; -1 for every core",
+        )
 
     solve.add_argument("--solutions", metavar="K", help="show up to K distinct local optima")
     solve.add_argument("--log", action="store_true", help="write the log to standard error")

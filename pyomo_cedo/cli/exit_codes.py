@@ -9,3 +9,4 @@ class ExitCode(IntEnum):
     UNBOUNDED = 4
     FAILURE = 5
     INTERRUPTED = 130
+    TERMINATED = 143

@@ -1,8 +1,11 @@
 """The commands' entry points: what they dispatch to, and how errors come out."""
 
 import os
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
@@ -46,8 +49,10 @@ def _guarded(program: str, command: Callable[[], int]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    terminations: list[int] = []
     try:
-        code = command()
+        with _terminated_as_interrupted(terminations):
+            code = command()
     except KeyboardInterrupt:
         code = ExitCode.INTERRUPTED
     except BrokenPipeError:
@@ -62,6 +67,31 @@ def _guarded(program: str, command: Callable[[], int]) -> int:
         lines += [] if ours else ["Set CEDO_TRACEBACK=1 to see where."]
         print(f"{program}: error:", "\n".join(map(printable, lines)), file=sys.stderr)
         return ExitCode.BAD_INPUT if ours else ExitCode.FAILURE
+    if terminations:
+        print(f"{program}: terminated", file=sys.stderr)
+        return ExitCode.TERMINATED
     if code == ExitCode.INTERRUPTED:
         print(f"{program}: interrupted", file=sys.stderr)
     return code
+
+
+@contextmanager
+def _terminated_as_interrupted(terminations: list[int]) -> Iterator[None]:
+    """A scheduler ends a job by SIGTERM, which then keeps its best point as after Ctrl-C.
+
+    Only the first one counts, since it may reach this process by several ways.
+    """
+
+    def interrupt(number: int, _frame: object) -> None:
+        terminations.append(number)
+        if len(terminations) == 1:
+            raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -116,7 +116,7 @@ class EventStream:
         # Whether a listener must hear of each generation, where several at once would be quicker
         self.is_stepwise = False
         self.generation = 0
-        self._stage = self._finder = "search"
+        self.current_stage = self._finder = "search"
         self._incumbent: Found | None = None
         self._bound: float | None = None
 
@@ -125,11 +125,11 @@ class EventStream:
         self.is_stepwise |= stepwise
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
+    def stage(self, name: str, began: float | None = None) -> Iterator[None]:
         """Times the block, and credits it with the incumbents that it finds."""
-        self._stage = name
+        self.current_stage = name
         self._emit(StageBegan(name))
-        began, before = now(), self._best
+        began, before = began or now(), self._best
         try:
             yield
         finally:
@@ -138,7 +138,7 @@ class EventStream:
 
     def new_incumbent(self, candidate: Candidate, evaluator: Evaluator) -> None:
         if candidate.beats(self._best, _FINDERS_GAIN):
-            self._finder = self._stage
+            self._finder = self.current_stage
         self._incumbent = candidate, evaluator
         if self._listeners:
             self._emit(NewIncumbent(self._progress(candidate, evaluator)))
@@ -188,7 +188,7 @@ class EventStream:
             evaluator.problem.sign * best.objective + 0.0 if is_defined else math.nan,
             best.violation,
             best.feasible,
-            self._finder if best is self._best else self._stage,
+            self._finder if best is self._best else self.current_stage,
             None if self._bound is None else evaluator.problem.sign * self._bound + 0.0,
             lambda: self._named(evaluator.postsolve(best.point)),
         )

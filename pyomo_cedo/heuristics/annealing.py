@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algorithms.random import new_stream
-from ..base.limits import Reason, Stopped
 from ..core import costs
 from ..core.sampling import log_uniform
 from ..problem.model import Floats
 from . import annealing_kernel as kernel
 from .call import Call, Heuristic
 from .context import SearchContext
+from .cooling import cool
 from .reordering import favour_lively_kinds, forget
 
 
@@ -27,19 +27,15 @@ class AnnealingParameters:
     # The chance to start from the population, and then how much cooler, in powers of ten
     from_parents: float = 0.6
     cooler_start: tuple[float, float] = (-1, -0.3)
-    # The length of one call, in moves for each variable
-    fewest_moves: int = 30
-    most_moves: int = 3000
-    # It returns to Python at least this often, and after so many modelled seconds.
-    slices: int = 20
-    slice_seconds: float = 0.02
+    # The least and the greatest length of one call, in moves for each variable
+    moves: tuple[int, int] = (30, 3000)
     # The penalty for violations can change by e to this power in a call, and this share in a move.
     penalty_range: float = 60
     fastest_drift: float = 0.1
 
 
 def anneal(call: Call) -> None:
-    parameters, budget = call.parameters(AnnealingParameters), call.budget
+    parameters = call.parameters(AnnealingParameters)
     if (walk := call.context.walk) is None:
         return
     point, hottest = _start(call)
@@ -49,28 +45,21 @@ def anneal(call: Call) -> None:
     walk.numbers[[kernel.BEST, kernel.BEST_VIOLATION]] = math.inf
     walk.numbers[kernel.PENALTY] = 1.0
     forget(walk.rates)
-    move_cost = costs.annealing(1, len(walk.cones.members) / size)
-    work = max(call.request.work, parameters.fewest_moves * size * move_cost)
-    work = min(work, parameters.most_moves * size * move_cost)
-    slices = max(parameters.slices, math.ceil(work / parameters.slice_seconds))
-    is_unordered = call.problem.unordered.any()
-    coldest = parameters.coldest_if_unordered if is_unordered else parameters.coldest
-    temperatures = np.geomspace(hottest, coldest, slices + 1).tolist()
-    for step in range(slices):
-        if budget.evaluations_left < 2:
-            raise Stopped(Reason.EVALUATIONS)
-        affordable = (budget.evaluations_left - 1) / (slices - step)
-        moves = max(int(min(work / slices / move_cost, affordable)), 1)
-        budget.take(moves)
+
+    def run(moves: int, hot: float, cold: float, slices: int) -> float:
         walk.numbers[kernel.TOUCHED] = 0.0
         before = walk.numbers[kernel.BEST]
         drift = 1 + min(parameters.penalty_range / (moves * slices), parameters.fastest_drift)
-        kernel.anneal(walk, stream, moves, *temperatures[step : step + 2], drift)
-        move_cost = costs.annealing(1, walk.numbers[kernel.TOUCHED] / moves)
-        budget.charge(moves * move_cost)
+        kernel.anneal(walk, stream, moves, hot, cold, drift)
         favour_lively_kinds(walk.rates)
         if walk.numbers[kernel.BEST] < before:
             call.local.assess(walk.best)
+        return costs.annealing(1, walk.numbers[kernel.TOUCHED] / moves)
+
+    is_unordered = call.problem.unordered.any()
+    coldest = parameters.coldest_if_unordered if is_unordered else parameters.coldest
+    move_cost = costs.annealing(1, len(walk.cones.members) / size)
+    cool(call, run, (hottest, coldest), parameters.moves, move_cost)
     call.result.samples.append(call.add_optimum(call.local.assess(walk.best)))
 
 

@@ -19,7 +19,7 @@ from ..local.integer_moves import improve_integers
 from ..local.outward import push_outwards
 from ..proofs.referee import Claim
 from .context import SearchContext
-from .evolution_run import EvolutionRun, Plan
+from .evolution_run import Convergence, EvolutionRun, Plan, evolve
 from .shared_data import SharedData
 
 
@@ -198,6 +198,11 @@ class Call:
             events.generations_ended(generations, unoffered)
 
         return self.context.run_class(self.local, plan, self.random, report, events.is_stepwise)
+
+    def evolve_and_solve(self, run: EvolutionRun, convergence: Convergence) -> Candidate | None:
+        """Gives where a local solve from the run's best point ends, if the run has a point."""
+        self.result.learned.typical_objective = evolve(run, convergence)
+        return None if run.best is None else self.local.improve(run.best.point)
 
     def improve_integers(self, start: Candidate, work: float) -> Candidate:
         return improve_integers(self.local, start, self.random, work)

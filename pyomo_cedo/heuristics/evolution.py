@@ -9,7 +9,7 @@ from ..problem.model import Floats
 from .applicability import weight_without_milp
 from .call import Call, Heuristic
 from .context import SearchContext
-from .evolution_run import Convergence, Plan, effort_of, evolve
+from .evolution_run import Convergence, Plan, effort_of
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,9 @@ def evolve_and_polish(call: Call) -> None:
         evaluations=parameters.evaluation_share * call.budget.evaluations_left,
         work=request.work * (parameters.unaided_work if is_unaided else 1),
     )
-    evolve(run, convergence)
-    if run.best is not None:
+    if (found := call.evolve_and_solve(run, convergence)) is not None:
         work = min(max(call.budget.work, parameters.least_move_work), request.work / 2)
-        found = call.improve_integers(call.local.improve(run.best.point), work)
+        found = call.improve_integers(found, work)
         call.result.samples.append(call.add_optimum(found))
     if seeds:
         call.local.improve(seeds[0])

@@ -80,7 +80,7 @@ class Convergence(NamedTuple):
     precision: float
     # Its limits; the work is in modelled seconds of the whole call
     evaluations: float
-    work: float
+    work: float = math.inf
 
 
 @dataclass(frozen=True)

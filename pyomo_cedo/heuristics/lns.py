@@ -1,7 +1,6 @@
 """Adaptive large neighbourhood search (LNS): frees a part of a good point, for a sub-MIP to choose.
 
-After Hendel, "Adaptive large neighborhood search for mixed integer programming". The log and
-callbacks call it "mutation", which is its part in the evolution of the local optima.
+After Hendel, "Adaptive large neighborhood search for mixed integer programming".
 """
 
 from dataclasses import dataclass
@@ -141,4 +140,4 @@ def _weight(context: SearchContext) -> float:
     return parameters.weight * (1.0 if is_large else parameters.small_bilinear_share)
 
 
-HEURISTIC = Heuristic("mutation", large_neighbourhood_search, _weight, needs_point=True)
+HEURISTIC = Heuristic("LNS", large_neighbourhood_search, _weight, needs_point=True)

@@ -12,6 +12,7 @@ from .kinds import (
     POSITIVE,
     PROBABILITY,
     TOLERANCE,
+    WORKERS,
     Kind,
     Option,
     between,
@@ -86,7 +87,21 @@ COMMON = (
         FUNCTION,
         "Called with the progress after each generation; a true result stops the run.",
     ),
-    Option("workers", 1, whole(1, 1024), "Processes for black-box calls and `cedo`'s heuristics."),
+    Option(
+        "workers",
+        1,
+        WORKERS,
+        "Processes for black-box calls and for the search on algebra; -1 for every core. "
+        "Beside an executor, how many workers that has.",
+    ),
+    Option(
+        "deterministic",
+        None,
+        FLAG,
+        "True takes results in the order in which they were asked for, so the solve does not "
+        "depend on `workers`. False keeps every worker busy. By default it is true, unless there "
+        "is a time limit or `workers=-1`.",
+    ),
     Option("executor", None, EXECUTOR, "Runs that work in place of our own processes."),
     Option(
         "call_timeout",

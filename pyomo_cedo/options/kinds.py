@@ -63,6 +63,12 @@ def one_of(*choices: str) -> Kind:
     return Kind(f"one of {', '.join(choices)}", str, lambda choice: choice in choices)
 
 
+ALL_CORES = -1
+WORKERS = Kind(
+    "a whole number from 1 to 1,024, or -1 for every core",
+    _whole,
+    lambda count: 1 <= count <= 1024 or count == ALL_CORES,
+)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 FLAG = Kind("true or false", lambda given: _TRUTH[str(given).lower()])
 NUMBER = Kind("a finite number", _real, math.isfinite)

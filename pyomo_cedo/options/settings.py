@@ -1,5 +1,6 @@
-"""The validated options of one solve. `algorithms/catalog.py` has their defaults and meanings."""
+"""The validated options of one solve. `catalog.py` has their defaults and meanings."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -34,6 +35,8 @@ class Settings:
     max_iter: int | None
     callback: Callable[[Any], Any] | None
     workers: int
+    # None leaves it to whether there is a time limit.
+    deterministic: bool | None
     executor: Executor | None
     call_timeout: float | None
     checkpoint: str | None
@@ -45,6 +48,11 @@ class Settings:
     noisy: bool = False
     ipopt: IpoptSettings = field(default_factory=IpoptSettings)
     parameters: Parameters = field(default_factory=parameters_in_force)
+
+    def is_deterministic(self, time_limit: float) -> bool:
+        """`time_limit` may be a front's. Paper mode always is, to keep its generations whole."""
+        by_default = time_limit == math.inf
+        return self.paper or (by_default if self.deterministic is None else self.deterministic)
 
 
 @dataclass(frozen=True, kw_only=True)

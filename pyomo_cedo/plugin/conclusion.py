@@ -17,6 +17,7 @@ _LIMITS = {
     Reason.INTERRUPTED: Verdict.INTERRUPTED,
     Reason.CALLBACK: Verdict.INTERRUPTED,
     Reason.WORKERS: Verdict.WORKERS_FAILED,
+    Reason.OUTAGE: Verdict.WORKERS_FAILED,
 }
 # A search agrees if its objective is this near, as a share of the best or outright.
 _SAME_SHARE, _SAME_SIZE = 1e-6, 1e-9

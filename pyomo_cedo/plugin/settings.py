@@ -7,7 +7,9 @@ from typing import Any
 
 from ..base.errors import OptionError
 from ..options.catalog import SOLVERS
+from ..options.kinds import ALL_CORES
 from ..options.settings import Settings
+from ..workers.cores import usable_cores
 from .ipopt_options import by_usual_names, ipopt_settings, is_ipopts
 from .option_hints import unknown_option
 
@@ -47,4 +49,7 @@ def settings_for(solver: str, *layers: Mapping[str, Any]) -> Settings:
     capped = any(values[name] is not None for name in ("time_limit", "max_evaluations", "callback"))
     if values.get("patience") == math.inf and not capped:
         raise OptionError("With patience=inf the search needs a time_limit or max_evaluations.")
+    if values["workers"] == ALL_CORES:
+        values["workers"] = 1 if values["executor"] else usable_cores()
+        values["deterministic"] = bool(values["deterministic"])
     return SOLVERS[solver].settings(**values, ipopt=ipopt_settings(given))

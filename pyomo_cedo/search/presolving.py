@@ -9,7 +9,7 @@ from ..base.text import counted
 from ..core.sampling import with_start
 from ..linear.farkas import Contradiction, linear_contradiction
 from ..local.solver import LocalSolver
-from ..presolve.conflict import conflicting_rows
+from ..presolve.conflict import conflicting_rows, with_their_tables
 from ..presolve.pipeline import Presolved, presolve
 from ..problem.model import Floats, Problem
 from ..proofs.referee import Argument, Claim
@@ -66,12 +66,5 @@ def stop_at_contradiction(
         if len(point):
             refute(point)
 
-    search.conflict = contradiction.constraints
+    search.conflict = with_their_tables(search.problem, contradiction.constraints)
     search.referee.stop_if_infeasible(claim, look_for_feasible)
-
-
-def evaluate_constant_problem(local: LocalSolver) -> None:
-    """Offers the one point of a problem that has no variable left."""
-    evaluator = local.evaluator
-    evaluator.budget.evaluations += 1
-    local.pool.offer(evaluator.judge(np.zeros(0), evaluator.evaluate(np.zeros((1, 0)))[0]))

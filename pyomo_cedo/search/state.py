@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from ..base.limits import Reason
+from ..base.limits import Reason, Stopped, deadline
 from ..core.budget import Budget
 from ..core.candidate import Candidate
 from ..core.events import EventStream
@@ -25,6 +25,20 @@ _STEPS_ASIDE = (1e-12, 1e-9, 1e-6)
 _EARLIER_INCUMBENTS = 3
 # After so many rounds without a call, a search on a black box has no new point left.
 _IDLE_ROUNDS = 4
+# Even past its limit, a search has this long to get one batch of points evaluated.
+_LEAST_SECONDS = 0.15
+
+
+def run_within(budget: Budget, run: Callable[[], None]) -> Stopped | None:
+    """Runs a search up to its time limit. Gives what stopped it, unless it ended by itself."""
+    try:
+        with deadline(max(budget.seconds_left, _LEAST_SECONDS)):
+            run()
+    except Stopped as stop:
+        return stop
+    except KeyboardInterrupt:
+        return Stopped(Reason.INTERRUPTED)
+    return None
 
 
 class Estimate(NamedTuple):
@@ -67,6 +81,10 @@ class Search:
     def algorithm(self) -> str:
         """The evolutionary algorithm that the solver runs."""
         return "shade" if self.solver == "cedo" else self.solver
+
+    def end_by(self, stop: Stopped | None) -> None:
+        if stop is not None:
+            self.reason, self.detail = stop.reason, stop.detail
 
     def may_prepare(self) -> bool:
         """Whether there is time for more work that only prepares the search."""

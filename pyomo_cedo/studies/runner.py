@@ -13,12 +13,13 @@ from rich.progress import MofNCompleteColumn, Progress
 from ..base.errors import CedoError
 from ..base.limits import Reason, Stopped
 from ..options.catalog import SOLVERS
-from ..options.kinds import EXECUTOR, Option, whole
+from ..options.kinds import ALL_CORES, EXECUTOR, Option, whole
 from ..plugin.answer import Verdict
 from ..plugin.run import solve_model
 from ..plugin.settings import as_mapping, settings_for
 from ..sources.models import Source, load_model
 from ..translate.model import is_model, require_concrete
+from ..workers.cores import usable_cores
 from ..workers.parcel import Parcel
 from ..workers.pool import Lost, open_pool
 from .foreign import run_foreign
@@ -61,6 +62,8 @@ def study(
     have finished.
     """
     runs = Option("runs", 30, whole(1), "").validate(runs)
+    if workers == ALL_CORES:
+        workers = usable_cores()
     workers = Option("workers", 1, whole(1), "").validate(workers)
     Option("executor", None, EXECUTOR, "").validate(executor)
     sources = _sources(models)
@@ -112,8 +115,11 @@ def _perform_all(
         return
     parcels = {label: Parcel(source.model, f"model '{label}'") for label, source in sources.items()}
     tasks = [[(at, parcels[job.model], Parcel(job, "the options"))] for at, job in enumerate(jobs)]
-    with closing(pool), closing(pool.run(tasks, lambda: None)) as results:
-        for (at, _, _), run in results:
+    with closing(pool):
+        for task in tasks:
+            pool.submit(task)
+        for _ in tasks:
+            (at, _, _), run = pool.next_done(lambda: None)
             yield at, jobs[at].failure(Lost(f"The run {run}.")) if isinstance(run, Lost) else run
 
 

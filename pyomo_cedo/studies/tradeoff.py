@@ -11,19 +11,22 @@ from pyomo.core.base.component import Component, ComponentData
 
 from ..base.errors import CedoError, ModelError, suggestion
 from ..base.limits import Reason
+from ..calls.black_boxes import BlackBoxes
 from ..calls.derivatives import with_derivatives
 from ..calls.failures import Failures
 from ..core.budget import Budget
 from ..core.events import Event, EventStream
+from ..local.output_file import begin_output
 from ..options.catalog import SOLVERS
 from ..options.kinds import Option, whole
 from ..options.settings import Settings
+from ..pipeline import Ending, searched
 from ..plugin.listeners import logger
 from ..plugin.run import event_stream, judge_for
 from ..plugin.runs import RunsByName
 from ..plugin.settings import as_mapping, settings_for
 from ..problem.model import Floats
-from ..search.fronts.search import Ending, search_front
+from ..search.fronts.search import front_evaluator, search_front
 from ..search.fronts.selection import knee
 from ..search.fronts.state import FrontSearch
 from ..translate.model import Translation, require_concrete, translate
@@ -68,15 +71,19 @@ def pareto(
     with live_line() as show:
         progress = _Progress(translation, settings, show)
 
-        def new_search(evaluator: Any) -> FrontSearch:
-            own = replace(settings, noisy=False, checkpoint=None)
+        def run(boxes: BlackBoxes) -> None:
+            begin_output(settings.ipopt)
+            evaluator = front_evaluator(translation.problem, settings, budget, boxes)
+            is_deterministic = settings.is_deterministic(budget.time_limit)
+            own = replace(settings, noisy=False, checkpoint=None, deterministic=is_deterministic)
             progress.search = FrontSearch(
                 evaluator, solver, own, progress.events, points, progress.show
             )
-            return progress.search
+            search_front(progress.search)
 
-        with search_front(translation.problem, settings, budget, new_search) as ending:
-            designs = _checked_designs(translation, goals, ending, settings)
+        with searched(translation.problem, settings, budget, run) as ending:
+            search = progress.search
+            designs = _checked_designs(translation, goals, search, ending) if search else []
     if not designs:
         for warning in translation.warnings:
             logger.warning("%s", warning)
@@ -113,7 +120,8 @@ def _translated(
 class _Progress:
     """Feeds the live line, and the callback of each solve."""
 
-    search: FrontSearch
+    # None until presolve has ended
+    search: FrontSearch | None = None
 
     def __init__(self, translation: Translation, settings: Settings, show: Any) -> None:
         self._translation, self._settings, self._show = translation, settings, show
@@ -124,22 +132,24 @@ class _Progress:
 
     def events(self, own_part: Callable[[Floats], Floats]) -> EventStream:
         def named(point: Floats) -> dict[str, Any]:
+            assert self.search is not None
             original = self.search.evaluator.postsolve(own_part(point))
             return {var.name: x for var, x in self._translation.solution(original)}
 
         return event_stream(named, [self.show] * (self._show is not None), self._settings)
 
     def _text(self) -> str:
+        assert self.search is not None
         budget, found = self.search.budget, len(self.search.archive)
         spent = f"{budget.seconds:.1f} s   {budget.evaluations:,} evaluations"
         return f"{spent}   {found:,} points on the front"
 
 
 def _checked_designs(
-    translation: Translation, goals: list[Any], ending: Ending, settings: Settings
+    translation: Translation, goals: list[Any], search: FrontSearch, ending: Ending
 ) -> list[Design]:
     """A point that fails the final check leaves the archive, and the designs are chosen again."""
-    search, archive = ending.search, ending.search.archive
+    archive, settings = search.archive, search.settings
     judge, checked = judge_for(translation, ending.boxes, settings), dict[bytes, Design | None]()
 
     def design_at(point: Floats) -> Design | None:

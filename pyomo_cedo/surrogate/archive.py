@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..calls.asks import Ask, Steps
 from ..calls.evaluator import SimulatedEvaluator
 from ..core.candidate import NOT_SIMULATED, Candidate
 from ..core.events import EventStream
@@ -22,6 +23,12 @@ class ArchiveParameters:
     # What the options `batch` and `tol` are by default
     batch: int = 2
     finest_radius: float = 1e-11
+    # In an asynchronous solve, a batch has at most so many points for each variable and so many
+    # more, and this share of the workers. A search may go on once that share of a batch is back.
+    batch_for_a_variable: float = 2
+    further_batch: int = 4
+    share_of_workers: float = 0.75
+    quorum: float = 0.5
 
 
 class Archive:
@@ -37,7 +44,7 @@ class Archive:
         self.parameters = evaluator.parameters
         self._own = own = evaluator.parameters(ArchiveParameters)
         self.size = len(evaluator.lower)
-        self.batch = settings.batch or own.batch
+        self._batch = settings.batch
         self.random = np.random.default_rng([settings.seed, 1])
         # Where a trust region ends: its radius, and its rounds
         self.finest = settings.tol or own.finest_radius
@@ -62,12 +69,27 @@ class Archive:
         # Whether the model is defined there
         self.worked = np.zeros(_FIRST_CAPACITY, dtype=bool)
         self._numbers: dict[bytes, int] = {}
+        # The points whose runs are out
+        self.pending: set[int] = set()
+        # How many points the search that is running has asked for
+        self.asked = 0
+        # Hears of points and their values, as they arrive
+        self.listener: Callable[[Floats, Floats], None] | None = None
+
+    @property
+    def batch(self) -> int:
+        """How many points a search asks for at a time. More workers go to further searches."""
+        own, boxes = self._own, self.evaluator.boxes
+        if self._batch is not None or not boxes.is_asynchronous:
+            return self._batch or own.batch
+        useful = own.batch_for_a_variable * self.size + own.further_batch
+        return max(int(min(useful, own.share_of_workers * boxes.width)), own.batch)
 
     def __len__(self) -> int:
         return len(self.candidates)
 
     def __contains__(self, point: Floats) -> bool:
-        return (point + 0.0).tobytes() in self._numbers
+        return self.number_of(point) is not None
 
     def rescale(self, by_magnitude: Flags, warp: Warp | None = None) -> None:
         """Measures these variables in magnitudes, and no others. Every place changes."""
@@ -90,7 +112,9 @@ class Archive:
         )
 
     def recent(self) -> Indices:
-        return np.arange(max(len(self) - self._own.remembered, 0), len(self))
+        """The latest points that are back."""
+        latest = np.arange(max(len(self) - self._own.remembered, 0), len(self))
+        return np.setdiff1d(latest, list(self.pending), True) if self.pending else latest
 
     def rank(self, at: int) -> tuple[bool, bool, float]:
         """A key that sorts points best first."""
@@ -100,6 +124,9 @@ class Archive:
     def optimum(self, at: int) -> Candidate:
         """A point at which a descent has ended."""
         return self.candidates[at]._replace(is_converged=at not in self.unfinished)
+
+    def working(self, numbers: list[int]) -> list[int]:
+        return [at for at in numbers if self.worked[at]]
 
     def best_of(self, numbers: list[int]) -> int:
         return min(numbers, key=self.rank)
@@ -113,45 +140,85 @@ class Archive:
         points = self.screen.mended(points, hold_integers)
         return points[self.screen.passes(points)]
 
-    def add(self, points: Floats) -> list[int]:
-        """Simulates the new ones together, and gives the numbers of all."""
-        evaluator = self.evaluator
-        if self._is_noisy:
-            numbers = self._store(points, evaluator.simulate(points, draws=True))
-            self.events.generations_ended()
-            return list(numbers)
-        keys = [point.tobytes() for point in points + 0.0]
-        new = {key: at for at, key in enumerate(keys) if key not in self._numbers}
-        if new:
-            points = points[list(new.values())]
-            try:
-                table = evaluator.simulate(points)
-            except BaseException:
-                evaluator.offer_known(points)
-                raise
-            self._numbers.update(zip(new, self._store(points, table), strict=True))
-            for found in self.candidates[-len(new) :]:
-                self.pool.offer(found)
-            self.events.generations_ended()
-        else:
-            evaluator.budget.check_time()
-        return [self._numbers[key] for key in keys]
+    def add(self, points: Floats, first: int | None = None) -> Steps[list[int]]:
+        """Simulates the new ones together, and gives the numbers of all.
+
+        With `first`, an asynchronous search goes on once that many leading points are back, and
+        half of all. The others are pending until they arrive, and count as failed until then.
+        """
+        numbers = self._numbers_of(points)
+        wanted = np.array([at for at in dict.fromkeys(numbers) if at in self.pending], dtype=int)
+        if not len(wanted):
+            self.evaluator.budget.check_time()
+            return numbers
+        self.asked += len(wanted)
+        leading = sum(at in self.pending for at in numbers[:first]) if first else 0
+
+        def is_enough(is_back: Flags) -> bool:
+            return bool(is_back[:leading].all() and is_back.mean() >= self._own.quorum)
+
+        yield Ask(
+            self.evaluator,
+            np.array([self.candidates[at].point for at in wanted.tolist()]),
+            self._is_noisy,
+            lambda rows, table: self._store(wanted[rows], table),
+            None if first is None else is_enough,
+        )
+        self.events.generations_ended()
+        return numbers
+
+    def arrived(self, numbers: list[int]) -> tuple[list[int], list[int]]:
+        """Those that are back, and those that are still pending."""
+        late = [at for at in numbers if at in self.pending]
+        return [at for at in numbers if at not in self.pending] if late else numbers, late
+
+    def number_of(self, point: Floats) -> int | None:
+        return self._numbers.get((point + 0.0).tobytes())
 
     def announce(self, choose: Callable[[Floats, Floats, Floats], None], draws: list[int]) -> None:
         """Hands the draws of one point to `Estimator.choose`."""
         choose(self.candidates[draws[0]].point, self.values[draws, 0], self._calls[draws])
 
-    def _store(self, points: Floats, table: Floats) -> range:
-        first, last, width = len(self), len(self) + len(points), self.values.shape[1]
+    def _numbers_of(self, points: Floats) -> list[int]:
+        """A new point gets a row at once, so that no other search asks for it again."""
+        first = len(self)
+        if self._is_noisy:
+            self._add_pending(points)
+            return list(range(first, len(self)))
+        keys = [point.tobytes() for point in points + 0.0]
+        if new := {key: at for at, key in enumerate(keys) if key not in self._numbers}:
+            self._add_pending(points[list(new.values())])
+            self._numbers.update(zip(new, range(first, len(self)), strict=True))
+        return [self._numbers[key] for key in keys]
+
+    def _add_pending(self, points: Floats) -> None:
+        first, last = len(self), len(self) + len(points)
         if last > len(self.places):
             parts = self.places, self.values, self._calls, self.outputs, self.worked
             grown = (np.resize(part, (2 * last, *part.shape[1:])) for part in parts)
             self.places, self.values, self._calls, self.outputs, self.worked = grown
         self.places[first:last] = self.space.of(points)
-        self.values[first:last], self._calls[first:last] = table[:, :width], table[:, width:]
-        outputs, warp = table[:, width + self.algebra.calls], self.algebra.warp
-        self.outputs[first:last] = outputs if warp is None else warp.of(outputs)
-        self.worked[first:last] = (np.abs(table[:, :width]) < NOT_SIMULATED).all(axis=1)
+        self.values[first:last] = self.outputs[first:last] = np.nan
+        self.worked[first:last] = False
+        self.candidates += (Candidate(point, np.inf, np.inf, False, np.inf) for point in points)
+        self.pending.update(range(first, last))
+
+    def _store(self, numbers: Indices, table: Floats) -> None:
+        """Of those that two searches have asked for, the first delivery counts."""
+        if not self.pending.issuperset(rows := numbers.tolist()):
+            is_new = [at in self.pending for at in rows]
+            numbers, table = numbers[is_new], table[is_new]
+            rows = numbers.tolist()
+        self.pending.difference_update(rows)
+        width, warp = self.values.shape[1], self.algebra.warp
+        values, outputs = table[:, :width], table[:, width + self.algebra.calls]
+        self.values[numbers], self._calls[numbers] = values, table[:, width:]
+        self.outputs[numbers] = outputs if warp is None else warp.of(outputs)
+        self.worked[numbers] = (np.abs(values) < NOT_SIMULATED).all(axis=1)
         judge = self.evaluator.judge_draw if self._is_noisy else self.evaluator.judge
-        self.candidates += map(judge, points, table[:, :width])
-        return range(first, last)
+        for at, own in zip(rows, values, strict=True):
+            self.candidates[at] = judge(self.candidates[at].point, own)
+        if self.listener is not None and rows:
+            self.listener(np.array([self.candidates[at].point for at in rows]), values)
+        for at in () if self._is_noisy else rows:
+            self.pool.offer(self.candidates[at])

@@ -1,11 +1,11 @@
 """A descent on a simulation with names, catalogues or orderings: a neighbourhood search."""
 
 import math
-from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..calls.asks import Rounds, Steps, one_round
 from ..problem.model import Flags
 from .archive import Archive
 from .descent import Descent
@@ -32,7 +32,7 @@ class ChoiceParameters:
 class ChoiceDescent:
     """Tries the other values of each choice in turn, with the continuous variables sized again.
 
-    Like `Descent`, it is an iterator that makes a few calls at a time.
+    Like `Descent`, it makes a few calls at a time.
     """
 
     def __init__(self, archive: Archive, start: int, radius: float, swept: Flags | None = None):
@@ -43,15 +43,16 @@ class ChoiceDescent:
         self._swept = problem.unordered & ~problem.in_ordering if swept is None else swept
         self._rounds = self._confirm() if self._is_confirming else self._search(radius)
 
-    def __iter__(self) -> Iterator[None]:
-        return self._rounds
+    def advance(self) -> Steps[bool]:
+        """Gives False once it has ended."""
+        return one_round(self._rounds)
 
-    def finish(self) -> int:
-        for _ in self._rounds:
+    def finish(self) -> Steps[int]:
+        while (yield from self.advance()):
             pass
         return self.best
 
-    def _search(self, radius: float) -> Iterator[None]:
+    def _search(self, radius: float) -> Rounds[None]:
         archive, problem = self._archive, self._archive.problem
         if archive.stepped.any():
             yield from self._follow(Descent(archive, self.best, radius))
@@ -63,30 +64,31 @@ class ChoiceDescent:
             pass
         yield from self._polish()
 
-    def _confirm(self) -> Iterator[None]:
+    def _confirm(self) -> Rounds[None]:
         while (yield from self._pass(is_thorough=True)):
             while (yield from self._pass(is_thorough=False)):
                 pass
             yield from self._polish()
 
-    def _polish(self) -> Iterator[None]:
+    def _polish(self) -> Rounds[None]:
         if not self._archive.problem.integer.all() or self._archive.stepped.any():
             yield from self._follow(
                 Descent(self._archive, self.best, self._parameters.coarse_radius)
             )
 
-    def _follow(self, search: Descent | Walk) -> Iterator[None]:
-        for _ in search:
+    def _follow(self, search: Descent | Walk) -> Rounds[None]:
+        while (yield from search.advance()):
             self.best = self._archive.best_of([self.best, search.best])
-            yield
+            yield None
 
-    def _pass(self, is_thorough: bool) -> Generator[None, None, bool]:
+    def _pass(self, is_thorough: bool) -> Rounds[bool]:
         """Goes through the choices once. Gives whether any has changed."""
         archive, parameters, has_changed = self._archive, self._parameters, False
         switches = None
         for column in archive.random.permutation(np.flatnonzero(self._swept)).tolist():
             switches = switches or Switches(archive, self.best)
-            ranked = switches.ranked(column, math.inf if is_thorough else parameters.quick_values)
+            values = math.inf if is_thorough else parameters.quick_values
+            ranked = yield from switches.ranked(column, values)
             starts = [at for at, is_promising in ranked if is_promising or is_thorough]
             most = parameters.thorough_sizings if is_thorough else parameters.quick_sizings
             for start in starts[:most]:
@@ -96,12 +98,10 @@ class ChoiceDescent:
                 ):
                     self.best, switches, has_changed = found, None, True
                     break
-            yield
+            yield None
         return has_changed
 
-    def _size(
-        self, start: int, radius: float, is_thorough: bool, has_rival: bool
-    ) -> Generator[None, None, int]:
+    def _size(self, start: int, radius: float, is_thorough: bool, has_rival: bool) -> Rounds[int]:
         """The best point of a coarse trust region, which ends once for each set of integers."""
         archive = self._archive
         if archive.problem.integer.all():
@@ -111,12 +111,14 @@ class ChoiceDescent:
             return archive.best_of([start, archive.sized[key]])
         region, rival = TrustRegion(archive, start, radius), archive.candidates[self.best]
         best, size = start, np.count_nonzero(~archive.problem.integer)
-        last = math.inf if is_thorough else len(archive) + self._parameters.quick_calls * (size + 2)
+        last = (
+            math.inf if is_thorough else archive.asked + self._parameters.quick_calls * (size + 2)
+        )
         while not (region.has_ended or (has_rival and region.cannot_beat(rival))):
-            region.advance()
+            yield from region.advance()
             best = archive.best_of(region.numbers)
-            yield
-            if len(archive) >= last:
+            yield None
+            if archive.asked >= last:
                 return best
             if region.radius < self._parameters.coarse_radius and archive.candidates[best].feasible:
                 break

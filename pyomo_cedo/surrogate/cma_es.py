@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..calls.asks import Steps
 from ..core.candidate import Candidate
 from ..problem.model import Flags, Floats, Indices
 from ..problem.tolerance import TINY
@@ -94,7 +95,7 @@ class SurrogateCmaEs:
         before = history[-window] if len(history) > window else None
         return before is not None and not best.beats(found[before], self._parameters.least_gain)
 
-    def advance(self) -> None:
+    def advance(self) -> Steps[None]:
         """One generation."""
         archive, distribution, space = self._archive, self.distribution, self._archive.space
         integer, places = archive.problem.integer, distribution.sample(archive.random)
@@ -106,7 +107,7 @@ class SurrogateCmaEs:
         step = np.where(integer, 1 / space.derivatives(points[0]), 0.0)
         drawn = np.clip(places, space.low - step / 2, space.high + step / 2)
         places = np.where(integer & (points == plain), drawn, space.of(points))
-        order, surrogate = self._ranked(points)
+        order, surrogate = yield from self._ranked(points)
         parameters = self._parameters
         least = step * min(parameters.least_integer_deviation, 1.0 / max(integer.sum(), 1) ** 0.5)
         distribution.learn(places[order], np.maximum(least, parameters.least_deviation))
@@ -118,7 +119,7 @@ class SurrogateCmaEs:
             mean = np.clip(distribution.mean, space.low, space.high)
             self._injected = solve_subproblem(surrogate, mean, axes, len(integer)).place
 
-    def _ranked(self, points: Floats) -> tuple[Indices, Surrogate | None]:
+    def _ranked(self, points: Floats) -> Steps[tuple[Indices, Surrogate | None]]:
         """Orders a generation. The most promising get calls, until the surrogates are trusted."""
         archive = self._archive
         refusal = archive.screen.violation(points)
@@ -130,14 +131,14 @@ class SurrogateCmaEs:
         trusted = self._parameters.trusted_error
         is_known = np.array([point in archive for point in points]) & is_open
         if is_known.any():
-            self._call(points, np.flatnonzero(is_known), values, is_open)
+            yield from self._call(points, np.flatnonzero(is_known), values, is_open)
         while is_open.any():
             if surrogate is not None:
                 values[is_open] = self._predicted(surrogate, points[is_open])
             order = self._order(values, refusal)
             chosen = order[is_open[order]][: count if surrogate is not None else None]
             predicted = values.copy()
-            self._call(points, chosen, values, is_open)
+            yield from self._call(points, chosen, values, is_open)
             error = self._prediction_error(predicted, chosen, values[chosen])
             self._error = math.sqrt(self._error * error)
             is_trusted = self._error < trusted
@@ -150,9 +151,9 @@ class SurrogateCmaEs:
         self._is_flat = not np.ptp(values, axis=0).any()
         return self._order(values, refusal), surrogate
 
-    def _call(self, points: Floats, chosen: Indices, values: Floats, is_open: Flags) -> None:
+    def _call(self, points: Floats, chosen: Indices, values: Floats, is_open: Flags) -> Steps[None]:
         archive = self._archive
-        numbers = archive.add(points[chosen])
+        numbers = yield from archive.add(points[chosen])
         values[chosen] = archive.values[numbers]
         is_open[chosen] = False
         self.best = archive.best_of(numbers if self.best is None else [self.best, *numbers])

@@ -1,7 +1,6 @@
 """A descent on surrogates to a local optimum: the integers and the other variables in turn."""
 
-from collections.abc import Iterator
-
+from ..calls.asks import Rounds, Steps, one_round
 from ..core.candidate import Candidate
 from .archive import Archive
 from .lattice import Lattice
@@ -13,7 +12,7 @@ _LEAST_GAIN = 1e-9
 
 
 class Descent:
-    """An iterator that makes one round of calls at a time, so the caller can pause or drop it."""
+    """It makes one round of calls at a time, so the caller can pause or drop it."""
 
     def __init__(self, archive: Archive, start: int, radius: float) -> None:
         self._archive = archive
@@ -23,8 +22,9 @@ class Descent:
         is_mixed = archive.stepped.any()
         self._rounds = self._in_turn(start, radius) if is_mixed else self._polish(self._region)
 
-    def __iter__(self) -> Iterator[None]:
-        return self._rounds
+    def advance(self) -> Steps[bool]:
+        """Gives False once it has ended."""
+        return one_round(self._rounds)
 
     @property
     def radius(self) -> float:
@@ -33,21 +33,21 @@ class Descent:
     def cannot_beat(self, rival: Candidate) -> bool:
         return self._region.cannot_beat(rival)
 
-    def finish(self) -> int:
-        for _ in self._rounds:
+    def finish(self) -> Steps[int]:
+        while (yield from self.advance()):
             pass
         return self.best
 
-    def _in_turn(self, centre: int, radius: float) -> Iterator[None]:
+    def _in_turn(self, centre: int, radius: float) -> Rounds[None]:
         """Searches the lattice, and polishes its best two choices, until that gains nothing."""
         archive = self._archive
         is_polished = False
         while True:
             before, lattice = archive.candidates[self.best], Lattice(archive, centre, radius)
             while not lattice.has_ended:
-                lattice.advance()
+                yield from lattice.advance()
                 self.best = archive.best_of([self.best, *lattice.numbers])
-                yield
+                yield None
             if archive.problem.integer.all():
                 return
             starts = [lattice.centre] if lattice.centre != centre or not is_polished else []
@@ -58,7 +58,7 @@ class Descent:
             centre, radius = self.best, 0.0
             is_polished = True
 
-    def _polish(self, region: TrustRegion, has_rival: bool = False) -> Iterator[None]:
+    def _polish(self, region: TrustRegion, has_rival: bool = False) -> Rounds[None]:
         """Runs a trust region; with `has_rival`, only while it may beat the best point so far."""
         archive = self._archive
         self._region = region
@@ -66,8 +66,8 @@ class Descent:
         has_rival &= self.best != region.numbers[0]
         while not (region.has_ended or (has_rival and region.cannot_beat(rival))):
             seen = len(region.numbers)
-            region.advance()
+            yield from region.advance()
             self.best = archive.best_of([self.best, *region.numbers[seen:]])
             if region.is_cut_short:
                 archive.unfinished.update(region.numbers)
-            yield
+            yield None

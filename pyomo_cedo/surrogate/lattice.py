@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..calls.asks import Steps
 from ..problem.model import Floats
 from .archive import Archive
 from .merit import Merit
@@ -44,7 +45,9 @@ class Lattice:
         self._free = self._integer | self._continuous
         self._moving = np.flatnonzero(archive.algebra.read & self._free)
         self._merit, self._parameters = Merit(archive), archive.parameters(LatticeParameters)
+        # The points that it has called for: those that are back, and the others
         self.numbers = [centre]
+        self._late: list[int] = []
         self._curvature: Floats | None = None
         self._tries = Counter[bytes]()
         self._misses = 0
@@ -58,7 +61,7 @@ class Lattice:
             firsts.setdefault(self._key(archive.candidates[at].point), at)
         return list(firsts.values())[1:]
 
-    def advance(self) -> None:
+    def advance(self) -> Steps[None]:
         """One round of calls."""
         archive, integer, parameters = self._archive, self._integer, self._parameters
         point = archive.candidates[self.centre].point
@@ -67,7 +70,7 @@ class Lattice:
         reach = np.maximum(self._radius, least)
         surrogate = self._surrogate(reach)
         if len(self.numbers) == 1 and len(surrogate.steps) <= len(self._moving):
-            self._take(archive.add(self._stencil(surrogate.origin, reach)))
+            yield from self._call(self._stencil(surrogate.origin, reach))
             surrogate = self._surrogate(reach)
         self._curvature = surrogate.curvature
         relaxed = self._best_step(surrogate, surrogate.origin, np.diag(reach)[:, self._free])
@@ -76,7 +79,7 @@ class Lattice:
         points = self._completed(surrogate, self._choices(surrogate, relaxed.place, reach), reach)
         before = self.centre
         self._tries.update(map(self._key, points))
-        self._take(archive.add(points))
+        yield from self._call(points)
         if self.centre != before:
             self._misses = 0
         elif self._radius > step[integer].min():
@@ -154,6 +157,8 @@ class Lattice:
         in_ball = 0 if self._archive.problem.constraints else basis.shape[1]
         return solve_subproblem(surrogate, origin, basis, in_ball)
 
-    def _take(self, numbers: list[int]) -> None:
-        self.numbers += numbers
-        self.centre = self._merit.best([self.centre, *numbers])
+    def _call(self, points: Floats) -> Steps[None]:
+        numbers = yield from self._archive.add(points, first=0)
+        back, self._late = self._archive.arrived(self._late + numbers)
+        self.numbers += back
+        self.centre = self._merit.best([self.centre, *back])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..calls.asks import Steps
 from ..problem.model import Floats
 from .archive import Archive
 from .model import Surrogate
@@ -86,7 +87,7 @@ class ResponseSurface:
         self._repeated(draws)
         self.can_move = len(moving) > 0
 
-    def advance(self, most: int) -> None:
+    def advance(self, most: int) -> Steps[None]:
         """Calls for up to `most` points in the region and two at its best, and moves it there."""
         archive, parameters, size = self._archive, self._parameters, len(self._moving)
         missing = 2 * self._terms - len(self._surrogate().steps)
@@ -99,14 +100,14 @@ class ResponseSurface:
         places = np.tile(archive.places[self._centre], (count, 1))
         places[:, self._moving] += steps @ self._axes.T
         points = archive.allowed(archive.space.points(places), hold_integers=True)
-        numbers = archive.add(points)
+        numbers = yield from archive.add(points)
         surrogate = self._surrogate()
         if archive.worked[numbers].sum() < count / 2:
             self._axes = parameters.after_failures * self._axes
         elif surrogate.freedom < parameters.least_freedom:
             return
         best = self._best(surrogate, 0.0)
-        draws = [at for at in archive.add(np.tile(best, (2, 1))) if archive.worked[at]]
+        draws = archive.working((yield from archive.add(np.tile(best, (2, 1)))))
         self._repeated(draws)
         length = float(np.linalg.norm(surrogate.steps_to(archive.space.of(best))))
         self._axes = self._factor_on_axes(surrogate, length if draws else None) * self._axes

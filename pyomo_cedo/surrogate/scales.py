@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..calls.asks import Steps
 from ..problem.model import Flags, Floats
 from ..problem.tolerance import TINY
 from .algebra import Warp
@@ -44,7 +45,7 @@ class _Ray(NamedTuple):
     varies: Flags
 
 
-def choose_scales(archive: Archive, centre: int) -> bool:
+def choose_scales(archive: Archive, centre: int) -> Steps[bool]:
     """Gives whether the outputs are mostly powers of the variables, as a structure's are.
 
     Their logarithms are then nearly linear in the variables' magnitudes, as in geometric
@@ -54,7 +55,7 @@ def choose_scales(archive: Archive, centre: int) -> bool:
     positive = archive.algebra.read & ~problem.integer & (problem.lower > 0)
     positive &= problem.upper < np.inf
     is_all = positive.any() and (positive | problem.integer | ~archive.algebra.read).all()
-    ray = _ray(archive, centre, positive) if is_all else None
+    ray = (yield from _ray(archive, centre, positive)) if is_all else None
     if ray is not None and (warp := _warp_of_powers(ray, parameters)) is not None:
         archive.events.decided("%d outputs are powers of the variables", warp.is_warped.sum())
         archive.rescale(space.warped | positive, warp)
@@ -63,7 +64,7 @@ def choose_scales(archive: Archive, centre: int) -> bool:
     groups = np.diag(wide)[wide] if wide.sum() <= parameters.most_apart else [wide]
     plain = np.zeros(archive.size, dtype=bool)
     for group in groups:
-        ray = _ray(archive, centre, group)
+        ray = yield from _ray(archive, centre, group)
         plain |= group & (ray is not None and _is_plain_better(ray, parameters))
     if plain.any():
         archive.events.decided("Plain units predict better for %d variables", plain.sum())
@@ -71,7 +72,7 @@ def choose_scales(archive: Archive, centre: int) -> bool:
     return False
 
 
-def _ray(archive: Archive, centre: int, group: Flags) -> _Ray | None:
+def _ray(archive: Archive, centre: int, group: Flags) -> Steps[_Ray | None]:
     """Through the middle of their magnitudes. None if it is short, or breaks an algebraic row."""
     parameters, problem = archive.parameters(ScaleParameters), archive.problem
     lower, upper = problem.lower[group], problem.upper[group]
@@ -82,7 +83,8 @@ def _ray(archive: Archive, centre: int, group: Flags) -> _Ray | None:
     points[:, group] = np.sqrt(lower * upper) * factors[:, None]
     if length < shortest or not archive.screen.passes(points).all():
         return None
-    outputs = archive.outputs[archive.add(points)]
+    numbers = yield from archive.add(points)
+    outputs = archive.outputs[numbers]
     varies = np.isfinite(outputs).all(axis=0) & (np.ptp(outputs, axis=0) > 0)
     return _Ray(factors, outputs, varies) if varies.any() else None
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..calls.asks import Steps
 from ..problem.tolerance import TINY
 from .archive import Archive
 
@@ -32,7 +33,7 @@ class ScanParameters:
     narrowest: float = 1e-9
 
 
-def has_ridges(archive: Archive, centre: int) -> bool:
+def has_ridges(archive: Archive, centre: int) -> Steps[bool]:
     """Whether the objective rises and falls again along a short line, or has a flat step."""
     space, origin = archive.space, archive.places[centre]
     parameters = archive.parameters(ScanParameters)
@@ -42,18 +43,18 @@ def has_ridges(archive: Archive, centre: int) -> bool:
     end = origin + distances[-1] * direction
     direction[(end < space.low) | (end > space.high)] *= -1
     points = archive.allowed(space.points(origin + distances[:, None] * direction))
-    numbers = list(dict.fromkeys([centre, *archive.add(points)]))
+    numbers = list(dict.fromkeys([centre, *(yield from archive.add(points, first=0))]))
     changes = np.diff(archive.values[numbers, 0][archive.worked[numbers]])
     return bool((np.maximum.accumulate(changes >= 0)[:-1] & (changes[1:] <= 0)).any())
 
 
-def is_separable(archive: Archive, centre: int) -> bool:
+def is_separable(archive: Archive, centre: int) -> Steps[bool]:
     """Whether the effects of the variables seem to add up, so that each can be chosen alone."""
     space, base = archive.space, archive.candidates[centre].point
     other = space.points(space.sample(archive.random, 1)[0])
     halves = archive.random.permutation(len(base)) % 2 == 0
     parts = np.stack([np.where(halves, other, base), np.where(halves, base, other), other])
-    numbers = archive.add(parts)
+    numbers = yield from archive.add(parts)
     first, second, both = archive.values[numbers, 0] - archive.values[centre, 0]
     tolerance = archive.parameters(ScanParameters).separability
     return bool(abs(first + second - both) <= tolerance * min(abs(first), abs(second)))
@@ -107,25 +108,25 @@ class _Line:
         return float(x[at] + widths[at] / 2) if difficulty[at] < np.inf else None
 
 
-def scan_each_variable(archive: Archive, centre: int, most: float) -> int:
+def scan_each_variable(archive: Archive, centre: int, most: float) -> Steps[int]:
     """Minimises a separable objective. Each round tries every variable, with the others at best."""
     space, base = archive.space, archive.candidates[centre].point.copy()
     steps = np.where(archive.problem.integer, 1 / space.derivatives(base), 0.0)
     parameters = archive.parameters(ScanParameters)
     starts = zip(archive.places[centre].tolist(), steps.tolist(), strict=True)
     lines = {j: _Line(place, step, parameters) for j, (place, step) in enumerate(starts)}
-    level, last = archive.values[centre, 0], len(archive) + most
-    while lines and len(archive) < last:
+    level, last = archive.values[centre, 0], archive.asked + most
+    while lines and archive.asked < last:
         wanted = {j: line.next() for j, line in lines.items()}
         lines = {j: lines[j] for j, place in wanted.items() if place is not None}
         places = space.of(base)
         places[list(lines)] = [wanted[j] for j in lines]
         points = np.where(np.eye(len(base), dtype=bool)[list(lines)], space.points(places), base)
-        numbers = archive.add(points)
+        numbers = yield from archive.add(points)
         changes = np.where(archive.worked[numbers], archive.values[numbers, 0] - level, np.inf)
         for (j, line), at, change in zip(lines.items(), numbers, changes.tolist(), strict=True):
             line.add(archive.places[at, j], change)
             if change < 0:
                 base[j] = archive.candidates[at].point[j]
                 level += change
-    return archive.best_of([centre, *archive.add(base[None])])
+    return archive.best_of([centre, *(yield from archive.add(base[None]))])

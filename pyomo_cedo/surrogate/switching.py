@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..calls.asks import Steps
 from ..core.moves import single_changes
 from ..problem.model import Floats
 from .archive import Archive
@@ -33,37 +34,41 @@ class Switches:
     def __init__(self, archive: Archive, centre: int) -> None:
         self._archive, self._parameters = archive, archive.parameters(SwitchingParameters)
         self._centre, self._merit = centre, Merit(archive)
-        self._model = None if archive.problem.integer.all() else self._linear_model()
+        self._model: Surrogate | None = None
 
-    def ranked(self, column: int, most: float) -> list[tuple[int, bool]]:
+    def ranked(self, column: int, most: float) -> Steps[list[tuple[int, bool]]]:
         """For at most so many values: its best point, and whether that may beat the centre."""
         archive = self._archive
+        if self._model is None and not archive.problem.integer.all():
+            self._model = yield from self._linear_model()
         points = single_changes(archive.problem, archive.candidates[self._centre].point, [column])
         points = archive.random.permutation(points[archive.screen.allows_integers(points)])
         points = archive.allowed(points[: int(min(most, len(points)))], hold_integers=True)
-        numbers = [at for at in archive.add(points) if archive.worked[at]]
+        numbers = archive.working((yield from archive.add(points)))
         if self._model is None:
             centre = archive.candidates[self._centre]
             numbers.sort(key=archive.rank)
             return [(at, archive.candidates[at].beats(centre)) for at in numbers]
-        level = self._merit_of(self._centre)
-        found = sorted(self._adjusted(self._model, at, level) for at in numbers)
-        return [(at, merit < level) for merit, at in found]
+        level, found = self._merit_of(self._centre), []
+        for at in numbers:
+            found.append((yield from self._adjusted(self._model, at, level)))
+        return [(at, merit < level) for merit, at in sorted(found)]
 
-    def _linear_model(self) -> Surrogate:
+    def _linear_model(self) -> Steps[Surrogate]:
         archive, parameters = self._archive, self._parameters
         moving = np.flatnonzero(archive.algebra.read & ~archive.problem.integer)
         axes = parameters.radius * np.eye(len(moving))
         model = Surrogate(archive, self._centre, moving, axes, None, parameters.roughness)
         if (missing := len(moving) - model.count_within(2)) > 0:
-            archive.add(geometry_points(model, model.origin, 1.0, archive.whole_batches(missing)))
+            count = archive.whole_batches(missing)
+            yield from archive.add(geometry_points(model, model.origin, 1.0, count))
             model = Surrogate(archive, self._centre, moving, axes, None, parameters.roughness)
         model.models = model.models._replace(curvature=0 * model.models.curvature)
         multipliers = self._step(model, parameters.radius).multipliers
         self._merit.update_penalties(model.jacobians[0] @ basis_of(model), multipliers)
         return model
 
-    def _adjusted(self, first: Surrogate, at: int, level: float) -> tuple[float, int]:
+    def _adjusted(self, first: Surrogate, at: int, level: float) -> Steps[tuple[float, int]]:
         """The least merit that the steps reach, and its point. They end once `level` is far off."""
         archive, model = self._archive, _moved(first, at, first.models.gradient)
         best, error = (self._merit_of(at), at), np.inf
@@ -75,7 +80,7 @@ class Switches:
             predicted = float(self._merit(model.predict(points))[0])
             if predicted - error > level or best[0] + error < level:
                 break
-            (reached,) = archive.add(points)
+            (reached,) = yield from archive.add(points)
             if reached == model.centre or not archive.worked[reached]:
                 break
             error = abs(self._merit_of(reached) - predicted)

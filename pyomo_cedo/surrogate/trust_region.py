@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..calls.asks import Steps
 from ..core.candidate import Candidate
 from ..problem.model import Flags, Floats
 from .archive import Archive
@@ -106,8 +107,9 @@ class TrustRegion:
         # Rounds in a row that promised nothing, and that did not move the centre
         self._hopeless_rounds = self._idle_rounds = 0
         self._failed_steps = 0
-        # The points that it has called for
+        # The points that it has called for: those that are back, and the others
         self.numbers = [centre]
+        self._late: list[int] = []
 
     @property
     def has_ended(self) -> bool:
@@ -131,15 +133,15 @@ class TrustRegion:
         recent += max(self._predicted_gain, 0.0)
         return self._objectives[-1] - rival.merit > self._parameters.hopeless_lag * recent
 
-    def advance(self) -> None:
+    def advance(self) -> Steps[None]:
         """One round: fit, step, call, and update the region."""
-        surrogate = self._fit_with_enough_points()
+        surrogate = yield from self._fit_with_enough_points()
         steps = self._trial_steps(surrogate)
         if (edge := self._edge_in_the_way(surrogate, steps)) is not None:
-            self._follow(edge, surrogate)
+            yield from self._follow(edge, surrogate)
             return
         points = np.concatenate([steps.points[steps.is_worth], self._filling(surrogate, steps)])
-        numbers = self._call(points)
+        numbers = yield from self._call(points, int(steps.is_worth[0]))
         self._failed_steps += bool(steps.is_worth[0]) and not self._archive.worked[numbers[0]]
         merit_before = float(self._merit(self._archive.values[[surrogate.centre]])[0])
         length = self._measure(surrogate, steps, numbers, merit_before)
@@ -156,11 +158,11 @@ class TrustRegion:
         is_beyond = edge and edge.likeliest().at(surrogate.steps_to(steps.places[0])) > 0
         return edge if is_beyond else None
 
-    def _follow(self, edge: Edge, surrogate: Surrogate) -> None:
+    def _follow(self, edge: Edge, surrogate: Surrogate) -> Steps[None]:
         """A round of steps along the edge, each of which also shows where that lies."""
         archive, parameters = self._archive, self._parameters
         places = np.array([self._step_within(edge, surrogate) for _ in range(archive.batch)])
-        self._call(archive.allowed(archive.space.points(places), hold_integers=True))
+        yield from self._call(archive.allowed(archive.space.points(places), hold_integers=True))
         length = np.linalg.norm(surrogate.steps_to(archive.places[self._centre]))
         if length == 0:
             self._scale(parameters.edge_shrinkage ** (archive.batch / len(self._moving)))
@@ -186,14 +188,14 @@ class TrustRegion:
             self._archive, self._centre, self._moving, axes, self._curvature, roughness
         )
 
-    def _fit_with_enough_points(self) -> Surrogate:
+    def _fit_with_enough_points(self) -> Steps[Surrogate]:
         """Fits the surrogates. The first round calls for what a linear model still lacks."""
         surrogate = self._fit()
         missing = len(self._moving) - surrogate.count_within(2) if len(self.numbers) == 1 else 0
         if missing <= 0:
             return surrogate
         count = self._archive.whole_batches(missing)
-        self._call(geometry_points(surrogate, surrogate.origin, 1.0, count))
+        yield from self._call(geometry_points(surrogate, surrogate.origin, 1.0, count))
         return self._fit()
 
     def _trial_steps(self, surrogate: Surrogate) -> _Steps:
@@ -250,11 +252,12 @@ class TrustRegion:
         place = solve_subproblem(surrogate, surrogate.origin, basis, size, self._errors).place
         return self._archive.allowed(self._archive.space.points(place[None]), hold_integers=True)
 
-    def _call(self, points: Floats) -> list[int]:
-        """Simulates them, and moves the centre to the best one."""
-        numbers = self._archive.add(points)
-        self.numbers += numbers
-        self._centre = self._merit.best([self._centre, *numbers])
+    def _call(self, points: Floats, first: int = 0) -> Steps[list[int]]:
+        """Simulates them, and moves the centre to the best one. It waits for so many first ones."""
+        numbers = yield from self._archive.add(points, first)
+        back, self._late = self._archive.arrived(self._late + numbers)
+        self.numbers += back
+        self._centre = self._merit.best([self._centre, *back])
         return numbers
 
     def _measure(

@@ -1,11 +1,11 @@
 """Simulated annealing on a simulation's unordered variables, with one call for each move."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..calls.asks import Rounds, Steps, one_round
 from ..core.candidate import Candidate
 from ..core.moves import Move, neighbours, usual_chances
 from ..problem.model import Floats, Indices
@@ -35,7 +35,7 @@ class WalkParameters:
 
 
 class Walk:
-    """An iterator that makes one round of calls at a time. Other variables stay as they are."""
+    """It makes one round of calls at a time. Other variables stay as they are."""
 
     def __init__(self, archive: Archive, start: int) -> None:
         self._archive, self._parameters = archive, archive.parameters(WalkParameters)
@@ -45,23 +45,28 @@ class Walk:
         self._calls, self._changes = np.ones(len(Move)), np.zeros(len(Move))
         # Among points that are infeasible, and among feasible ones: the sizes of the first changes
         self._samples: tuple[list[float], list[float]] = ([], [])
+        self._rounds = self._anneal()
 
-    def __iter__(self) -> Iterator[None]:
+    def advance(self) -> Steps[bool]:
+        """Gives False once it has ended."""
+        return one_round(self._rounds)
+
+    def _anneal(self) -> Rounds[None]:
         archive, parameters, length = self._archive, self._parameters, self._length()
-        budget, first, moves = archive.evaluator.budget, len(archive), 0
+        budget, first, moves = archive.evaluator.budget, archive.asked, 0
         seconds_left, known, moves_at_news = budget.seconds_left, first, 0
         most_idle = parameters.idle_moves * archive.problem.unordered.sum()
         while True:
-            progress = max(len(archive) - first, moves / parameters.free_moves) / length
+            progress = max(archive.asked - first, moves / parameters.free_moves) / length
             if seconds_left < math.inf:
                 progress = max(progress, 1 - budget.seconds_left / seconds_left)
-            if len(archive) > known:
-                known, moves_at_news = len(archive), moves
+            if archive.asked > known:
+                known, moves_at_news = archive.asked, moves
             if progress >= 1 or moves - moves_at_news > most_idle:
                 return
             cooled = (parameters.coldest / parameters.hottest) ** progress
-            moves += self._advance(parameters.hottest * cooled)
-            yield
+            moves += yield from self._move(parameters.hottest * cooled)
+            yield None
 
     def _length(self) -> float:
         parameters, unordered = self._parameters, self._archive.problem.unordered
@@ -71,11 +76,11 @@ class Walk:
         share = parameters.share_alone if unordered.all() else parameters.share_with_others
         return max(min(share * left, parameters.most_calls * size), 1)
 
-    def _advance(self, temperature: float) -> int:
+    def _move(self, temperature: float) -> Steps[int]:
         """Tries a batch of moves, best first, until one is accepted. Gives how many it tried."""
         archive, current = self._archive, self._archive.candidates[self._current]
         points, kinds = self._proposals(current.point)
-        numbers = archive.add(points)
+        numbers = yield from archive.add(points, first=0)
         self.best = archive.best_of([self.best, *numbers])
         self._calls *= self._parameters.memory
         self._changes *= self._parameters.memory

@@ -5,7 +5,7 @@ import sys
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent import futures
 from contextlib import suppress
 from functools import partial
@@ -24,7 +24,6 @@ from .server import RESULT
 _MOST_PROCESSES = 61 if sys.platform == "win32" else sys.maxsize
 # Tasks that run in one process, in their order
 Job = Sequence[Any]
-Results = Generator[tuple[Any, Any], None, None]
 
 
 class Lost(Exception):
@@ -36,11 +35,17 @@ class Lost(Exception):
 
 
 class Pool(Protocol):
-    def run(self, jobs: Sequence[Job], interrupt: Callable[[], None]) -> Results:
-        """Each task with its result, or with `Lost`, as soon as that is known.
+    def submit(self, job: Job) -> None:
+        """It starts as soon as a worker is free."""
 
-        `interrupt` is called while tasks are out, and may raise to abandon them.
+    def next_done(self, interrupt: Callable[[], None]) -> tuple[Any, Any]:
+        """The next task to end, with its result or with `Lost`.
+
+        `interrupt` is called while it waits, and may raise.
         """
+
+    def abandon(self) -> None:
+        """Gives up every task that is out."""
 
     def close(self) -> None: ...
 
@@ -50,7 +55,7 @@ def open_pool(
 ) -> Pool | None:
     """The pool that the options ask for; None where this process is to work alone."""
     if executor is not None:
-        return ExecutorPool(perform, description, executor)
+        return ExecutorPool(Parcel(perform, description), executor)
     if workers > 1 and can_start_workers():
         return ProcessPool(perform, description, workers)
     return None
@@ -107,63 +112,76 @@ class ProcessPool:
         sendable = perform if process.FORKS else Parcel(perform, description)
         self._perform = partial(_attempt, sendable)
         self._slots: list[_Slot] = []
+        self._waiting: deque[Job] = deque()
+        self._done: deque[tuple[Any, Any]] = deque()
 
-    def run(self, jobs: Sequence[Job], interrupt: Callable[[], None]) -> Results:
-        waiting = deque(jobs)
-        self._dismiss([slot for slot in self._slots if slot.worker.exit_code is not None])
-        try:
-            while busy := self._assign(waiting):
-                due = min(slot.since for slot in busy) + self._timeout
-                pause = min(max(due - time.monotonic(), 0.0), POLL_SECONDS)
-                wait([slot.worker.connection for slot in busy], pause)
-                for slot in busy:
-                    yield from self._collect(slot, waiting)
-                if waiting or any(slot.tasks for slot in self._slots):
-                    interrupt()
-        finally:
-            self._dismiss([slot for slot in self._slots if slot.tasks])
+    def submit(self, job: Job) -> None:
+        self._waiting.append(job)
+        self._assign()
+
+    def next_done(self, interrupt: Callable[[], None]) -> tuple[Any, Any]:
+        while not self._done:
+            interrupt()
+            busy = [slot for slot in self._slots if slot.tasks]
+            due = min(slot.since for slot in busy) + self._timeout
+            pause = min(max(due - time.monotonic(), 0.0), POLL_SECONDS)
+            wait([slot.worker.connection for slot in busy], pause)
+            for slot in busy:
+                self._collect(slot)
+            self._assign()
+        task, result = self._done.popleft()
+        return task, _delivered(result)
+
+    def abandon(self) -> None:
+        self._waiting.clear()
+        self._done.clear()
+        self._dismiss([slot for slot in self._slots if slot.tasks])
 
     def close(self) -> None:
         self._dismiss(list(self._slots))
 
-    def _assign(self, waiting: deque[Job]) -> list[_Slot]:
-        """Hands out jobs, starting workers as needed. Gives the slots that are busy."""
-        idle = [slot for slot in self._slots if not slot.tasks]
-        while waiting and (idle or len(self._slots) < self._size):
-            if not idle:
-                self._slots.append(_Slot(Worker.serving(self._perform)))
-            slot = idle.pop() if idle else self._slots[-1]
-            slot.tasks.extend(waiting.popleft())
+    def _assign(self) -> None:
+        """Hands out the jobs that wait, and starts workers as they are needed."""
+        while self._waiting:
+            slot = next((slot for slot in self._slots if not slot.tasks), None)
+            if slot is None and len(self._slots) == self._size:
+                return
+            if slot is None:
+                self._slots.append(slot := _Slot(Worker.serving(self._perform)))
+            elif slot.worker.exit_code is not None:
+                self._dismiss([slot])
+                continue
+            slot.tasks.extend(self._waiting.popleft())
             slot.send_next()
-        return [slot for slot in self._slots if slot.tasks]
 
-    def _collect(self, slot: _Slot, waiting: deque[Job]) -> Iterator[tuple[Any, Any]]:
-        """The slot's task, if it has finished or is lost."""
+    def _collect(self, slot: _Slot) -> None:
+        """Takes the slot's task, if it has finished or is lost."""
         try:
             message = slot.worker.receive()
         except EOFError:
-            task = self._replace(slot, waiting)
+            task = self._replace(slot)
             if not (slot.worker.is_ready or process.FORKS):
                 raise CedoError(
                     "A worker process ended before it was ready. On Windows and macOS, "
                     'a script must do its work under `if __name__ == "__main__":`.'
                 ) from None
-            yield task, Lost(f"ended its process, with exit code {slot.worker.exit_code}")
+            lost = Lost(f"ended its process, with exit code {slot.worker.exit_code}")
+            self._done.append((task, lost))
             return
         if message is not None:
             kind, result = message
-            done = [(slot.tasks.popleft(), _delivered(result))] if kind == RESULT else []
+            if kind == RESULT:
+                self._done.append((slot.tasks.popleft(), result))
             slot.send_next()
-            yield from done
         elif time.monotonic() >= slot.since + self._timeout:
-            yield self._replace(slot, waiting), Lost.after(self._timeout)
+            self._done.append((self._replace(slot), Lost.after(self._timeout)))
 
-    def _replace(self, slot: _Slot, waiting: deque[Job]) -> Any:
+    def _replace(self, slot: _Slot) -> Any:
         """Ends the worker and gives the task that it had. The rest of its job waits again."""
         self._dismiss([slot])
         task = slot.tasks.popleft()
         if slot.tasks:
-            waiting.appendleft(slot.tasks)
+            self._waiting.appendleft(slot.tasks)
         return task
 
     def _dismiss(self, slots: list[_Slot]) -> None:
@@ -173,46 +191,58 @@ class ProcessPool:
 
 
 class ExecutorPool:
-    """An executor that breaks, is shut down or is restarted stops the search."""
+    """An executor that breaks, is shut down or is restarted stops the search.
 
-    def __init__(
-        self, perform: Callable[[Any], Any], description: str, executor: futures.Executor
-    ) -> None:
-        self._parcel, self._executor = Parcel(perform, description), executor
+    `perform` must be able to reach the executor's workers, as a `Parcel` is.
+    """
 
-    def run(self, jobs: Sequence[Job], interrupt: Callable[[], None]) -> Results:
-        running: dict[futures.Future[Any], Job] = {}
-        failure: BaseException | None = None
+    def __init__(self, perform: Callable[[Any], Any], executor: futures.Executor) -> None:
+        self._perform, self._executor = perform, executor
+        self._running: dict[futures.Future[Any], Job] = {}
+        self._done: deque[tuple[Any, Any]] = deque()
+        self._failure: BaseException | None = None
+
+    def submit(self, job: Job) -> None:
+        if self._failure is not None:
+            return
         try:
-            try:
-                for job in jobs:
-                    running[self._submit(job)] = job
-            except Exception as error:
-                failure = error
-            while running:
-                futures.wait(running, POLL_SECONDS, futures.FIRST_COMPLETED)
-                # `wait` does not report a future that a shutdown has cancelled.
-                for future in [future for future in running if future.done()]:
-                    job = running.pop(future)
-                    if (cause := _failure_of(future)) is None:
-                        yield from zip(job, _results(future, len(job)), strict=True)
-                    failure = failure or cause
-                if failure is not None or not running:
-                    break
-                interrupt()
-            if failure is not None:
+            # Dask would answer a task that looks like an earlier one with that one's result.
+            future = self._executor.submit(_run_job, uuid.uuid4().hex, self._perform, _Opaque(job))
+        except Exception as error:
+            self._failure = error
+        else:
+            self._running[future] = job
+
+    def next_done(self, interrupt: Callable[[], None]) -> tuple[Any, Any]:
+        while not self._done:
+            self._collect()
+            if self._done:
+                break
+            if (failure := self._failure) is not None:
                 raise Stopped(Reason.WORKERS, f"The executor failed with {exception_text(failure)}")
-        finally:
-            for future in running:
-                with suppress(Exception):
-                    future.cancel()
+            interrupt()
+            futures.wait(self._running, POLL_SECONDS, futures.FIRST_COMPLETED)
+        task, result = self._done.popleft()
+        return task, _delivered(result)
+
+    def abandon(self) -> None:
+        running, self._running, self._failure = self._running, {}, None
+        self._done.clear()
+        for future in running:
+            with suppress(Exception):
+                future.cancel()
 
     def close(self) -> None:
         """The executor is the user's to shut down."""
+        self.abandon()
 
-    def _submit(self, job: Job) -> futures.Future[Any]:
-        # Dask would answer a task that looks like an earlier one with that one's result.
-        return self._executor.submit(_run_job, uuid.uuid4().hex, self._parcel, _Opaque(job))
+    def _collect(self) -> None:
+        # `wait` does not report a future that a shutdown has cancelled.
+        for future in [future for future in self._running if future.done()]:
+            job = self._running.pop(future)
+            if (cause := _failure_of(future)) is None:
+                self._done += zip(job, _results(future, len(job)), strict=True)
+            self._failure = self._failure or cause
 
 
 class _Opaque:
@@ -222,7 +252,7 @@ class _Opaque:
         self.tasks = tasks
 
 
-def _run_job(_unique: str, perform: Parcel, job: _Opaque) -> list[Any]:
+def _run_job(_unique: str, perform: Callable[[Any], Any], job: _Opaque) -> list[Any]:
     return [_attempt(perform, task) for task in job.tasks]
 
 
@@ -237,7 +267,7 @@ def _failure_of(future: futures.Future[Any]) -> BaseException | None:
     return None if _killed_its_workers(future) else future.exception()
 
 
-def _results(future: futures.Future[Any], count: int) -> Iterator[Any]:
+def _results(future: futures.Future[Any], count: int) -> list[Any]:
     if _killed_its_workers(future):
-        return iter([Lost("ended its process on every worker that tried it")] * count)
-    return map(_delivered, future.result())
+        return [Lost("ended its process on every worker that tried it")] * count
+    return list(future.result())

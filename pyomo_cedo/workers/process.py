@@ -116,6 +116,7 @@ def can_start_workers() -> bool:
 
 def _serve(connection: Any, perform: Callable[[Any], Any], parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a forked process has the parent's handler
     if sys.platform != "win32":
         os.setsid()  # so that the programs that a task starts end with it
     if (numpy := sys.modules.get("numpy")) is not None:

@@ -129,9 +129,9 @@ def test_the_log_names_strategies_and_where_the_time_went():
     progress, accounts = log.split("stage")
     rows = progress.split("found by")[1].strip().splitlines()
     finders = {row.split(maxsplit=6)[6] for row in rows}
-    assert finders and finders <= {"multistart", "mutation", "evolution", "outer approximation"}
+    assert finders and finders <= {"multistart", "LNS", "evolution", "outer approximation"}
     assert all(name in accounts for name in finders)
-    assert all(name in accounts for name in ("multistart", "mutation", "presolve"))
+    assert all(name in accounts for name in ("multistart", "LNS", "presolve"))
 
 
 @pytest.mark.parametrize("seed", range(3))

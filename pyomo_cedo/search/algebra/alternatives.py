@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.agreement import is_level
 from ...core.candidate import Candidate
 from ...local.solver import LocalSolver
 
@@ -9,7 +10,7 @@ from ...local.solver import LocalSolver
 _STRIDE, _MOST_STEPS = 0.1, 40
 # A step that ends nearer its start than this share of its length has fallen back.
 _LEAST_STRIDE = 0.01
-# Objectives this close, as a share of their size or of 1, are one level.
+# Near 0, objectives this close are one level.
 _LEVEL = 1e-8
 # How many better optima of its level each one is compared with
 _MOST_WALKS = 2
@@ -29,16 +30,13 @@ def polish_alternatives(local: LocalSolver) -> None:
         rivals = [
             other
             for other in kept
-            if _is_level(found, other) and (found.point == other.point)[problem.integer].all()
+            if is_level(found, other, _LEVEL)
+            and (found.point == other.point)[problem.integer].all()
         ]
         if any(_is_connected(local, found, other) for other in rivals[:_MOST_WALKS]):
             pool.remove_optima(found)
         else:
             kept.append(found)
-
-
-def _is_level(one: Candidate, other: Candidate) -> bool:
-    return abs(one.objective - other.objective) <= _LEVEL * max(abs(other.objective), 1.0)
 
 
 def _is_connected(local: LocalSolver, start: Candidate, goal: Candidate) -> bool:
@@ -55,7 +53,7 @@ def _is_connected(local: LocalSolver, start: Candidate, goal: Candidate) -> bool
         moved = np.linalg.norm(there.point - here.point)
         if not (
             there.feasible
-            and _is_level(there, goal)
+            and is_level(there, goal, _LEVEL)
             and _LEAST_STRIDE * stride < moved < 2 * stride
         ):
             return False

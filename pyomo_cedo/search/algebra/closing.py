@@ -13,7 +13,7 @@ _MOST_POINTS, _WORK = 64, 2e-3
 def close_early(local: LocalSolver, reason: Reason) -> None:
     if reason is Reason.FEASIBLE:
         _sharpen(local)
-    elif reason is Reason.TIME and not (local.pool.has_feasible or local.settings.paper):
+    elif reason is Reason.TIME and not local.pool.has_feasible:
         _sample_last_batch(local)
 
 

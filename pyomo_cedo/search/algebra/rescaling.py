@@ -63,7 +63,7 @@ def _run(search: Search, problem: Problem, run: Callable[[Search, Problem], None
 
 
 def _missed_faint_rows(search: Search) -> dict[int, Faint]:
-    if not search.pool.has_feasible or search.settings.paper:
+    if not search.pool.has_feasible:
         return {}
     try:
         with deadline(max(search.budget.seconds_left, _LEAST_SECONDS)):

@@ -13,7 +13,7 @@ class ShareParameters:
     # The reward for a gain is 1, or this if the point is not feasible. It decays with each failure.
     infeasible_reward: float = 0.2
     decay: float = 0.85
-    # Factors on the weight: after a round in which it ran out of things to try, and for an
+    # Factors on the weight: after a call in which it ran out of things to try, and for an
     # improvement heuristic while there is no feasible point to start from
     when_exhausted: float = 0.3
     around_infeasible: float = 0.4
@@ -28,7 +28,6 @@ class Account:
     work: float = 0.0
     turns: int = 0
     reward: float = 0.0
-    is_exhausted: bool = False
 
 
 class Shares:
@@ -36,34 +35,30 @@ class Shares:
         self._accounts, self._parameters = accounts, parameters
 
     def choose(
-        self, count: int, work: float, incumbent: Candidate | None, optima: int
-    ) -> list[Account]:
-        """The heuristics for the next calls: those that are furthest behind their shares."""
-        for account in self._accounts:
-            if account.is_exhausted:
-                account.weight *= self._parameters.when_exhausted
-                account.is_exhausted = False
+        self, out: list[Account], work: float, incumbent: Candidate | None, optima: int
+    ) -> Account:
+        """The heuristic that is furthest behind its share. `out` are those of unfinished calls."""
         ready = [a for a in self._accounts if incumbent is not None or not a.heuristic.needs_point]
         ready = [a for a in ready if optima >= a.heuristic.fewest_optima]
-        turns = sum(account.turns for account in self._accounts)
+        turns = sum(account.turns for account in self._accounts) - len(out)
         usual = max(sum(account.work for account in self._accounts) / max(turns, 1), work)
-        lengths = {a: max(a.work / a.turns, work) if a.turns else usual for a in ready}
-        # Where each would stand halfway through its next call
-        planned = {account: account.work + lengths[account] / 2 for account in ready}
-        shares = {account: self._share(account, incumbent) for account in ready}
-        chosen = []
-        for _ in range(count):
-            account = min(ready, key=lambda a: planned[a] / shares[a])
-            planned[account] += lengths[account]
-            chosen.append(account)
-        return chosen
+
+        def lead(account: Account) -> float:
+            """Where it would stand halfway through its next call."""
+            unfinished = out.count(account)
+            finished = account.turns - unfinished
+            length = max(account.work / finished, work) if finished else usual
+            return (account.work + (unfinished + 0.5) * length) / self._share(account, incumbent)
+
+        return min(ready, key=lead)
 
     def settle(
         self, account: Account, work: float, gain: Candidate | None, exhaustion: Exhaustion
     ) -> None:
         """Books a call, and the new incumbent if it found one."""
         account.work += work
-        account.is_exhausted |= exhaustion is not Exhaustion.NONE
+        if exhaustion is not Exhaustion.NONE:
+            account.weight *= self._parameters.when_exhausted
         if gain is None:
             account.reward *= self._parameters.decay
         else:

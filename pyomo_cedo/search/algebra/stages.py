@@ -1,9 +1,11 @@
 """The search on a model that is all algebra: a list of stages that each say when they apply."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from ...base.limits import Reason, Stopped
 from ...core.evaluator import Evaluator
@@ -15,7 +17,8 @@ from ...local.solver import LocalSolver
 from ...presolve.pipeline import Presolved, encode
 from ...problem.model import Floats, Problem
 from ...proofs.referee import Claim
-from ..presolving import evaluate_constant_problem, prepare, stop_at_contradiction
+from ..presolving import prepare, stop_at_contradiction
+from ..published import run_as_published
 from ..state import Search
 from . import proving
 from .alternatives import polish_alternatives
@@ -25,7 +28,7 @@ from .enumeration import enumerate_points, is_cheaper_than_search
 from .first_solve import solve_locally
 from .milp import may_be_linear, solve_as_milp
 from .rescaling import at_every_scale
-from .restarts import evolution_restarts, restart_until_confirmed, run_as_published
+from .restarts import restart_until_confirmed
 from .scheduler import schedule_heuristics
 from .trivial import try_largest_sizes, try_trivial_points
 
@@ -74,11 +77,6 @@ class _Solve:
         """Whether presolve has left any."""
         return bool(self.context.problem.variables)
 
-    @property
-    def is_searched(self) -> bool:
-        """Whether our own search runs, and not a published algorithm alone."""
-        return self.has_variables and not self.settings.paper
-
 
 class Stage(NamedTuple):
     """A step of the solve. It may end the solve, by raising `Stopped`."""
@@ -97,13 +95,11 @@ def _start_hosts(solve: _Solve) -> None:
         proving.start_ahead()
     if not solve.has_integers:
         interior.start_ahead(solve.size, len(solve.encoded.problem.constraints))
-    elif solve.is_cedo and settings.executor is None and settings.workers == 1:
+    elif solve.is_cedo and settings.executor is None:
         placement.start_ahead()
 
 
 def _wants_local_solve(solve: _Solve) -> bool:
-    if solve.settings.paper:
-        return False
     if solve.settings.ipopt.output_file is not None:
         return solve.size > 0
     if not solve.is_cedo:
@@ -119,7 +115,7 @@ def _wants_local_solve(solve: _Solve) -> bool:
 
 def _wants_trivial_points(solve: _Solve) -> bool:
     is_large = solve.size > solve.parameters.most_without_trivial
-    return is_large and solve.is_searched and not solve.search.pool.has_feasible
+    return is_large and solve.has_variables and not solve.search.pool.has_feasible
 
 
 def _wants_largest_sizes(solve: _Solve) -> bool:
@@ -154,10 +150,19 @@ def _presolve(solve: _Solve) -> None:
         stop_at_contradiction(search, local, Contradiction([]), refute, claim)
 
 
+def _evaluate(solve: _Solve) -> None:
+    """Offers the one point of a problem that has no variable left."""
+    evaluator, point = solve.context.evaluator, np.zeros(0)
+    evaluator.budget.evaluations += 1
+    solve.search.pool.offer(evaluator.judge(point, evaluator.evaluate(point[None])[0]))
+
+
 def _wants_enumeration(solve: _Solve) -> bool:
     wants_one_optimum = solve.is_cedo and solve.search.termination.stops_at_proof
     return (
-        wants_one_optimum and solve.is_searched and is_cheaper_than_search(solve.context.evaluator)
+        wants_one_optimum
+        and solve.has_variables
+        and is_cheaper_than_search(solve.context.evaluator)
     )
 
 
@@ -165,11 +170,11 @@ def _search(solve: _Solve) -> None:
     if solve.is_cedo:
         schedule_heuristics(solve.search, solve.context)
     else:
-        restart_until_confirmed(solve.search, solve.context, *evolution_restarts(solve.settings))
+        restart_until_confirmed(solve.search, solve.context)
 
 
 STAGES = (
-    Stage("start hosts", lambda s: not s.settings.paper, _start_hosts),
+    Stage("start hosts", lambda s: True, _start_hosts),
     Stage(
         "local solve",
         _wants_local_solve,
@@ -193,12 +198,7 @@ STAGES = (
     Stage(
         "evaluation",
         lambda s: not s.has_variables,
-        lambda s: evaluate_constant_problem(s.context.local),
-    ),
-    Stage(
-        "published algorithm",
-        lambda s: s.has_variables and s.settings.paper,
-        lambda s: run_as_published(s.context),
+        _evaluate,
     ),
     Stage(
         "enumeration",
@@ -206,10 +206,10 @@ STAGES = (
         lambda s: enumerate_points(s.search, s.context.local),
         is_listed=True,
     ),
-    Stage("search", lambda s: s.is_searched, _search),
+    Stage("search", lambda s: s.has_variables, _search),
     Stage(
         "alternatives",
-        lambda s: s.is_searched and s.settings.solutions > 1,
+        lambda s: s.has_variables and s.settings.solutions > 1,
         lambda s: polish_alternatives(s.context.local),
     ),
     Stage(
@@ -222,30 +222,42 @@ STAGES = (
     Stage("search", lambda s: s.search.has_handed_over, _search),
     Stage(
         "proof",
-        lambda s: s.is_searched and s.search.referee.has_bound,
+        lambda s: s.has_variables and s.search.referee.has_bound,
         lambda s: s.search.referee.stop_if_proven(s.context.local),
     ),
+)
+_IN_PAPER_MODE = (
+    Stage("evaluation", lambda s: not s.has_variables, _evaluate),
+    Stage("published algorithm", lambda s: s.has_variables, lambda s: run_as_published(s.context)),
 )
 
 
 def search_algebra(search: Search) -> None:
-    at_every_scale(search, _run_stages)
-    has_given_up = search.reason is Reason.CONVERGED and not search.settings.paper
+    if search.settings.paper:
+        _run(_Solve(search, search.problem), _IN_PAPER_MODE)
+        return
+    at_every_scale(search, _run_own_stages)
+    has_given_up = search.reason is Reason.CONVERGED
     is_unexplained = search.reason is Reason.CONTRADICTION and not search.conflict
     if (has_given_up or is_unexplained) and not search.pool.has_feasible:
         with suppress(Stopped), search.events.stage("conflict analysis"):
             search.suspects = suspected_conflict(search)
 
 
-def _run_stages(search: Search, problem: Problem) -> None:
+def _run_own_stages(search: Search, problem: Problem) -> None:
     solve = _Solve(search, problem)
     try:
-        for stage in STAGES:
-            if stage.applies(solve):
-                search.events.decided("Stage: %s", stage.name)
-                with search.events.stage(stage.name) if stage.is_listed else nullcontext():
-                    stage.run(solve)
+        _run(solve, STAGES)
     except Stopped as stop:
         with suppress(Stopped):
             close_early(solve.context.local, stop.reason)
         raise
+
+
+def _run(solve: _Solve, stages: Sequence[Stage]) -> None:
+    events = solve.search.events
+    for stage in stages:
+        if stage.applies(solve):
+            events.decided("Stage: %s", stage.name)
+            with events.stage(stage.name) if stage.is_listed else nullcontext():
+                stage.run(solve)

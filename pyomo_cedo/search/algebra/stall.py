@@ -3,27 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from ...core.agreement import is_same_optimum
 from ...core.candidate import Candidate
 from ...core.evaluator import Evaluator
 from ...heuristics.call import Exhaustion, Result
 from ..state import Search
-from .work_cap import WorkCap
-
-# Results are the same optimum if their merits agree to these shares, where they are feasible and
-# where they are not, or if their points agree to that share.
-_SAME_OBJECTIVE, _SAME_VIOLATION, _SAME_POINT = 1e-7, 1e-3, 1e-4
-
-
-def same_result(
-    evaluator: Evaluator, one: Candidate, other: Candidate, negligible: float = 0.0
-) -> bool:
-    """Whether two searches ended at one optimum. Near 0 merits say nothing, so places count too."""
-    if one.feasible != other.feasible:
-        return False
-    gap = abs(one.merit - other.merit) if one.merit != other.merit else 0.0
-    tolerance = _SAME_OBJECTIVE if one.feasible else _SAME_VIOLATION
-    is_level = gap <= max(tolerance * abs(other.merit), negligible)
-    return bool(is_level or evaluator.are_alike(one, other, _SAME_POINT))
+from ..work_cap import WorkCap
 
 
 @dataclass(frozen=True)
@@ -179,7 +164,7 @@ class SchedulerStall:
         is_large = len(integer) > parameters.rugged_variables
         if is_large and self.optima > parameters.rugged_optima and not integer.any():
             return 1.0
-        hits = sum(s.feasible and same_result(self._evaluator, s, best) for s in self._samples)
+        hits = sum(s.feasible and is_same_optimum(self._evaluator, s, best) for s in self._samples)
         misses = 1 - hits / (len(self._samples) + parameters.prior_misses)
         return max(misses * parameters.doubt_after_a_hit**hits, self._chance_of_news)
 

@@ -6,12 +6,15 @@ descents that push the chosen designs on.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...base.limits import Reason, Stopped
+from ...calls.asks import Ask, Steps, as_steps
 from ...calls.earlier import guiding_points
 from ...calls.evaluator import SimulatedEvaluator
+from ...calls.trials import Trials
 from ...core.pool import SolutionPool
 from ...core.stopping import Termination
 from ...presolve.pipeline import Presolved
@@ -20,6 +23,7 @@ from ...problem.points import all_points, point_count
 from ...surrogate.archive import Archive
 from ...surrogate.choices import descent_from
 from ...surrogate.scales import choose_scales
+from ..driver import Driver
 from ..simulation.first_point import first_guess, first_tries
 from .evolution import FrontEvolution
 from .holes import Holes
@@ -68,37 +72,59 @@ class SimulatedFront:
         self._parameters = search.parameters(SimulatedFrontParameters)
         self._size = len(search.problem.variables)
         # All calls that the descents may learn from
-        self._points = np.zeros((0, self._size))
-        self._values = np.zeros((0, len(search.problem.outputs)))
+        self._trials = Trials(self._size, len(search.problem.outputs))
         self._scales = Archive(evaluator, search.settings, search.new_events(lambda x: x))
+        self._scales.listener = self._remember
+        self._driver = Driver(evaluator.boxes)
+        self._holes = Holes(self._archive)
+        # The costs of the designs that descents have pushed on
+        self._pushed = np.zeros((0, len(search.rows)))
+        # Descents that have begun, and those in a row that needed no call
+        self._turn = self._idle = 0
 
     def run(self) -> None:
+        self._driver.run(self._in_turn())
+
+    def _in_turn(self) -> Steps[None]:
         search, parameters, budget = self._search, self._parameters, self._search.budget
         self._recall_earlier_runs()
         calls = self._calls()
         if point_count(search.problem) <= calls:
-            for points in all_points(search.problem, self._scales.batch):
-                self._call(points)
+            batches = all_points(search.problem, self._scales.batch)
+            self._driver.spare = lambda: self._call(next(batches, np.zeros((0, self._size))))
+            for points in batches:
+                yield from self._call(points)
             return
-        self._find_first_point()
+        self._driver.spare = partial(self._sample, 1)
+        yield from self._find_first_point()
         if all(box.vectorized for box in search.problem.boxes.values()):
             wanted = min(
                 parameters.cheap_calls, parameters.evolution_share * budget.evaluations_left
             )
-            FrontEvolution(search, self._evaluator.screened).run(wanted)
+            yield from as_steps(FrontEvolution(search, self._evaluator.screened).run, wanted)
             self._remember(self._archive.points, self._evaluator.recall(self._archive.points))
             calls = self._calls()
         last = budget.evaluations + calls
         calls = min(calls, budget.seconds_left * max(budget.evaluations, 1) / budget.seconds)
-        space = self._evaluator.space
-        self._call(
-            space.points(space.sample(search.random, int(parameters.sampling_share * calls)))
-        )
-        for objective in range(len(search.rows)):
-            self._descend_to_end(objective, parameters.ends_share * calls / len(search.rows))
+        yield from self._sample(int(parameters.sampling_share * calls))
         left = calls * (1 - parameters.sampling_share - parameters.ends_share)
-        self._spread(last, left / (parameters.descents_for_a_design * search.wanted))
+        each = max(
+            left / (parameters.descents_for_a_design * search.wanted), parameters.fewest_calls
+        )
+        self._driver.spare = spread = lambda: self._spread(min(each, last - budget.evaluations))
+        for objective in range(len(search.rows)):
+            yield from self._descend_to_end(
+                objective, parameters.ends_share * calls / len(search.rows)
+            )
+        most_idle = parameters.idle_descents * search.wanted
+        yield from self._driver.repeat(
+            spread, lambda: budget.evaluations >= last or self._idle >= most_idle
+        )
         search.stop_at_a_cap()
+
+    def _sample(self, count: int) -> Steps[None]:
+        space = self._evaluator.space
+        return self._call(space.points(space.sample(self._search.random, count)))
 
     def _calls(self) -> float:
         """How many the descents should plan for."""
@@ -119,51 +145,44 @@ class SimulatedFront:
         worked = np.isfinite(values).all(axis=1)
         self._remember(points[worked], values[worked])
 
-    def _find_first_point(self) -> None:
+    def _find_first_point(self) -> Steps[None]:
         """And from there, the scales for the surrogates."""
         archive = self._scales
-        try:
-            for points in first_tries(self._evaluator, archive.batch, self._search.settings.seed):
-                if working := [at for at in archive.add(points) if archive.worked[at]]:
-                    choose_scales(archive, working[0])
-                    break
-        finally:
-            self._learn_from(archive, 0)
+        for points in first_tries(self._evaluator, archive.batch, self._search.settings.seed):
+            if working := archive.working((yield from archive.add(points, first=0))):
+                yield from choose_scales(archive, working[0])
+                break
         self._evaluator.boxes.raise_if_never_worked()
 
-    def _spread(self, last: float, each: float) -> None:
-        """Descents of `each` calls, until the count of all calls is `last`."""
-        search, parameters, budget = self._search, self._parameters, self._search.budget
-        holes, turn, idle = Holes(self._archive), 0, 0
-        each = max(each, parameters.fewest_calls)
-        pushed, few = np.zeros((0, len(search.rows))), parameters.sparse_share * search.wanted
-        while budget.evaluations < last and idle < parameters.idle_descents * search.wanted:
-            before, archive = budget.evaluations, self._archive
-            calls = min(each, last - before)
-            rounds, phase = divmod(turn := turn + 1, parameters.period)
+    def _spread(self, calls: float) -> Steps[None]:
+        """One more descent: to an end, to the widest hole, or on from a design."""
+        search, parameters, archive = self._search, self._parameters, self._archive
+        before, few = search.budget.evaluations, parameters.sparse_share * search.wanted
+        self._turn = turn = self._turn + 1
+        rounds, phase = divmod(turn, parameters.period)
+        designs = search.designs()
+        if len(designs) and (phase == 0 or len(designs) < few):
+            yield from self._redraw_variables(designs, calls)
             designs = search.designs()
-            if len(designs) and (phase == 0 or len(designs) < few):
-                self._redraw_variables(designs, calls)
-                designs = search.designs()
-            if phase == 0 or len(designs) < 2:
-                self._descend_to_end((rounds if phase == 0 else turn) % len(search.rows), calls)
-            elif phase <= parameters.hole_turns or len(designs) < few:
-                hole = holes.widest(designs, designs)
-                assert hole is not None
-                sides = self._evaluator.space.of(archive.points[hole.sides])
-                self._descend(Aim.through(hole.middle, archive.ranges), calls, math.dist(*sides))
-            else:
-                gaps = np.linalg.norm(
-                    archive.places[designs, None] - archive.places_of(pushed), axis=2
-                )
-                costs = archive.costs[designs[gaps.min(axis=1, initial=np.inf).argmax()]]
-                pushed = np.vstack([pushed, costs])
-                self._descend(
-                    Aim.through(costs, archive.ranges), calls, parameters.first_radius / 2
-                )
-            idle = 0 if budget.evaluations > before else idle + 1
+        if phase == 0 or len(designs) < 2:
+            objective = (rounds if phase == 0 else turn) % len(search.rows)
+            yield from self._descend_to_end(objective, calls)
+        elif phase <= parameters.hole_turns or len(designs) < few:
+            hole = self._holes.widest(designs, designs)
+            assert hole is not None
+            sides = self._evaluator.space.of(archive.points[hole.sides])
+            aim = Aim.through(hole.middle, archive.ranges)
+            yield from self._descend(aim, calls, math.dist(*sides))
+        else:
+            pushed = archive.places_of(self._pushed)
+            gaps = np.linalg.norm(archive.places[designs, None] - pushed, axis=2)
+            costs = archive.costs[designs[gaps.min(axis=1, initial=np.inf).argmax()]]
+            self._pushed = np.vstack([self._pushed, costs])
+            aim = Aim.through(costs, archive.ranges)
+            yield from self._descend(aim, calls, parameters.first_radius / 2)
+        self._idle = 0 if search.budget.evaluations > before else self._idle + 1
 
-    def _redraw_variables(self, designs: Indices, calls: float) -> None:
+    def _redraw_variables(self, designs: Indices, calls: float) -> Steps[None]:
         """Tries the best compromise with one variable drawn anew, or taken from another design.
 
         That reaches parts that no descent does, and mends designs that are far from the front.
@@ -181,45 +200,44 @@ class SimulatedFront:
         donors[is_drawn] = space.points(space.sample(random, len(rows)))[is_drawn]
         points = np.tile(parent, (len(rows), 1))
         points[rows, columns] = donors[rows, columns]
-        self._call(points)
+        yield from self._call(points)
 
-    def _descend_to_end(self, objective: int, calls: float) -> None:
-        parameters, costs = self._parameters, self._search.costs_of(self._values)
+    def _descend_to_end(self, objective: int, calls: float) -> Steps[None]:
+        parameters, costs = self._parameters, self._search.costs_of(self._trials.values)
         costs = costs[np.isfinite(costs).all(axis=1)]
         if not len(costs):
             return
         ranges = self._archive.ranges if len(self._archive) > 2 else np.ptp(costs, axis=0)
         weights = np.where(np.arange(len(ranges)) == objective, 1.0, parameters.other_weight)
         aim = Aim.within(np.full(len(ranges), np.inf), np.where(ranges > 0, ranges, 1.0), weights)
-        self._descend(aim, calls, parameters.first_radius)
+        yield from self._descend(aim, calls, parameters.first_radius)
 
-    def _descend(self, aim: Aim, calls: float, radius: float) -> None:
+    def _descend(self, aim: Aim, calls: float, radius: float) -> Steps[None]:
         """From the best call for this aim, knowing the calls around that."""
         search, parameters = self._search, self._parameters
-        costs = search.costs_of(self._values)
+        costs = search.costs_of(self._trials.values)
         order = np.lexsort(
-            (np.nan_to_num(aim.merits(costs), nan=np.inf), search.violations(self._values))
+            (np.nan_to_num(aim.merits(costs), nan=np.inf), search.violations(self._trials.values))
         )
-        places = self._evaluator.space.of(self._points)
+        places = self._evaluator.space.of(self._trials.points)
         count = max(parameters.fewest_known, parameters.known_for_a_variable * self._size)
         distances = np.linalg.norm(places - places[order[0]], axis=1)
         nearest = np.argsort(distances, kind="stable")[:count]
         archive = self._archive_for(aim)
-        points = np.column_stack([self._points[nearest], aim.step_to(costs[nearest])])
-        start, *_ = archive.add(points[:, : archive.size])
-        known, budget = len(archive), search.budget
+        points = np.column_stack([self._trials.points[nearest], aim.step_to(costs[nearest])])
+        start, *_ = yield from archive.add(points[:, : archive.size])
+        archive.listener = self._remember
         share = search.budget_for_a_solve(1.0)
-        last = budget.evaluations + min(calls, share.evaluations_left)
+        last = archive.evaluator.evaluations + min(calls, share.evaluations_left)
         radius = float(np.clip(radius, parameters.least_radius, 2 * parameters.first_radius))
+        descent = descent_from(archive, start, radius)
         try:
-            for _ in descent_from(archive, start, radius):
-                if budget.evaluations >= last or share.seconds_left <= 0:
+            while (yield from descent.advance()):
+                if archive.evaluator.evaluations >= last or share.seconds_left <= 0:
                     break
         except Stopped as stop:
             if stop.reason is not Reason.CALLBACK:
                 raise
-        finally:
-            self._learn_from(archive, known)
 
     def _archive_for(self, aim: Aim) -> Archive:
         search, scales = self._search, self._scales
@@ -236,22 +254,16 @@ class SimulatedFront:
         archive.rescale(by_magnitude, scales.algebra.warp)
         return archive
 
-    def _learn_from(self, archive: Archive, known: int) -> None:
-        if len(archive) > known:
-            points = np.array([found.point[: self._size] for found in archive.candidates[known:]])
-            self._remember(points, archive.values[known : len(archive), : self._values.shape[1]])
-
-    def _call(self, points: Floats) -> None:
+    def _call(self, points: Floats) -> Steps[None]:
         """Those that the algebra allows. The calls that finish count, whatever ends the others."""
         evaluator = self._evaluator
         points = evaluator.screen.mended(points, hold_integers=self._search.is_discrete)
         points = points[evaluator.screen.passes(points)]
-        try:
-            evaluator.values(points)
-        finally:
-            self._remember(points, evaluator.recall(points))
+        yield Ask(
+            evaluator, points, deliver=lambda rows, table: self._remember(points[rows], table)
+        )
 
     def _remember(self, points: Floats, values: Floats) -> None:
-        self._points = np.vstack([self._points, points])
-        self._values = np.vstack([self._values, values])
-        self._search.offer(points, values)
+        first, trials = len(self._trials), self._trials
+        trials.add(points, values)
+        self._search.offer(trials.points[first:], trials.values[first:])

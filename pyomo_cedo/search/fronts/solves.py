@@ -1,6 +1,7 @@
 """The solves of a front on algebra: quick local ones, and whole searches."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from ...base.limits import Reason, Stopped
 from ...core.evaluator import Evaluator
 from ...core.pool import SolutionPool
 from ...local.solver import LocalSolver
-from ...pipeline import solve
 from ...presolve.pipeline import Presolved
 from ...problem.model import Floats
-from ..state import Search
+from ..algebra.proving import require_provable
+from ..algebra.stages import search_algebra
+from ..state import Search, run_within
 from .scalarising import Aim, parameters_of, parametric, scalarised
 from .state import FrontSearch
 
@@ -82,8 +84,11 @@ def solve_globally(
     settings = replace(search.settings, patience=patience * search.settings.patience, solutions=1)
     budget, events = search.budget_for_a_solve(share), search.new_events(lambda x: x[:size])
     problem = scalarised(search.problem, aim, start)
-    with solve(problem, search.solver, settings, budget, events) as (ended, _):
-        search.budget.evaluations += budget.evaluations
+    if settings.rel_gap is not None:
+        require_provable(problem, settings)
+    ended = Search(problem, search.solver, settings, budget, events)
+    ended.end_by(run_within(budget, partial(search_algebra, ended)))
+    search.budget.evaluations += budget.evaluations
     has_point = ended.pool.has_feasible and ended.reason is not Reason.UNBOUNDED
     costs = offer_point(search, next(ended.points_to_check())[:size]) if has_point else None
     if ended.reason in _ENDS_THE_FRONT:

@@ -8,14 +8,15 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...calls.asks import Steps, as_steps
 from ...core.moves import Move, neighbours, usual_chances
-from ...core.stopping import Termination
-from ...surrogate.archive import Archive
-from ...surrogate.choices import ChoiceDescent
+from ...proofs.unbounded import UnboundednessTest
+from ...surrogate.choices import ChoiceDescent, descent_from
 from ...surrogate.cma_es import SurrogateCmaEs, default_population
 from ...surrogate.descent import Descent
 from ...surrogate.scans import has_ridges, is_separable, scan_each_variable
 from .stall import SurrogateStall
+from .state import SimulatedSolve, Strategy
 
 _LOCAL, _GLOBAL, _CHOICES = "trust region", "ranked evolution", "choices"
 
@@ -37,6 +38,8 @@ class SurrogateSearchParameters:
     scan_share: float = 0.8
     scan_calls: int = 100
     radius_after_scans: float = 0.003
+    # A point that beats all optima by this share gets a descent of its own.
+    least_lead: float = 1e-7
     # A restart calls for so many distant points, and descends from the best within this radius.
     restart_points: int = 10
     restart_radius: float = 0.1
@@ -60,51 +63,77 @@ class SurrogateSearchParameters:
     reserved_calls: int = 8
 
 
-class SurrogateSearch:
+class _SurrogateSearch:
     """A descent from the start. Then CMA-ES where there are ridges, and restarts where not."""
 
-    def __init__(self, archive: Archive, termination: Termination) -> None:
-        self._archive, self._termination = archive, termination
-        self._parameters = archive.parameters(SurrogateSearchParameters)
-        self._stall = SurrogateStall(archive)
-        self._has_integers = bool(archive.problem.integer.any())
+    def __init__(self, solve: SimulatedSolve) -> None:
+        self._solve, self._archive = solve, solve.archive
+        self._termination = solve.search.termination
+        self._parameters = solve.parameters(SurrogateSearchParameters)
+        self._stall = SurrogateStall(solve.archive)
+        self._has_integers = bool(solve.archive.problem.integer.any())
         self._is_rugged: bool | None = None
         # The first descent, if it was left unfinished among ridges
         self._paused: Descent | None = None
         self._calls, self._turns = Counter[str](), Counter[str]()
 
-    def run(self, first: int, radius: float) -> bool:
+    def run(self, first: int, radius: float) -> Steps[bool]:
         """Gives whether independent searches agreed on a feasible point."""
         archive, stall, stage = self._archive, self._stall, self._archive.events.stage
+        self._solve.driver.spare = self._attempt
         with stage(_CHOICES if self._has_choices else _LOCAL):
-            self._add_optimum(self._first_descent(first, radius))
+            yield from self._add_optimum((yield from self._first_descent(first, radius)))
         archive.events.decided("The objective has ridges: %s", self._is_rugged)
         may_scan = not (archive.problem.constraints or self._has_choices)
         if (self._is_rugged or self._has_integers) and may_scan:
             with stage("scans"):
-                self._scan()
-        self._search_until_stalled()
-        while self._has_better_choice():
-            self._search_until_stalled()
-        return stall.has_agreed and archive.candidates[stall.best].feasible
+                yield from self._scan()
+        while True:
+            yield from self._solve.driver.repeat(self._attempt, self._has_stalled)
+            yield from self._resume()
+            if not ((yield from self._follow_up()) or (yield from self._has_better_choice())):
+                return stall.has_agreed and archive.candidates[stall.best].feasible
 
-    def _search_until_stalled(self) -> None:
-        archive, stall = self._archive, self._stall
+    def _has_stalled(self) -> bool:
         # Plain evolution follows, which costs us less for each call.
-        while not self._termination.should_stop(stall, is_last=False):
-            name, before = self._next(), len(archive)
-            with archive.events.stage(_CHOICES if self._has_choices else name):
-                self._add_optimum(self._perturb() if name == _GLOBAL else self._restart())
-            self._resume()
-            self._calls[name] += len(archive) - before
-            self._turns[name] += 1
-            stall.count_search(found_new_points=len(archive) > before)
-            archive.events.waiting(partial(self._termination.nearness, stall))
-        self._resume()
+        return self._termination.should_stop(self._stall, is_last=False)
+
+    def _attempt(self) -> Steps[None]:
+        """One more search, of the kind that is behind its share."""
+        archive, stall, name, before = self._archive, self._stall, self._next(), self._archive.asked
+        turn, usual = self._turns[name], self._parameters.usual_calls * archive.size
+        self._turns[name] += 1
+        self._calls[name] += usual  # until it ends, so that idle workers start both kinds
+        with archive.events.stage(_CHOICES if self._has_choices else name):
+            found = yield from (self._perturb(turn) if name == _GLOBAL else self._restart())
+            yield from self._add_optimum(found)
+        yield from self._resume()
+        self._calls[name] += archive.asked - before - usual
+        stall.count_search(found_new_points=archive.asked > before)
+        archive.events.waiting(partial(self._termination.nearness, stall))
+
+    def _follow_up(self) -> Steps[bool]:
+        """Descends from a best point that a search beside this one has left unfinished."""
+        archive, best = self._archive, self._archive.pool.incumbent
+        if not (self._solve.boxes.is_asynchronous and best is not None):
+            return False
+        if not best.beats(self._stall.record, self._parameters.least_lead):
+            return False
+        (at,) = yield from archive.add(best.point[None])
+        with archive.events.stage(_CHOICES if self._has_choices else _LOCAL):
+            descent = descent_from(archive, at, self._parameters.radius_after_scans)
+            yield from self._add_optimum((yield from descent.finish()))
+        return not best.beats(self._stall.record)
 
     @property
     def _has_choices(self) -> bool:
         return bool(self._archive.problem.unordered.any())
+
+    @property
+    def _best(self) -> int:
+        """The best optimum. Searches that begin before there is one take the first point."""
+        assert self._solve.first is not None
+        return self._solve.first if self._stall.record is None else self._stall.best
 
     def _next(self) -> str:
         """The search that is behind its share of the calls."""
@@ -117,55 +146,57 @@ class SurrogateSearch:
         usual = parameters.usual_calls * self._archive.size
         return min(shares, key=lambda name: (self._calls[name] + usual) / shares[name])
 
-    def _add_optimum(self, at: int | None) -> None:
+    def _add_optimum(self, at: int | None) -> Steps[None]:
         if at is not None:
             self._stall.add(at)
-            self._archive.pool.add_optima([self._archive.optimum(at)])
+            yield from self._solve.add_optimum(at)
 
-    def _first_descent(self, start: int, radius: float) -> int:
+    def _first_descent(self, start: int, radius: float) -> Steps[int]:
         """Descends from the start. Near the end, a probe for ridges tells whether to go on now."""
         archive = self._archive
         if self._has_choices:
-            return self._descend(start, radius)
+            return (yield from self._descend(start, radius))
         descent = Descent(archive, start, radius)
         wants_best = self._termination.solutions == 1 and not self._termination.takes_first
         may_pause = wants_best and not archive.problem.constraints
-        for _ in descent:
-            has_points = len(archive) > 2 * archive.batch * archive.size
+        while (yield from descent.advance()):
+            has_points = archive.asked > 2 * archive.batch * archive.size
             is_due = has_points and descent.radius < self._parameters.probing_radius
             if self._is_rugged is None and is_due and not self._has_integers:
-                self._is_rugged = has_ridges(archive, descent.best)
+                self._is_rugged = yield from has_ridges(archive, descent.best)
                 if self._is_rugged and may_pause:
                     self._paused = descent
                     break
         if self._is_rugged is None and not self._has_integers:
-            self._is_rugged = has_ridges(archive, descent.best)
+            self._is_rugged = yield from has_ridges(archive, descent.best)
         return descent.best
 
-    def _resume(self) -> None:
+    def _resume(self) -> Steps[None]:
         """Finishes the first descent, if it was paused and nothing has beaten it since."""
         descent, self._paused = self._paused, None
         if descent is not None and descent.best == self._stall.best:
             with self._archive.events.stage(_LOCAL):
-                self._stall.replace_best(descent.finish())
-                self._archive.pool.add_optima([self._archive.optimum(descent.best)])
+                rough = descent.best
+                self._stall.replace(rough, (yield from descent.finish()))
+                yield from self._solve.add_optimum(descent.best)
 
-    def _scan(self) -> None:
+    def _scan(self) -> Steps[None]:
         """Optimises each variable alone, if the objective seems separable."""
         archive, parameters, best = self._archive, self._parameters, self._stall.best
-        if is_separable(archive, best):
+        if (yield from is_separable(archive, best)):
             affordable = parameters.scan_share * archive.evaluator.budget.evaluations_left
             most = min(affordable, parameters.scan_calls * archive.size)
-            scanned = scan_each_variable(archive, best, most)
-            self._add_optimum(self._descend(scanned, parameters.radius_after_scans))
+            scanned = yield from scan_each_variable(archive, best, most)
+            reached = yield from self._descend(scanned, parameters.radius_after_scans)
+            yield from self._add_optimum(reached)
 
-    def _descend(self, start: int, radius: float) -> int:
+    def _descend(self, start: int, radius: float) -> Steps[int]:
         """A descent that ends early where it can bring nothing new."""
         if self._has_choices:
-            return ChoiceDescent(self._archive, start, radius).finish()
+            return (yield from ChoiceDescent(self._archive, start, radius).finish())
         descent, stall = Descent(self._archive, start, radius), self._stall
-        rival = stall.record if self._termination.solutions == 1 else None
-        for _ in descent:
+        while (yield from descent.advance()):
+            rival = stall.record if self._termination.solutions == 1 else None
             if self._has_integers:
                 continue
             if not self._is_rugged and (known := stall.optimum_near(descent.best)) is not None:
@@ -174,62 +205,64 @@ class SurrogateSearch:
                 break
         return descent.best
 
-    def _restart(self) -> int | None:
+    def _restart(self) -> Steps[int | None]:
         """Descends from the best of some points that are far from all earlier ones."""
         archive, space, parameters = self._archive, self._archive.space, self._parameters
         count = archive.whole_batches(parameters.restart_points)
         points = archive.allowed(space.points(space.sample(archive.random, 2 * count)))
-        gaps = cdist(space.of(points), archive.places[archive.recent()]).min(axis=1)
-        numbers = archive.add(points[np.argsort(-gaps, kind="stable")[:count]])
-        if not (numbers := [at for at in numbers if archive.worked[at]]):
+        known = [*archive.recent(), *archive.pending]
+        gaps = cdist(space.of(points), archive.places[known]).min(axis=1)
+        numbers = yield from archive.add(points[np.argsort(-gaps, kind="stable")[:count]], first=0)
+        if not (numbers := archive.working(numbers)):
             return None
-        return self._descend(archive.best_of(numbers), parameters.restart_radius)
+        return (yield from self._descend(archive.best_of(numbers), parameters.restart_radius))
 
-    def _has_better_choice(self) -> bool:
+    def _has_better_choice(self) -> Steps[bool]:
         """Tries each other value of every choice and small integer, with the rest adjusted."""
         archive, best, problem = self._archive, self._stall.best, self._archive.problem
         is_small = problem.upper - problem.lower < self._parameters.small_integer
         swept = problem.unordered | (problem.integer & is_small)
         swept &= archive.algebra.read & ~problem.in_ordering
         with archive.events.stage(_CHOICES) if swept.any() else nullcontext():
-            found = ChoiceDescent(archive, best, 0.0, swept).finish()
+            found = yield from ChoiceDescent(archive, best, 0.0, swept).finish()
         if found != best:
-            self._add_optimum(found)
+            yield from self._add_optimum(found)
         return found != best
 
-    def _perturb(self) -> int | None:
+    def _perturb(self, turn: int) -> Steps[int | None]:
         """Evolves. Choices have no space to evolve in, so it changes a few and descends."""
         if not self._has_choices:
-            return self._evolve()
+            return (yield from self._evolve(turn))
         archive, problem = self._archive, self._archive.problem
-        points = archive.candidates[self._stall.best].point[None]
+        points = archive.candidates[self._best].point[None]
         for _ in range(self._parameters.perturbing_moves):
             kinds = archive.random.choice(len(Move), 1, p=usual_chances(problem))
             points = neighbours(problem, points[0], kinds, archive.random)
-        numbers = [at for at in archive.add(archive.allowed(points)) if archive.worked[at]]
-        return self._descend(numbers[0], self._parameters.restart_radius) if numbers else None
+        if not (numbers := archive.working((yield from archive.add(archive.allowed(points))))):
+            return None
+        return (yield from self._descend(numbers[0], self._parameters.restart_radius))
 
-    def _evolve(self) -> int | None:
+    def _evolve(self, turn: int) -> Steps[int | None]:
         """Runs CMA-ES, in turn around the best point and elsewhere, and then a descent."""
-        archive, parameters, turn = self._archive, self._parameters, self._turns[_GLOBAL]
+        archive, parameters = self._archive, self._parameters
         growth = parameters.population_growth ** min(turn, parameters.growing_runs)
         count = round(default_population(archive.size) * min(growth, parameters.largest_growth))
         if turn % 2:
             mean = archive.space.sample(archive.random, 1)[0]
         else:
-            mean = archive.places[self._stall.best].copy()
+            mean = archive.places[self._best].copy()
         strategy = SurrogateCmaEs(archive, mean, parameters.deviation, count)
-        finest, rival = self._last_deviation, archive.candidates[self._stall.best]
+        finest, rival = self._last_deviation, archive.candidates[self._best]
         while not strategy.has_ended(finest, rival):
-            strategy.advance()
+            yield from strategy.advance()
             if self._is_near_a_limit and self._paused is not None and not strategy.beats(rival):
-                self._resume()
+                yield from self._resume()
             if self._is_near_a_limit and finest > parameters.last_deviation:
                 break
         if strategy.best is None or not archive.worked[strategy.best]:
             return None
         radius = min(max(strategy.spread, parameters.least_radius), parameters.restart_radius)
-        return self._descend(strategy.best, radius)
+        return (yield from self._descend(strategy.best, radius))
 
     @property
     def _last_deviation(self) -> float:
@@ -244,3 +277,20 @@ class SurrogateSearch:
         budget, parameters = self._archive.evaluator.budget, self._parameters
         is_late = budget.seconds_left < parameters.reserved_time * budget.time_limit
         return is_late or budget.evaluations_left < parameters.reserved_calls * self._archive.size
+
+
+def search_by_surrogates(solve: SimulatedSolve) -> Steps[None]:
+    assert solve.first is not None
+    pool = solve.search.pool
+    has_agreed = yield from _SurrogateSearch(solve).run(solve.first, solve.radius)
+    yield from as_steps(UnboundednessTest(solve.evaluator).stop_if_unbounded, pool.incumbent)
+    solve.is_settled = has_agreed and not solve.search.termination.has_target
+    # What is left is a second opinion, with finite differences unless they break the algebra.
+    solve.record, solve.uses_surrogates = pool.incumbent, bool(solve.evaluator.screen.rows.any())
+
+
+def _applies(solve: SimulatedSolve) -> bool:
+    return solve.is_cedo and solve.uses_surrogates and solve.first is not None
+
+
+STRATEGY = Strategy("surrogates", _applies, search_by_surrogates)

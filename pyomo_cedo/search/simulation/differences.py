@@ -1,59 +1,41 @@
-"""Local optimisation where each point is a call, and derivatives are differences."""
+"""A first descent by SLSQP on finite differences, which in many variables is the quicker way."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...calls.evaluator import SimulatedEvaluator
-from ...core import costs
-from ...local.nelder_mead import barrier_merit
-from ...local.solver import LocalSolver
-from ...local.subproblem import Subproblem
-from ...problem.model import Floats
-
-# Modelled seconds for one SLSQP iteration, up to which calls cost more than its dense algebra
-_DEAREST_DENSE_ITERATION = 4e-2
-# With finite differences, SLSQP gets so many iterations and a tolerance this many times looser.
-_ITERATIONS, _LOOSENESS = 30, 1e3
-# The compass search: its rounds, its first step in typical steps, and the divisor after a failure
-_COMPASS_ROUNDS, _FIRST_STEP, _SHRINKAGE = 12, 1e-2, 8
+from ...calls.asks import Steps, as_steps
+from .prices import PriceParameters
+from .state import SimulatedSolve, Strategy
 
 
-class SimulatedLocalSolver(LocalSolver):
-    neighbours_each = 4
-    fewest_neighbours = 0
-    evaluator: SimulatedEvaluator
-
-    def scale_at(self, point: Floats) -> Floats:
-        return np.minimum(super().scale_at(point), self.evaluator.space.derivatives(point))
-
-    def is_small(self, sub: Subproblem) -> bool:
-        return costs.slsqp_iteration(len(sub.free), len(sub.rows)) < _DEAREST_DENSE_ITERATION
-
-    def _finish_without_derivatives(self, sub: Subproblem, converged: bool) -> None:
-        if not converged:
-            _compass(sub, self.scale_at(sub.best.point)[sub.free])
-
-    def _solve(
-        self, sub: Subproblem, point: Floats, accuracy: float, steps: int
-    ) -> tuple[Floats, bool]:
-        if self.is_small(sub):
-            return self._by_slsqp(sub, point, _ITERATIONS, _LOOSENESS * accuracy)
-        return super()._solve(sub, point, accuracy, steps)
-
-    def _project(self, sub: Subproblem, point: Floats) -> Floats:
-        return point
+@dataclass(frozen=True)
+class DifferenceParameters:
+    fewest_variables: int = 25
+    # A trust region goes on from where it ends, with this radius.
+    next_radius: float = 0.01
 
 
-def _compass(sub: Subproblem, scale: Floats) -> None:
-    """Compass search: steps along each axis, in batches that workers can share."""
-    evaluator, start = sub.evaluator, sub.best
-    point, merit = start.point, start.merit
-    step = _FIRST_STEP
-    for _ in range(_COMPASS_ROUNDS):
-        moves = step * np.vstack([np.diag(scale), -np.diag(scale)])
-        points = np.array([sub.place(point, point[sub.free] + move) for move in moves])
-        pairs = zip(points, evaluator.batch(points), strict=True)
-        merits = [barrier_merit(sub, start, trial, values) for trial, values in pairs]
-        if min(merits) < merit:
-            point, merit = points[np.argmin(merits)], min(merits)
-        else:
-            step /= _SHRINKAGE
+def descend_by_differences(solve: SimulatedSolve) -> Steps[None]:
+    archive, search = solve.archive, solve.search
+    with search.events.stage("differences"):
+        reached = yield from as_steps(solve.context.local.improve, solve.first_point, True)
+    (at,) = yield from archive.add(reached.point[None])
+    if at != solve.first and archive.worked[at]:
+        solve.first, solve.radius = at, solve.parameters(DifferenceParameters).next_radius
+        yield from as_steps(search.pool.add_optima, [reached])
+
+
+def _applies(solve: SimulatedSolve) -> bool:
+    """Not where its steps may break algebraic rows, unless surrogates would be too large."""
+    archive, problem = solve.archive, solve.archive.problem
+    if not solve.is_cedo or solve.first is None or solve.are_powers:
+        return False
+    size = int(np.count_nonzero(~problem.integer & archive.algebra.read))
+    if size > solve.parameters(PriceParameters).most_modelled:
+        return True
+    is_plain = not (archive.screen.rows.any() or problem.integer.any())
+    return is_plain and size >= solve.parameters(DifferenceParameters).fewest_variables
+
+
+STRATEGY = Strategy("differences", _applies, descend_by_differences)

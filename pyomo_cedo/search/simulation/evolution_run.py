@@ -8,18 +8,31 @@ from ...core.candidate import Candidate
 from ...core.sampling import Box
 from ...evaluate.sections import Route, single_section
 from ...evaluate.tape import Tape, blank_tape
-from ...heuristics.evolution_run import EvolutionRun
+from ...heuristics.call import Call
+from ...heuristics.evolution_run import EvolutionRun, Plan
+from ...options.settings import Settings
 from ...problem.model import Flags, Floats
 
 
-def as_genes(evaluator: SimulatedEvaluator, points: Floats) -> Floats:
+def start_run(
+    call: Call,
+    settings: Settings,
+    seeds: list[Floats],
+    effort: float = 1.0,
+    evaluations: int | None = None,
+) -> EvolutionRun:
+    """`seeds` are points that join the first population."""
+    evaluator, (low, high, anchor) = call.evaluator, call.box(call.request.turn)
+    assert isinstance(evaluator, SimulatedEvaluator)
+    low, high, *genes = (_as_genes(evaluator, point) for point in (low, high, *seeds))
+    box = Box(low, high, np.where(_by_place(evaluator), np.nan, anchor))
+    plan = Plan(call.context.algorithm, settings, box, effort, False, tuple(genes), evaluations)
+    return call.start_evolution(plan)
+
+
+def _as_genes(evaluator: SimulatedEvaluator, points: Floats) -> Floats:
     """Outside paper mode, a variable that ranges over magnitudes evolves by its place."""
     return np.where(_by_place(evaluator), evaluator.space.of(points), points)
-
-
-def box_of_genes(evaluator: SimulatedEvaluator, box: Box) -> Box:
-    anchor = np.where(_by_place(evaluator), np.nan, box.anchor)
-    return Box(as_genes(evaluator, box.low), as_genes(evaluator, box.high), anchor)
 
 
 def _by_place(evaluator: SimulatedEvaluator) -> Flags:
@@ -42,9 +55,12 @@ class SimulatedRun(EvolutionRun):
         points = self._trial_points()
         # Those that the kernel scores, and their genes
         self._points, self._genes = points, self.batch.trials.genes[: len(points)].copy()
-        evaluate = self.evaluator.values if self.plan.paper else self.evaluator.screened
+        evaluator = self.evaluator
         try:
-            self._values = evaluate(points)
+            if self.plan.paper:
+                self._values = evaluator.values(points)
+            else:
+                self._values = evaluator.screened(points, evaluator.most_values)
         except BaseException:
             self._values = self.evaluator.recall(points)
             raise
@@ -68,7 +84,7 @@ class SimulatedRun(EvolutionRun):
             points = np.where(by_place, evaluator.space.points(genes), points)
         mended = evaluator.screen.mended(points)
         if mended is not points:
-            moved = np.clip(as_genes(evaluator, mended), self.batch.low, self.batch.high)
+            moved = np.clip(_as_genes(evaluator, mended), self.batch.low, self.batch.high)
             genes[:] = np.where(mended != points, moved, genes)
         return mended
 

@@ -2,17 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ...options.settings import Settings
+from ...calls.asks import Steps
 from ...problem.model import Floats
 from ...problem.tolerance import TINY
-from ...surrogate.archive import Archive
 from ...surrogate.cma_es import SurrogateCmaEs, default_population
 from ...surrogate.regression import ResponseSurface
+from .estimates import Estimator
+from .state import SimulatedSolve, Strategy
 
 
 @dataclass(frozen=True)
@@ -38,57 +39,66 @@ class NoiseParameters:
     significance: float = 3
 
 
-class NoisySearch:
-    """CMA-ES, a race of its best points, regression, and a last estimate.
+class _NoisySearch:
+    """CMA-ES, a race of its best points, regression, and a last estimate."""
 
-    `announce` is given the numbers of one point's draws, whenever that point is the choice.
-    """
-
-    def __init__(
-        self,
-        archive: Archive,
-        settings: Settings,
-        announce: Callable[[list[int]], None],
-    ) -> None:
-        self._archive, self._announce = archive, announce
+    def __init__(self, solve: SimulatedSolve) -> None:
+        self._archive = archive = solve.archive
+        settings, estimator = solve.settings, Estimator(solve.search, solve.evaluator)
+        # It is given the numbers of one point's draws, whenever that point is the choice.
+        self._announce = partial(archive.announce, estimator.choose)
         self._parameters = archive.parameters(NoiseParameters)
         planned = self._parameters.calls * (archive.size + 1) * (settings.patience or 1.0)
         self._calls = settings.max_evaluations or planned
 
-    def run(self, first: int) -> None:
+    def run(self, first: int) -> Steps[None]:
         archive, parameters, stage = self._archive, self._parameters, self._archive.events.stage
         deviation, finest = parameters.deviations
         with stage("ranked evolution"):
-            repeats = self._draws(archive.candidates[first].point, parameters.first_draws - 1)
+            repeats = yield from self._draws(
+                archive.candidates[first].point, parameters.first_draws - 1
+            )
             self._announce([first, *repeats])
             evolution = SurrogateCmaEs(
                 archive, archive.places[first], deviation, 2 * default_population(archive.size)
             )
             while self._progress < parameters.explored and not evolution.has_ended(finest, None):
-                evolution.advance()
+                yield from evolution.advance()
         with stage("repeats"):
-            self._announce(winner := self._race(self._rivals(evolution), parameters.raced))
+            winner = yield from self._race(self._rivals(evolution), parameters.raced)
+            self._announce(winner)
         surface = ResponseSurface(archive, winner, evolution.distribution.axes)
         with stage("regression"):
             while self._progress < parameters.refined and surface.can_move:
-                surface.advance(self._share(parameters.regression_round))
+                yield from surface.advance(self._share(parameters.regression_round))
         with stage("repeats"):
-            self._settle(surface, winner)
+            yield from self._settle(surface, winner)
 
-    def _settle(self, surface: ResponseSurface, winner: list[int]) -> None:
+    def draw_nearby(self) -> Steps[None]:
+        """For an idle worker: a point among the latest ones, which the regression can use."""
+        archive = self._archive
+        latest = archive.places[len(archive) - min(archive.batch, len(archive)) : len(archive)]
+        one, other = latest[archive.random.integers(len(latest), size=2)]
+        place = np.where(archive.problem.integer, one, (one + other) / 2)
+        if self._progress < self._parameters.refined:
+            yield from archive.add(archive.allowed(archive.space.points(place[None]), True))
+
+    def _settle(self, surface: ResponseSurface, winner: list[int]) -> Steps[None]:
         """Chooses the point, and estimates it by new draws, as those that chose it flatter it."""
         found, parameters = self._archive.candidates, self._parameters
         count = max(self._share(parameters.first_estimate), 2)
         for caution in parameters.cautions:
-            draws = self._draws(surface.best_point(caution, count), count, parameters.settled)
+            point = surface.best_point(caution, count)
+            draws = yield from self._draws(point, count, parameters.settled)
             if is_sound := bool(draws) and self._holds(draws):
                 break
         if not is_sound or self._is_clearly_better(winner, draws):
-            again = self._draws(found[winner[0]].point, max(count // 2, 2)) or winner
+            again = (yield from self._draws(found[winner[0]].point, max(count // 2, 2))) or winner
             draws = again if not is_sound or self._is_clearly_better(again, draws) else draws
         self._announce(draws)
         count = self._share(parameters.last_estimate)
-        self._announce(draws + self._draws(found[draws[0]].point, count, parameters.settled))
+        more = yield from self._draws(found[draws[0]].point, count, parameters.settled)
+        self._announce(draws + more)
 
     @property
     def _progress(self) -> float:
@@ -100,13 +110,14 @@ class NoisySearch:
         """That share of the whole search in calls, at the pace so far."""
         return int(share * self._archive.evaluator.budget.evaluations / max(self._progress, TINY))
 
-    def _draws(self, point: Floats, count: int, until: float = 1.0) -> list[int]:
+    def _draws(self, point: Floats, count: int, until: float = 1.0) -> Steps[list[int]]:
         """Simulates the point that often, up to that progress. Gives the draws that worked."""
         archive, numbers = self._archive, list[int]()
-        count = int(min(count, archive.evaluator.budget.evaluations_left))
+        count = int(min(count, archive.evaluator.boxes.evaluations_left))
         while len(numbers) < count and (self._progress < until or len(numbers) < 2):
-            numbers += archive.add(np.tile(point, (min(archive.batch, count - len(numbers)), 1)))
-        return [at for at in numbers if archive.worked[at]]
+            repeats = np.tile(point, (min(archive.batch, count - len(numbers)), 1))
+            numbers += yield from archive.add(repeats)
+        return archive.working(numbers)
 
     def _rivals(self, evolution: SurrogateCmaEs) -> Floats:
         """The middle of the last generation, and the best draws, with other integers if any."""
@@ -122,14 +133,16 @@ class NoisySearch:
         ]
         return archive.allowed(np.array(points[: self._parameters.most_rivals]))
 
-    def _race(self, points: Floats, until: float) -> list[int]:
+    def _race(self, points: Floats, until: float) -> Steps[list[int]]:
         """Successive halving: drops the worse half after each round. Gives the winner's draws."""
         field = [(point, list[int]()) for point in points]
         rounds = max(math.ceil(math.log2(len(field))), 1)
         calls = self._share(until - min(self._progress, self._parameters.explored))
         for _ in range(rounds):
             for point, draws in field:
-                draws += self._draws(point, max(calls // (rounds * len(field)), 2), until)
+                draws += yield from self._draws(
+                    point, max(calls // (rounds * len(field)), 2), until
+                )
             field = sorted(
                 (pair for pair in field if pair[1]), key=lambda pair: self._rank(pair[1])
             )
@@ -158,3 +171,16 @@ class NoisySearch:
         margin = self._parameters.significance * math.hypot(own[0], theirs[0])
         is_lower = means[0] + margin < self._means(others)[0]
         return bool(is_lower and (np.maximum(*excess) <= evaluator.allowance).all())
+
+
+def search_with_noise(solve: SimulatedSolve) -> Steps[None]:
+    assert solve.first is not None
+    search = _NoisySearch(solve)
+    solve.driver.spare = search.draw_nearby
+    yield from search.run(solve.first)
+    solve.is_settled = True
+
+
+STRATEGY = Strategy(
+    "noise", lambda solve: solve.settings.noisy and solve.first is not None, search_with_noise
+)

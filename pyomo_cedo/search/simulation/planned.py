@@ -5,6 +5,7 @@ to the end of its share, as in Tanabe and Fukunaga's L-SHADE. That of `cedo` als
 random points, and hops from its best one.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,17 +13,19 @@ from functools import partial
 import numpy as np
 
 from ...base.limits import Reason
+from ...calls.asks import Steps, as_steps
 from ...calls.evaluator import SimulatedEvaluator
+from ...core.agreement import is_same_optimum
 from ...core.candidate import Candidate
 from ...core.sampling import log_uniform
 from ...heuristics.call import Call, Request, perform
 from ...heuristics.context import SearchContext
-from ...heuristics.evolution_run import Convergence, Plan, evolve
+from ...heuristics.evolution_run import Convergence
 from ...problem.model import Floats
 from ...proofs.unbounded import UnboundednessTest
-from ..algebra.stall import same_result
-from ..state import Search
-from .evolution_run import as_genes, box_of_genes
+from .evolution_run import start_run
+from .prices import is_cheap
+from .state import SimulatedSolve, Strategy
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class PlanParameters:
     fewest_evaluations: int = 100
     # The rounds' shares of the budget. The last one's is kept for any further rounds.
     round_shares: tuple[float, ...] = (0.05, 0.1, 0.25, 0.58)
+    # Of the earlier runs, so many of the best join the first population.
+    seeds: int = 10
     # So many rounds must end at the best point. Once the budget is spent, so many are a success.
     agreeing_rounds: int = 3
     agreeing_at_the_end: int = 2
@@ -57,19 +62,28 @@ class PlanParameters:
     negligible: float = 1e-12
 
 
-def can_plan(evaluator: SimulatedEvaluator) -> bool:
-    fewest = evaluator.parameters(PlanParameters).fewest_evaluations * len(evaluator.lower)
-    return fewest <= evaluator.budget.evaluations_left < math.inf
+def _applies(solve: SimulatedSolve) -> bool:
+    if (
+        solve.uses_surrogates
+        or solve.record is not None
+        or not is_cheap(solve.archive, solve.settings)
+    ):
+        return False
+    fewest = solve.parameters(PlanParameters).fewest_evaluations * solve.archive.size
+    return fewest <= solve.search.budget.evaluations_left < math.inf
 
 
-def search_by_plan(search: Search, context: SearchContext, seeds: list[Floats]) -> None:
-    """`seeds` join the first round."""
-    evaluator, budget = context.evaluator, search.budget
-    parameters, total = evaluator.parameters(PlanParameters), budget.evaluations_left
-    stall, turn = _Agreement(context), 0
-    while not search.should_stop(stall):
+def search_by_plan(solve: SimulatedSolve) -> Steps[None]:
+    search, context, budget = solve.search, solve.context, solve.search.budget
+    parameters, total = solve.parameters(PlanParameters), budget.evaluations_left
+    stall, turns = _Agreement(context), itertools.count()
+    starts = [] if solve.first is None else [solve.first, *solve.guides[::-1][: parameters.seeds]]
+    seeds = [solve.archive.candidates[at].point for at in dict.fromkeys(starts)]
+
+    def play_round() -> None:
+        turn = next(turns)
         share = parameters.round_shares[min(turn, len(parameters.round_shares) - 1)]
-        length = max(share * total, parameters.fewest_evaluations * len(evaluator.lower))
+        length = max(share * total, parameters.fewest_evaluations * solve.archive.size)
         run = partial(_round, min(length, budget.evaluations_left), [] if turn else seeds)
         result = perform(context, Request(run, turn, turn, search.pool.incumbent, math.inf))
         search.events.searches_ended([result.best] if result.best else [])
@@ -79,8 +93,10 @@ def search_by_plan(search: Search, context: SearchContext, seeds: list[Floats]) 
             stall.is_budget_spent = stop.reason is Reason.EVALUATIONS and search.pool.has_feasible
             if not (stall.is_budget_spent and search.termination.should_stop(stall)):
                 raise stop
-        UnboundednessTest(evaluator).stop_if_unbounded(search.pool.incumbent)
-        turn += 1
+        UnboundednessTest(solve.evaluator).stop_if_unbounded(search.pool.incumbent)
+
+    yield from solve.driver.repeat(partial(as_steps, play_round), lambda: search.should_stop(stall))
+    solve.is_settled = True
 
 
 class _Agreement:
@@ -93,7 +109,11 @@ class _Agreement:
 
     def add(self, found: Candidate | None, negligible: float) -> None:
         record = self._record
-        if found is not None and record and same_result(self._evaluator, found, record, negligible):
+        if (
+            found is not None
+            and record
+            and is_same_optimum(self._evaluator, found, record, negligible)
+        ):
             self._agreed += 1
         elif found is not None and found.beats(record):
             self._record, self._agreed = found, 1
@@ -121,20 +141,15 @@ def _round(length: float, seeds: list[Floats], call: Call) -> None:
 
 
 def _evolve(call: Call, evaluations: float, seeds: list[Floats]) -> None:
-    parameters, context, evaluator = call.parameters(PlanParameters), call.context, call.evaluator
-    assert isinstance(evaluator, SimulatedEvaluator)
+    parameters, context = call.parameters(PlanParameters), call.context
     size = min(parameters.population_factor * math.sqrt(evaluations), parameters.most_individuals)
     settings = context.settings
     if context.algorithm == "shade" and settings.population is None:
         settings = replace(settings, population=max(round(size), len(seeds), 8))
-    box = box_of_genes(evaluator, call.box(call.request.turn))
-    genes = tuple(as_genes(evaluator, seed) for seed in seeds)
-    plan = Plan(context.algorithm, settings, box, seeds=genes, evaluations=int(evaluations))
-    run = call.start_evolution(plan)
-    convergence = Convergence(parameters.patience, parameters.precision, evaluations, math.inf)
-    call.result.learned.typical_objective = evolve(run, convergence)
-    if run.best is not None:
-        call.improve_integers(call.local.improve(run.best.point), call.budget.work / 20)
+    run = start_run(call, settings, seeds, evaluations=int(evaluations))
+    convergence = Convergence(parameters.patience, parameters.precision, evaluations)
+    if (found := call.evolve_and_solve(run, convergence)) is not None:
+        call.improve_integers(found, call.budget.work / 20)
 
 
 def _descend(call: Call, evaluations: float, starts: list[Floats], is_hopping: bool) -> None:
@@ -161,3 +176,6 @@ def _hop(call: Call, centre: Floats, drawn: Floats) -> Floats:
         return random.normal(centre, log_uniform(random, parameters.shaking_decades))
     redrawn = random.permutation(len(centre)) < random.geometric(1 / parameters.mean_redrawn)
     return np.where(redrawn, drawn, centre)
+
+
+STRATEGY = Strategy("planned rounds", _applies, search_by_plan)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.agreement import is_same_optimum
 from ...core.candidate import Candidate
+from ...core.evaluator import ALIKE
 from ...surrogate.archive import Archive
 
 
@@ -16,8 +18,6 @@ class SurrogateStallParameters:
     idle_calls: int = 100
     # Or so many searches in a row find no new point, as where there are few.
     fruitless_searches: int = 6
-    # Merits that agree to this share are one optimum.
-    same_merit: float = 1e-7
     # A search this near a better optimum, as a share of the space, would only find that again.
     basin: float = 0.01
 
@@ -49,7 +49,8 @@ class SurrogateStall:
     def add(self, at: int) -> None:
         """Counts the optimum that a search has ended at."""
         found, record = self._archive.candidates[at], self.record
-        if record is not None and self._is_same(found, record):
+        evaluator = self._archive.evaluator
+        if record is not None and is_same_optimum(evaluator, found, record, nearness=ALIKE):
             self._agreed += 1
         else:
             self._differed += record is not None
@@ -62,9 +63,9 @@ class SurrogateStall:
     def count_search(self, found_new_points: bool) -> None:
         self._fruitless = 0 if found_new_points else self._fruitless + 1
 
-    def replace_best(self, at: int) -> None:
+    def replace(self, rough: int, at: int) -> None:
         """Puts a more exact point of the same optimum in its place."""
-        self._optima[self._optima.index(self.best)] = at
+        self._optima[self._optima.index(rough)] = at
 
     def optimum_near(self, at: int) -> int | None:
         """A known optimum that a search from this point would only find again."""
@@ -74,8 +75,3 @@ class SurrogateStall:
             if not archive.candidates[at].beats(archive.candidates[other]):
                 return other
         return None
-
-    def _is_same(self, one: Candidate, other: Candidate) -> bool:
-        is_level = abs(one.merit - other.merit) <= self._parameters.same_merit * abs(other.merit)
-        is_near = self._archive.evaluator.are_alike(one, other)
-        return one.feasible == other.feasible and (is_level or is_near)

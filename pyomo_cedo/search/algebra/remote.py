@@ -1,9 +1,8 @@
-"""Heuristic calls in parallel, on a worker pool, with the same results as one after another."""
+"""Heuristic calls on a worker pool, each with the result that it would have in this process."""
 
 import platform
 import time
-from collections.abc import Generator
-from contextlib import closing
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -41,60 +40,41 @@ class _Clock(NamedTuple):
         return Budget(self.limit, None, now() - self.spent - waited)
 
 
-class ParallelCalls:
-    """Sends a round to the workers, and takes its results in as if they had come in their order."""
+class RemoteCalls:
+    """A call that loses its worker goes to another."""
 
-    def __init__(self, workers: Pool, context: SearchContext) -> None:
-        self._workers, self._context, self._budget = workers, context, context.evaluator.budget
+    def __init__(self, workers: Pool, budget: Budget) -> None:
+        self._workers, self._budget = workers, budget
+        self._losses = Counter[int]()
 
     @classmethod
-    def open(cls, context: SearchContext) -> "ParallelCalls | None":
+    def open(cls, context: SearchContext) -> "RemoteCalls | None":
         """None where this process is to work alone."""
         settings = context.settings
         sendable = replace(settings, callback=None, executor=None)
         remote = _RemoteContext(context.evaluator.presolved, sendable, context.algorithm)
         workers = open_pool(remote.perform, "the model", settings.workers, settings.executor)
-        return None if workers is None else cls(workers, context)
+        return None if workers is None else cls(workers, context.evaluator.budget)
 
     def close(self) -> None:
         self._workers.close()
 
-    def perform(self, requests: list[Request]) -> Generator[Result, None, None]:
-        """The results, in the requests' order. If the round fails, those that came still count."""
-        arrived: dict[int, Result] = {}
-        with closing(self._as_completed(requests)) as completed:
-            for request in requests:
-                try:
-                    while request.number not in arrived:
-                        arrived.update([next(completed)])
-                except (Stopped, KeyboardInterrupt):
-                    for result in arrived.values():
-                        self._take_in(result)
-                    raise
-                self._take_in(result := arrived.pop(request.number))
-                self._context.events.generations_ended(result.generations)
-                yield result
-
-    def _as_completed(self, requests: list[Request]) -> Generator[tuple[int, Result], None, None]:
+    def submit(self, request: Request) -> None:
         budget = self._budget
-        for _ in range(_MOST_TRIES):
-            clock = _Clock(budget.time_limit, budget.seconds, platform.node(), time.time())
-            jobs = [[(request, clock)] for request in requests]
-            requests = []
-            with closing(self._workers.run(jobs, self._check_time)) as results:
-                for (request, _), result in results:
-                    if isinstance(result, Lost):
-                        requests.append(request)
-                        cause = result
-                    else:
-                        yield request.number, result
-        if requests:
-            raise Stopped(Reason.WORKERS, f"A worker {cause}, and so did the one that took over")
+        clock = _Clock(budget.time_limit, budget.seconds, platform.node(), time.time())
+        self._workers.submit([(request, clock)])
 
-    def _take_in(self, result: Result) -> None:
-        self._budget.evaluations += result.evaluations
-        if result.best is not None:
-            self._context.pool.offer(result.best)
+    def next_done(self) -> tuple[int, Result]:
+        """With its request's number."""
+        while True:
+            (request, _), result = self._workers.next_done(self._check_time)
+            if not isinstance(result, Lost):
+                return request.number, result
+            self._losses[request.number] += 1
+            if self._losses[request.number] == _MOST_TRIES:
+                detail = f"A worker {result}, and so did the one that took over"
+                raise Stopped(Reason.WORKERS, detail)
+            self.submit(request)
 
     def _check_time(self) -> None:
         if self._budget.seconds_left < -_GRACE_SECONDS:

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ...core.evaluator import Evaluator
-from ..state import Search
+from ..core.evaluator import Evaluator
+from .state import Search
 
 
 @dataclass(frozen=True)
