@@ -15,12 +15,14 @@ from .version import VERSION as __version__
 
 if TYPE_CHECKING:
     from .ampl.reader import read_nl
+    from .campaign.campaign import Campaign
     from .plugin.compiled import compile_model
     from .studies.explanation import explain
     from .studies.runner import study
     from .studies.tradeoff import pareto
 
 __all__ = [
+    "Campaign",
     "CedoError",
     "ModelError",
     "NLError",
@@ -40,6 +42,7 @@ __all__ = [
 
 # These need NumPy or more, so they load on first use.
 _LAZY = {
+    "Campaign": ".campaign.campaign",
     "compile_model": ".plugin.compiled",
     "explain": ".studies.explanation",
     "pareto": ".studies.tradeoff",

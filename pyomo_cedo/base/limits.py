@@ -25,6 +25,7 @@ class Reason(Enum):
     INTERRUPTED = "the run was interrupted"
     CALLBACK = "the callback stopped the run"
     WORKERS = "its workers failed"
+    UNFINISHED = "the campaign has further runs to ask for or to be told"
     OUTAGE = "the simulator is down"
     UNBOUNDED = "the objective improves without end"
 

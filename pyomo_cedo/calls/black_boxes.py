@@ -61,7 +61,7 @@ class BlackBoxes:
         # Where no order waits: the runs that are out, so that none is asked for twice
         self._out: dict[tuple[Store, Key], Run] = {}
         # Evaluations that have been admitted, and have no result yet
-        self._promised = 0
+        self.promised = 0
         self._errors: dict[str, Exception] = {}
         self.failures, self.usage = Failures(), Usage()
         self._has_evaluated = self._has_ended = False
@@ -77,7 +77,10 @@ class BlackBoxes:
     @property
     def evaluations_left(self) -> float:
         """Once the runs that are out have come back."""
-        return self._budget.evaluations_left - self._promised
+        return self._budget.evaluations_left - self.promised
+
+    def count_evaluations(self, count: int) -> None:
+        self._budget.evaluations += count
 
     def check_last_failures(self) -> None:
         """A search may have ended by its rule only because the simulator went down."""
@@ -108,6 +111,8 @@ class BlackBoxes:
         if self._journal is not None:
             self._checkpoint = Checkpoint(self._journal, boxes, self.stores, signatures, self._call)
             self._checkpoint.read()
+        if self.is_asynchronous and any(store.waiting for store in self.stores.values()):
+            self.dispatcher.held = []
         for name, store in self.stores.items():
             add_known(store, boxes[name].known, signatures[name])
 
@@ -121,7 +126,7 @@ class BlackBoxes:
         # Their further arguments may depend on a run that is still out.
         distinct, pending = list(dict.fromkeys(sites)), order.pending
         due = self._due(distinct, order, pending)
-        self._promised += order.is_counted * (len(order.admitted) - admitted)
+        self.promised += order.is_counted * (len(order.admitted) - admitted)
         jobs = [[self._run(order, *part) for part in parts.items()] for parts in due.values()]
         if is_deferred:
             self._enqueue(jobs, order)
@@ -149,7 +154,7 @@ class BlackBoxes:
                 self._strike_off(run)
             else:
                 self._record(run, outcome)
-        self._promised = 0
+        self.promised = 0
 
     def recall(self, uses: Uses) -> list[Floats]:
         """Like `many`, but without calling: what is not known yet is NaN."""
@@ -193,7 +198,7 @@ class BlackBoxes:
         """A job is a point, or for a vectorized function a worker's share of the points."""
         due: _Due = defaultdict(lambda: defaultdict(list))
         asked: set[tuple[Store, Key]] = set()
-        shares, draws = self.width, order.draws
+        shares, draws, boxes = self.width, order.draws, self.dispatcher.runner.boxes
         for point in range(len(sites[0].keys) if sites else 0):
             if point in pending:
                 continue
@@ -207,7 +212,7 @@ class BlackBoxes:
                     continue
                 if (order.is_closed or (store, key) not in self._out) and order.admits(point):
                     asked.add((store, key))
-                    job = -1 - point % shares if site.box.vectorized else point
+                    job = -1 - point % shares if boxes[store.name].vectorized else point
                     due[job][site, key in store.waiting and store.reserve(key, draws)].append(point)
         return due
 
@@ -272,7 +277,7 @@ class BlackBoxes:
         order.served.update(run.points)
         if order.is_counted:
             self._budget.evaluations += len(order.served) - served
-            self._promised -= len(order.served) - served
+            self.promised -= len(order.served) - served
         self._strike_off(run, has_ended=True)
         if self._has_ended or not self.dispatcher.runner.can_go_down:
             self._write(run, outcome)

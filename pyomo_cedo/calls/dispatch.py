@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from .invoke import Outcome, Step
-from .orders import Run
+from .orders import Order, Run
 from .runners import Runner
 
 # The number of a step that belongs to no run
@@ -16,7 +16,7 @@ _ASIDE = -1
 class Dispatcher:
     """A run that a checkpoint has takes up a worker too, and ends in the journal's order.
 
-    The results of other runs wait meanwhile. So an asynchronous search meets what it met before,
+    The other runs are held back meanwhile. So an asynchronous search meets what it met before,
     and asks for the same points again.
     """
 
@@ -28,12 +28,14 @@ class Dispatcher:
         self._out: dict[int, tuple[Run, set[int]]] = {}
         self._busy = self._clock = 0
         self._replays: list[tuple[int, int]] = []
+        # While a checkpoint is replayed: the jobs that will go to the runner once that is over
+        self.held: list[list[Step]] | None = None
         # Results that came while a call was made aside
         self._early = deque[tuple[Step, Outcome]]()
 
     @property
     def has_free_worker(self) -> bool:
-        return self._busy < self.runner.width
+        return self.runner.has_room(self._busy)
 
     @property
     def has_runs_out(self) -> bool:
@@ -71,7 +73,15 @@ class Dispatcher:
                     place = run.store.places_in_journal[run.replayed[0]]
                     heapq.heappush(self._replays, (place, number))
             if steps:
-                self.runner.submit(steps)
+                (self.runner.submit if self.held is None else self.held.append)(steps)
+
+    def release(self) -> None:
+        held, self.held = self.held, None
+        for steps in held or ():
+            self.runner.submit(steps)
+
+    def orders_of(self, step: Step) -> list[Order]:
+        return self._out[step.number][0].orders if step.number in self._out else []
 
     def next_done(self, interrupt: Callable[[], None]) -> tuple[Run, Outcome]:
         if self._replays:
@@ -98,6 +108,7 @@ class Dispatcher:
         early = {step.number: outcome for step, outcome in self._early}
         runs = [run for run, _ in self._out.values()] + self.drop_queue()
         self._out, self._busy, self._replays, self._early = {}, 0, [], deque()
+        self.held = self.held and []
         return [(run, early.get(run.step.number)) for run in runs]
 
     def _finished(self, number: int) -> Run:

@@ -104,6 +104,11 @@ class SimulatedEvaluator(Evaluator):
         if self._repeats > _MOST_REPEATS and self.budget.evaluations_left < np.inf:
             raise Stopped(Reason.EVALUATIONS)
 
+    def known_table(self, points: Floats) -> tuple[Floats, Floats]:
+        """Those of the points that need no call, and their rows of `table`."""
+        table = self.table(points, order := Order(is_counted=False, is_closed=True))
+        return np.delete(points, list(order.refused), 0), np.delete(table, list(order.refused), 0)
+
     def trials(self) -> list[Candidate]:
         """The points that were simulated, in the original problem's variables."""
         judged = map(self.judge_draw, self._trials.points, self._trials.values)

@@ -53,12 +53,16 @@ class Identity:
         self._functions = {
             box.name: {"outputs": [*box.outputs], **_digests([box], held)} for box in boxes
         }
+        # Whether a simulation runs elsewhere, so that nothing can be known of its code
+        self.lacks_code = any(box.runs_elsewhere for box in boxes)
         self.header: dict[str, Any] = {
             "model": _digest(names),
             "probe": _probe(problem),
             **_digests(boxes, held),
             **self.declaration(self._functions),
         }
+        if self.lacks_code:
+            self.header["code"] = None
         rounded = [f"{number:.9g}" for number in self.header["probe"]]
         self.mark = _digest([self.header["model"], rounded])[:_MARK_LENGTH]
 
@@ -90,7 +94,7 @@ class Identity:
     def likeness_of_all(self, header: dict[str, Any]) -> Likeness:
         """For versions 1 and 2, in which only the model's digest covers the outputs' order."""
         found = Likeness.SAME
-        if header.get("code") is not None:
+        if header.get("code") is not None and not self.lacks_code:
             found = self._likeness(header, header, self.header, not self._partly_known)
         is_sure = found is not Likeness.SAME or header.get("model") == self.header["model"]
         return found if is_sure else Likeness.DOUBTFUL

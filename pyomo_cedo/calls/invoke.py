@@ -106,6 +106,24 @@ def _invoke(box: BlackBox, signature: Signature, numbers: Floats) -> Outcome:
         return failure._replace(is_misuse=isinstance(error, ModelError))
 
 
+def values_told(box: BlackBox, result: Any) -> list[float]:
+    """Of a run that was made elsewhere. None is a failed run, or a failed output."""
+    if result is None:
+        return [math.nan] * (len(box.outputs) or 1)
+    parts = box.outputs.flat(result, box.name) if box.outputs else [result]
+    values = []
+    for name, part in zip(box.outputs or ["value"], parts, strict=True):
+        try:
+            values.append(math.nan if part is None else _number(box, part))
+        except (TypeError, ValueError, OverflowError) as error:
+            if isinstance(error, ModelError):
+                raise
+            raise ModelError(
+                f"The output '{name}' of '{box.name}' must be a number, not {part!r}."
+            ) from None
+    return values
+
+
 def _number(box: BlackBox, result: Any) -> float:
     if not isinstance(result, float):
         if isinstance(result, tuple | list | Mapping) or getattr(result, "size", 1) > 1:

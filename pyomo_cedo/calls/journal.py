@@ -8,19 +8,20 @@ import json
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 from ..base.errors import CedoError
 from ..modelling.cells import plain_cell
 from ..problem.model import Problem
 from .identity import Identity, Likeness
+from .ledger import Asked, Ledger, Told
 from .locks import locked
 
 FORMAT = "pyomo_cedo journal"
-# Version 2 adds lists of outputs, and version 3 the runs of further models. A journal has the
-# lowest that it needs, which the most releases read.
-_VERSIONS = _PLAIN, _WITH_LISTS, _WITH_MODELS = 1, 2, 3
+# Version 2 adds lists of outputs, version 3 the runs of further models, and version 4 a campaign's
+# entries. A journal has the lowest that it needs, which the most releases read.
+_VERSIONS = _PLAIN, _WITH_LISTS, _WITH_MODELS, _WITH_CAMPAIGN = 1, 2, 3, 4
 _OPENING = json.dumps({"format": FORMAT, "version": 0})[:-2].encode()
 _READ_AND_WRITE = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
@@ -33,6 +34,8 @@ class Record(NamedTuple):
     is_guide: bool = False
     # Where it was read
     line: int = 0
+    # Its number, if a campaign was told it
+    number: int | None = None
 
 
 class Journal:
@@ -49,6 +52,7 @@ class Journal:
         self._declared: set[str] = set()
         # The functions that one repeated call must confirm
         self.doubtful: set[str] = set()
+        self.ledger = Ledger()
         with self._as_user_error():
             self._file = os.fdopen(os.open(path, _READ_AND_WRITE, 0o666), "r+b", buffering=0)
         try:
@@ -65,26 +69,44 @@ class Journal:
             self.unread += (record._replace(is_guide=False) for record in self._catch_up())
             if not self.doubtful.isdisjoint(record.function for record in self.unread):
                 return False
-            self._write(records)
+            lines = [self._content_of(record) for record in records]
+            self._write(lines, {record.function for record in records}, _PLAIN)
         return True
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Within the block the ledger is up to date, and no other process writes."""
+        with ExitStack() as stack:
+            with self._as_user_error():
+                stack.enter_context(locked(self._file, self._path))
+                self.unread += self._catch_up()
+            yield
+
+    def enter(self, entry: Asked | Told) -> None:
+        """Writes a campaign's entry, within `held`."""
+        with self._as_user_error():
+            self._write([entry.line], set(self._widths), _WITH_CAMPAIGN)
+        self.ledger.read(entry.line)
 
     def close(self) -> None:
         with suppress(OSError):  # each write has reported its own failure
             os.fsync(self._file.fileno())
         self._file.close()
 
-    def _write(self, records: Sequence[Record]) -> None:
-        functions, header = {record.function for record in records}, self._header
+    def _write(self, contents: list[Any], functions: set[str], version: int) -> None:
+        """`version` is the lowest that can hold these lines."""
+        header = self._header
         lines: list[Any] = []
         if not header:
-            version = _WITH_LISTS if any(self._widths.values()) else _PLAIN
+            version = max(version, _WITH_LISTS if any(self._widths.values()) else _PLAIN)
             header = {"format": FORMAT, "version": version, **self._identity.header}
             lines.append(header)
         elif undeclared := functions - self._declared:
             lines.append(self._identity.declaration(undeclared))
-        if self._header and (lines or self._mark is not None):
-            self._raise_version()
-        lines += map(self._content_of, records)
+        if self._header:
+            is_shared = bool(lines) or self._mark is not None
+            self._raise_version(max(version, _WITH_MODELS if is_shared else _PLAIN))
+        lines += contents
         content = b"".join(json.dumps(line, default=plain_cell).encode() + b"\n" for line in lines)
         self._file.seek(self._size)
         try:
@@ -97,6 +119,11 @@ class Journal:
         self._declared |= functions if self._header else self._widths.keys()
         self._header = header
         self._size, self._lines = self._size + written, self._lines + len(lines)
+
+    def value_of(self, function: str, values: list[float]) -> Any:
+        """As it is written."""
+        numbers = [value if math.isfinite(value) else None for value in values]
+        return numbers if self._widths[function] else numbers[0]
 
     def refusal(self, cause: str) -> CedoError:
         return CedoError(f"Checkpoint '{self._path}' {cause}. It was left as it is.")
@@ -143,7 +170,7 @@ class Journal:
             self._judge(dict.fromkeys(self._widths, likeness))
 
     def _read_functions(self, declaration: dict[str, Any]) -> None:
-        trusts_code = self._header.get("code") is None
+        trusts_code = self._header.get("code") is None or self._identity.lacks_code
         self._judge(self._identity.likeness_of_each(declaration, trusts_code))
 
     def _judge(self, likenesses: dict[str, Likeness]) -> None:
@@ -165,12 +192,17 @@ class Journal:
 
     def _read_line(self, line: bytes) -> list[Record]:
         try:
-            content = json.loads(line)
-            if isinstance(content, dict):
+            content, number = json.loads(line), None
+            if isinstance(content, dict) and "functions" in content:
                 self._read_functions(content)
                 return []
+            if isinstance(content, dict):
+                number, content = content.get("tell"), self.ledger.read(content)
+                if content is None:
+                    return []
             name, arguments, value, *marks = content
-            self._has_own_records |= marks == ([] if self._mark is None else [self._mark])
+            is_own = marks == ([] if self._mark is None else [self._mark])
+            self._has_own_records |= is_own and number is None
             if (width := self._widths.get(name)) is None:
                 return []
             if isinstance(value, list) != bool(width) or (width and len(value) != width):
@@ -183,19 +215,19 @@ class Journal:
             raise
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise self.refusal(f"has a damaged record in line {self._lines}") from error
-        return [Record(name, parts, values, not self._has_own_records, self._lines)]
+        is_guide = number is not None or not self._has_own_records
+        return [Record(name, parts, values, is_guide, self._lines, number)]
 
-    def _raise_version(self) -> None:
+    def _raise_version(self, version: int) -> None:
         """In place, so that an earlier release says why it cannot read what follows."""
-        if self._header["version"] < _WITH_MODELS:
+        if self._header["version"] < version:
             self._file.seek(0)
             if self._file.read(len(_OPENING)) == _OPENING:
-                self._file.write(str(_WITH_MODELS).encode())
-            self._header["version"] = _WITH_MODELS
+                self._file.write(str(version).encode())
+            self._header["version"] = version
 
     def _content_of(self, record: Record) -> list[Any]:
-        numbers = [value if math.isfinite(value) else None for value in record.values]
-        value = numbers if self._widths[record.function] else numbers[0]
+        value = self.value_of(record.function, record.values)
         return [record.function, record.parts, value, *filter(None, [self._mark])]
 
     @contextmanager

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 
+from ..base.errors import ModelError
 from ..base.limits import Reason, Stopped
 from ..core.budget import Budget
 from ..options.settings import Settings
@@ -34,6 +35,9 @@ class Runner:
     def __init__(self, boxes: Mapping[str, BlackBox], timeout: float | None = None) -> None:
         self.boxes, self._invoker = boxes, Invoker(boxes, timeout)
         self._steps = deque[Step]()
+
+    def has_room(self, jobs_out: int) -> bool:
+        return jobs_out < self.width
 
     def submit(self, job: Job) -> None:
         self._steps += job
@@ -118,6 +122,12 @@ class _OnExecutor(_OnPool):
 
 
 def runner_for(boxes: Mapping[str, BlackBox], settings: Settings, budget: Budget) -> Runner:
+    for box in boxes.values():
+        if box.runs_elsewhere:
+            raise ModelError(
+                f"Simulation '{box.name}' has no function, so a solve cannot run it. Give it one, "
+                "or ask for its runs and tell their outputs with pyomo_cedo.Campaign."
+            )
     if boxes and settings.executor is not None:
         return _OnExecutor(boxes, settings.executor, settings, budget)
     if boxes and (settings.workers > 1 or settings.call_timeout is not None):

@@ -80,6 +80,13 @@ class Store:
     def take_reserved(self, key: Key) -> int:
         return self._reserved[key].pop(0)
 
+    def free_unreplayed(self) -> None:
+        """The checkpoint's runs that no search has asked for again become guides."""
+        for key, rows in self.waiting.items():
+            if rows and key not in self.free and not self._reserved.get(key):
+                self.free[key] = row = self.best_of(rows)
+                self.guides.append(row)
+
     def forget(self, keys: Sequence[Key]) -> None:
         """Keeps these runs out of `runs`, from where they could get into `known`."""
         self._forgotten.update(self.rows_of(keys))

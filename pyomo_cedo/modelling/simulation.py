@@ -11,6 +11,7 @@ from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr.numvalue import value
 
 from ..base.errors import ModelError, suggestion
+from ..base.text import shortened
 from .containers import Container, Filled, with_arrays_wrapped
 from .known import known_runs, plain
 from .outputs import Outputs
@@ -61,6 +62,14 @@ def is_vectorized(function: Callable[..., Any]) -> bool:
     return isinstance(function, _Vectorized)
 
 
+def run_elsewhere(*arguments: Any) -> Any:
+    """Stands for the function of `Simulation(None, ...)`."""
+    raise ModelError(
+        f"A Simulation without a function has no outputs at {shortened(repr(arguments))}. "
+        "Its values come from a Campaign, which knows only the runs that it was told."
+    )
+
+
 class Simulation(PythonCallbackFunction):
     """A black box with several outputs, all from one run of `function`.
 
@@ -68,16 +77,18 @@ class Simulation(PythonCallbackFunction):
     component gives an expression for each: `m.beam(m.width, m.height)["stress"]`.
     An output `("stress", 25)` is an array of that length, and gives a list of expressions.
     `known` has earlier `(arguments, outputs)` pairs, which guide a search and are not run again.
+    With `None` as its function, its runs are made elsewhere, and a `Campaign` asks for them.
     """
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., Any] | None,
         outputs: Sequence[str | tuple[str, int]],
         *,
         known: Iterable[tuple[Any, Any]] | None = None,
         **keywords: Any,
     ) -> None:
+        function = run_elsewhere if function is None else function
         if not callable(function):
             raise ModelError(f"A Simulation needs a function, not {function!r}.")
         super().__init__(_LatestRun(function, Outputs.of(outputs), known), **keywords)
@@ -111,6 +122,12 @@ class _LatestRun:
         self._known_values = {plain(run.arguments): run.values for run in runs}
         self.forget()
 
+    def learn(self, runs: Iterable[tuple[Any, Any]]) -> None:
+        """Runs from elsewhere, so that `value()` can give their outputs. No search gets them."""
+        told = known_runs(runs, self.outputs, self.__qualname__)
+        self._known_values.update((plain(run.arguments), run.values) for run in told)
+        self.forget()
+
     def forget(self) -> None:
         self._latest: tuple[Any, Any] = (None, ())
 
@@ -122,7 +139,7 @@ class _LatestRun:
         if key != latest:
             pairs = zip(filled, arguments, strict=True)
             opened = [container.opened() if container else a for container, a in pairs]
-            results = self._known_values.get(plain(opened)) if self.known else None
+            results = self._known_values.get(plain(opened)) if self._known_values else None
             if results is None:
                 is_on_arrays = is_vectorized(self.function)
                 found = (

@@ -96,8 +96,12 @@ class _Lowering(NativeLowering):
 
 class KernelCompiler(Compiler):
     library: type = _KernelLibrary
+    # Set for good once a compilation has failed
+    is_stock = False
 
     def define_pipelines(self) -> Any:
+        if self.is_stock:
+            return super().define_pipelines()
         (manager,) = super().define_pipelines()
         manager.passes = [
             (_Lowering if step is NativeLowering else step, text)
@@ -108,8 +112,9 @@ class KernelCompiler(Compiler):
         return [manager]
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
+        if not self.is_stock:
+            self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 

@@ -1,5 +1,6 @@
 """Native functions: kernels, which Python calls, and their helpers."""
 
+import logging
 import sys
 import threading
 import time
@@ -14,7 +15,11 @@ from ..base.garbage import without_collection
 from ..base.limits import discount_compilation
 from . import second_core
 from .cache import KernelCache, folder, is_writable
-from .compilers import CompactCompiler, HelperCompiler, KernelCompiler
+
+try:
+    from . import compilers
+except Exception:  # it builds on Numba's private names, which any release may move
+    compilers = None  # type: ignore[assignment]
 
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow them and their
 # compilation. There is no `fastmath`: it would break the handling of NaN.
@@ -25,6 +30,7 @@ _HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 _loading = threading.RLock()
 # Those of the modules that have been imported
 KERNELS: list["kernel"] = []
+_HELPERS: list[Any] = []
 
 
 class _Pending(threading.local):
@@ -36,19 +42,44 @@ class _Pending(threading.local):
 raise_after_kernel = _Pending()
 
 
+def _jitted(function: Callable[..., Any], compiler: str, **options: Any) -> Any:
+    if compilers is not None:
+        options["pipeline_class"] = getattr(compilers, compiler)
+    return numba.njit(**options)(function)
+
+
+def _helper(function: Callable[..., Any], compiler: str, **options: Any) -> Any:
+    _HELPERS.append(_jitted(function, compiler, **_HELPER_OPTIONS, **options))
+    return _HELPERS[-1]
+
+
+def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    """Where our own lowering fails, stock Numba compiles this kernel and all later ones."""
+    try:
+        dispatcher.compile(signature)
+    except Exception as error:
+        if compilers is None or compilers.KernelCompiler.is_stock:
+            raise
+        logging.getLogger("pyomo_cedo").info("Compiling with stock Numba, after %r", error)
+        compilers.KernelCompiler.is_stock = True
+        for own in _HELPERS:
+            own.overloads.clear()
+        dispatcher.compile(signature)
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """A native function that only kernels call."""
-    return numba.njit(pipeline_class=HelperCompiler, **_HELPER_OPTIONS)(function)
+    return _helper(function, "HelperCompiler")
 
 
 def hot_helper(function: Callable[..., Any]) -> Any:
     """A helper that LLVM must inline, for inner loops: a call passes seven words for each array."""
-    return numba.njit(pipeline_class=HelperCompiler, forceinline=True, **_HELPER_OPTIONS)(function)
+    return _helper(function, "HelperCompiler", forceinline=True)
 
 
 def compact_helper(function: Callable[..., Any]) -> Any:
     """A helper whose loops are not worth the time that it takes to unroll and vectorise them."""
-    return numba.njit(pipeline_class=CompactCompiler, **_HELPER_OPTIONS)(function)
+    return _helper(function, "CompactCompiler")
 
 
 class kernel:
@@ -76,14 +107,14 @@ class kernel:
         if numba.config.DISABLE_JIT:
             raise CedoError("The solvers need Numba's compiler: unset NUMBA_DISABLE_JIT.")
         with _loading, without_collection():
-            dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(self._function)
+            dispatcher = _jitted(self._function, "KernelCompiler", **_OPTIONS)
             load = partial(self.cache.load, signature, dispatcher.targetctx)
             if (result := load()) is None:
                 began = time.perf_counter()
                 if not kernel.has_begun:
                     _begin(self)
                 if (result := second_core.wait_for(self, load)) is None:
-                    dispatcher.compile(signature)
+                    _compile(dispatcher, signature)
                     self.cache.save(signature, dispatcher.overloads[signature])
                 discount_compilation(time.perf_counter() - began)
             if result is not None:

@@ -17,6 +17,7 @@ _LIMITS = {
     Reason.INTERRUPTED: Verdict.INTERRUPTED,
     Reason.CALLBACK: Verdict.INTERRUPTED,
     Reason.WORKERS: Verdict.WORKERS_FAILED,
+    Reason.UNFINISHED: Verdict.INTERRUPTED,
     Reason.OUTAGE: Verdict.WORKERS_FAILED,
 }
 # A search agrees if its objective is this near, as a share of the best or outright.

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
@@ -44,6 +45,7 @@ def solve_model(
     listeners: Sequence[Listener] = (),
     began: float | None = None,
     want_duals: bool = False,
+    search: Callable[..., AbstractContextManager[tuple[Search, BlackBoxes]]] = solve,
 ) -> Answer:
     """Takes a model or a `Translation`, and changes neither: the answer holds the values."""
     budget = Budget(settings.time_limit, settings.max_evaluations, began)
@@ -68,7 +70,7 @@ def solve_model(
 
     statistics = Statistics()
     events = event_stream(named, [statistics, log.observe, *listeners], settings)
-    solving = solve(problem, solver, settings, budget, events)
+    solving = search(problem, solver, settings, budget, events)
     with compiling_ahead(solver, settings, problem), solving as (ended, boxes):
         judge, in_time = judge_for(translation, boxes, settings), lambda: spare() > reading
         point, checked = _verified(ended, judge, in_time)

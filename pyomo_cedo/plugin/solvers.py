@@ -238,7 +238,7 @@ class LegacySolver(OptSolver):
         results = legacy_results(model, self._entry, answer, with_duals)
         adapt_to_gdpopt(results, answer, settings)
         if load:
-            _load(model, answer, results)
+            load_answer(model, answer, results)
         return results
 
     def available(self, exception_flag: bool = True) -> bool:
@@ -266,7 +266,7 @@ def _close_quietly(file: TextIO) -> None:
 
 
 @without_collection()
-def _load(model: Any, answer: Answer, results: SolverResults) -> None:
+def load_answer(model: Any, answer: Answer, results: SolverResults) -> None:
     if isinstance(getattr(model, "solutions", None), ModelSolutions):
         model.solutions.load_from(results)  # logs a warning unless the status is ok
     else:

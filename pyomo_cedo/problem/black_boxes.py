@@ -12,6 +12,7 @@ from typing import Any
 
 from ..modelling.known import KnownRun
 from ..modelling.outputs import Outputs
+from ..modelling.simulation import run_elsewhere
 from .hashed import Hashed
 
 _NO_OUTPUTS = Outputs()
@@ -31,6 +32,11 @@ class BlackBox:
     # Where the user gave any: (arguments, output, order) -> value, gradient and Hessian
     derivatives: Callable[[list[Any], int, int], Any] | None = field(default=None, compare=False)
     known: tuple[KnownRun, ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def runs_elsewhere(self) -> bool:
+        """Whether it was declared without a function, so that only a campaign can serve it."""
+        return self.function is run_elsewhere
 
     @property
     def own(self) -> slice:

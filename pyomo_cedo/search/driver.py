@@ -70,6 +70,8 @@ class Driver:
         self._batches: dict[Order, _Batch] = {}
         # Gives one more search, for a worker that would else be idle
         self.spare: Attempt | None = None
+        # Takes in the stores' guides that are new, and gives how many points they make
+        self.learn: Callable[[], int] | None = None
         self.has_ended = False
 
     def run(self, lead: Steps[None]) -> None:
@@ -78,7 +80,9 @@ class Driver:
         try:
             while not self.has_ended:
                 self.fill_workers()
-                if self._dispatcher.has_runs_out and not self.has_ended:
+                if self._dispatcher.held is not None and not self._dispatcher.is_replaying:
+                    self._guarded(self._end_replay)
+                elif self._dispatcher.has_runs_out and not self.has_ended:
                     self.take_result()
             self._take_last_results()
         finally:
@@ -129,10 +133,26 @@ class Driver:
             with suppress(Stopped):
                 lane.steps.close()
 
+    def _end_replay(self) -> None:
+        """If the search has taken another course than before, it still gets every earlier run."""
+        if self.learn is not None:
+            for store in self._boxes.stores.values():
+                store.free_unreplayed()
+            self._boxes.count_evaluations(self.learn())
+        if self._boxes.evaluations_left < 0 and not self.has_ended:
+            self._dispatcher.held = None
+            raise Stopped(Reason.EVALUATIONS)
+        self._dispatcher.release()
+
     def _take_last_results(self) -> None:
         """They are paid for, and a user's threads should not run on after the solve."""
         self._boxes.drop_queue()
         try:
+            while self._dispatcher.is_replaying:
+                self.take_result()
+            if self._dispatcher.held is not None:
+                self._boxes.abandon()
+                self._end_replay()
             while self._dispatcher.has_runs_out:
                 self.take_result()
         except Stopped as stop:
@@ -146,6 +166,7 @@ class Driver:
             if lane.batch is None or lane.error is not None or lane.batch.is_answered:
                 return lane
         is_over = not self._dispatcher.has_runs_out and self._dispatcher.first_rank is None
+        is_over &= self._dispatcher.held is None
         if is_over:  # so the lead has been denied a call
             self._lanes[0].error = Stopped(Reason.EVALUATIONS)
         return self._lanes[0] if is_over else None
@@ -210,7 +231,7 @@ class Driver:
     def _wind_up(self, error: BaseException) -> BaseException:
         """The runs that have finished still count. Gives what has ended the searches."""
         self._boxes.abandon()
-        self.spare = None
+        self.spare, self._dispatcher.held = None, None
         for batch in list(self._batches.values()):
             batch.order.is_closed = True
             try:

@@ -167,6 +167,16 @@ class Archive:
         self.events.generations_ended()
         return numbers
 
+    def learn(self, points: Floats) -> int:
+        """Adds those that are paid for already, best last. Gives how many of them were new."""
+        points, table = self.evaluator.known_table(points[[x not in self for x in points]])
+        order = np.argsort(-np.nan_to_num(table[:, 0], nan=np.inf), kind="stable")
+        before = len(self)
+        numbers, firsts = np.unique(self._numbers_of(points[order]), return_index=True)
+        if len(numbers):
+            self._store(numbers, table[order][firsts])
+        return len(self) - before
+
     def arrived(self, numbers: list[int]) -> tuple[list[int], list[int]]:
         """Those that are back, and those that are still pending."""
         late = [at for at in numbers if at in self.pending]

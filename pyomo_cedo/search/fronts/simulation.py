@@ -24,7 +24,7 @@ from ...surrogate.archive import Archive
 from ...surrogate.choices import descent_from
 from ...surrogate.scales import choose_scales
 from ..driver import Driver
-from ..simulation.first_point import first_guess, first_tries
+from ..simulation.first_point import first_guess, first_tries, learn_earlier_runs
 from .evolution import FrontEvolution
 from .holes import Holes
 from .scalarising import Aim, scalarised
@@ -76,6 +76,7 @@ class SimulatedFront:
         self._scales = Archive(evaluator, search.settings, search.new_events(lambda x: x))
         self._scales.listener = self._remember
         self._driver = Driver(evaluator.boxes)
+        self._driver.learn = partial(learn_earlier_runs, self._scales)
         self._holes = Holes(self._archive)
         # The costs of the designs that descents have pushed on
         self._pushed = np.zeros((0, len(search.rows)))

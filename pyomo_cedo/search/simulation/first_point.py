@@ -17,9 +17,18 @@ from .state import FIRST_RADIUS, SimulatedSolve, Strategy
 def find_first_point(solve: SimulatedSolve) -> Steps[None]:
     archive = solve.archive
     solve.driver.spare = partial(sample, archive)
+    if not solve.settings.noisy:
+        solve.driver.learn = partial(learn_earlier_runs, archive)
     with solve.search.events.stage("first point"):
         solve.guides = yield from _earlier_runs(archive, solve.settings.noisy)
         solve.first = yield from _first_point(archive, solve.settings.seed, solve.guides)
+
+
+def learn_earlier_runs(archive: Archive) -> int:
+    """For runs that have turned up since the search began. Gives how many points they make."""
+    evaluator = archive.evaluator
+    points = guiding_points(evaluator.problem, evaluator.boxes.stores, first_guess(evaluator))
+    return archive.learn(points)
 
 
 def sample(archive: Archive) -> Steps[None]:
