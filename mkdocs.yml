@@ -29,6 +29,7 @@ nav:
       - log.md
       - ipopt.md
       - black-boxes.md
+      - parallel.md
       - studies.md
       - ampl.md
   - Reference:

@@ -1,6 +1,7 @@
-"""Imports point one way."""
+"""Imports point one way, as the manual's table of packages says."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -17,14 +18,33 @@ def imports(path):
                     yield target.with_suffix(".py")
 
 
-def test_no_cycle_among_files_or_packages():
-    files = {path: set(imports(path)) for path in PACKAGE.rglob("*.py")}
-    packages = {}
-    for path, targets in files.items():
-        own = path.relative_to(PACKAGE).parts[0]
-        others = {target.relative_to(PACKAGE).parts[0] for target in targets} - {own}
-        packages.setdefault(own, set()).update(others)
-    assert len(list(TopologicalSorter(files).static_order())) == len(files)
-    order = list(TopologicalSorter(packages).static_order())
-    assert order.index("problem") < order.index("search") < order.index("plugin")
-    assert "translate" not in packages["verify"]
+FILES = {path: set(imports(path)) for path in PACKAGE.rglob("*.py")}
+
+
+def room_of(path):
+    """A package, or one of the three searches."""
+    parts = path.relative_to(PACKAGE).with_suffix("").parts
+    return "/".join(parts[:2]) if parts[0] == "search" and len(parts) > 2 else parts[0]
+
+
+def test_no_cycle_among_files():
+    assert len(list(TopologicalSorter(FILES).static_order())) == len(FILES)
+
+
+def test_a_package_uses_only_those_above_it_in_the_manual():
+    page = (PACKAGE.parent / "docs" / "architecture.md").read_text("utf-8")
+    table = page.partition("| Package |")[2].partition("\n\n")[0]
+    layers = [
+        name for row in table.splitlines()[2:] for name in re.findall("`(.*?)`", row.split("|")[1])
+    ]
+    entrances = {"__init__", "__main__"}
+    assert {room_of(path) for path in FILES} - entrances == set(layers)
+    for path, targets in FILES.items():
+        if room_of(path) not in entrances:
+            above = layers[: layers.index(room_of(path)) + 1]
+            assert [t for t in targets if room_of(t) not in above] == [], path
+
+
+def test_what_must_not_depend_on_each_other():
+    uses = {(room_of(path), room_of(t)) for path, targets in FILES.items() for t in targets}
+    assert uses.isdisjoint({("verify", "translate"), ("search/simulation", "search/algebra")})

@@ -282,7 +282,8 @@ class BlackBoxes:
         if self._has_ended or not self.dispatcher.runner.can_go_down:
             self._write(run, outcome)
         else:
-            self._watches[store].add(run, outcome)
+            clock = self.dispatcher.clock if self.width > 1 else run.sent
+            self._watches[store].add(run, outcome, clock)
 
     def _strike_off(self, run: Run, has_ended: bool = False) -> None:
         for order in run.orders:

@@ -26,7 +26,9 @@ class Dispatcher:
         self._queue: list[tuple[int, int, list[Run]]] = []
         # By the numbers of their steps: the runs that have a worker, each with the rest of its job
         self._out: dict[int, tuple[Run, set[int]]] = {}
-        self._busy = self._clock = 0
+        self._busy = 0
+        # Counts up as runs are sent
+        self.clock = 0
         self._replays: list[tuple[int, int]] = []
         # While a checkpoint is replayed: the jobs that will go to the runner once that is over
         self.held: list[list[Step]] | None = None
@@ -58,13 +60,13 @@ class Dispatcher:
 
     def send(self, jobs: list[list[Run]]) -> None:
         """Whether workers are free or not. A vectorized call's shares count as sent at once."""
-        self._clock += 1
+        self.clock += 1
         for job in jobs:
-            self._clock += not self.runner.boxes[job[0].step.box].vectorized
+            self.clock += not self.runner.boxes[job[0].step.box].vectorized
             self._busy += 1
             unfinished, steps = set[int](), []
             for run in job:
-                run.sent = self._clock
+                run.sent = self.clock
                 unfinished.add(number := run.step.number)
                 self._out[number] = run, unfinished
                 if run.replayed is None:

@@ -96,8 +96,9 @@ class Campaign:
                     replay.close()
                 budget = Budget(None, self._settings.max_evaluations)
                 replay = self._replay(journal, budget, EventStream())
+            had_ended = replay.has_ended
             asked = replay.ask(count, len(journal.ledger.runs) + 1)
-            if asked.runs:
+            if asked.runs or (replay.has_ended and not had_ended):
                 journal.enter(asked)
                 self._live[threading.get_ident()] = replay
             else:
@@ -220,5 +221,5 @@ def _settings(solver: str, checkpoint: Any, options: Mapping[str, Any]) -> Setti
 
 def _close_own(live: dict[int, Replay]) -> None:
     if (replay := live.get(threading.get_ident())) is not None:
-        with quiet_numerics(single_thread=False):
+        with np.errstate(all="ignore"):  # and no lock, as the collector may run at any time
             replay.close()

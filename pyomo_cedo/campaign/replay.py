@@ -56,6 +56,11 @@ class Replay:
         self._driver = self._solve.driver
         self._driver.start(in_turn(self._solve))
 
+    @property
+    def has_ended(self) -> bool:
+        """By its rule or at a target. A budget that is spent may still be raised."""
+        return self._driver.has_ended and self.search.reason is not Reason.EVALUATIONS
+
     def catch_up(self, journal: Journal) -> bool:
         """Gives whether the search has asked for just what the journal says."""
         entries = journal.ledger.entries

@@ -106,3 +106,16 @@ def test_the_folder_follows_all_that_kernels_import(module, monkeypatch):
     before, read = cache.folder.__wrapped__(), Path.read_bytes
     monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * path.match(module))
     assert (cache.folder.__wrapped__() == before) == (module == "plugin/log.py")
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "import sys; sys.modules['pyomo_cedo.native.compilers'] = None;",
+        "from pyomo_cedo.native import compilers; compilers._Lower.loadvar = None;",
+    ],
+    ids=["import", "lowering"],
+)
+def test_stock_numba_takes_over_where_our_lowering_fails(fault, tmp_path):
+    output, errors = start(tmp_path, ("-c", fault + SOLVE)).communicate(timeout=200)
+    assert "compiling" in errors and abs(float(output)) == 0.0958, errors

@@ -32,7 +32,7 @@ def turns_of(gains):
     shares, turns = Shares(accounts, parameters_in_force()(ShareParameters)), Counter()
     point = context_of(box([(0, 1)], lambda x: x)).local.assess(np.zeros(1))
     for _ in range(400):
-        (account,) = shares.choose(1, 1.0, point, optima=1)
+        account = shares.choose([], 1.0, point, optima=1)
         name = account.heuristic.name
         account.turns += 1
         turns[name] += 1

@@ -173,7 +173,7 @@ def test_scaling_factors():
 def test_a_faint_slope_over_a_long_way_is_no_optimum(bounds, goal, best):
     m = box([bounds, (0, 1)], goal)
     results = solve(m, "cedo")
-    assert objective(m) == pytest.approx(best, rel=1e-4) or "no proof" in results.solver.message
+    assert objective(m) == pytest.approx(best, rel=1e-4)
     assert results.problem.lower_bound <= best + 1e-9
 
 

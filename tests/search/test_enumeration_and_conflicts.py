@@ -102,3 +102,13 @@ def test_a_feasible_point_that_the_analysis_meets_is_not_lost(monkeypatch):
     m = box([(0, 9)] * 2, lambda x, y: x + y, lambda x, y: x * y >= 4)
     assert solve(m, "cedo").extra_info.feasible
     assert objective(m) == pytest.approx(4)
+
+
+def test_a_conflict_names_the_constraint_whose_table_confines_a_variable():
+    from pyomo.contrib.piecewise import PiecewiseLinearFunction
+
+    m = box([(0, 6)], lambda x: x, lambda x: x >= 5)
+    m.curve = PiecewiseLinearFunction(points=[0, 1, 2], function=lambda x: x * x)
+    m.measured = pyo.Constraint(expr=m.curve(m.x[0]) <= 9)
+    conflict = solve(m, "cedo").solver.message.partition("cannot hold")[0]
+    assert "'rows[0]'" in conflict and "'measured'" in conflict

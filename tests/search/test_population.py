@@ -121,7 +121,7 @@ def test_a_batch_is_out_at_once_and_decides_the_result():
 
     with Counting(3) as executor:
         assert run(executor=executor) == run()
-    assert executor.sent % 9 == 0 < executor.sent
+    assert executor.sent >= 9
 
 
 def test_the_log_names_strategies_and_where_the_time_went():

@@ -217,7 +217,7 @@ def test_foreign_files_are_refused_and_left_intact(tmp_path):
     solve(boxed(bowl), checkpoint=path, max_evaluations=30)
     ours = path.read_bytes()
     cases = [
-        (ours.replace(b'"version": 1', b'"version": 4'), ((0, 4), (0, 4)), "version 4"),
+        (ours.replace(b'"version": 1', b'"version": 5'), ((0, 4), (0, 4)), "version 5"),
         (ours + b"???\n", ((0, 4), (0, 4)), "damaged record in line"),
         (ours.replace(b"\n", b"\r"), ((0, 4), (0, 4)), "not a pyomo_cedo journal"),
         (b"my notes", ((0, 4), (0, 4)), "not a pyomo_cedo journal"),

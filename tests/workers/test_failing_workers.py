@@ -11,6 +11,8 @@ import pytest
 from helpers import bowl, box, boxed, command, condition, objective, point, solve
 
 from pyomo_cedo import study
+from pyomo_cedo.options.parameters import overriding
+from pyomo_cedo.search.algebra.window import WindowParameters
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks")
 
@@ -43,7 +45,8 @@ def test_a_lost_worker_changes_nothing():
 
     killed, calm, troubled = [], ripples(), ripples()
     solve(calm, "cedo", workers=2, callback=lambda _: False)
-    assert condition(solve(troubled, "cedo", workers=2, callback=once(kill, 200))) == "optimal"
+    with overriding(WindowParameters(seconds_before_forking=0)):
+        assert condition(solve(troubled, "cedo", workers=2, callback=once(kill, 200))) == "optimal"
     assert killed and point(troubled) == point(calm)
 
 

@@ -236,7 +236,7 @@ def search_algebra(search: Search) -> None:
     if search.settings.paper:
         _run(_Solve(search, search.problem), _IN_PAPER_MODE)
         return
-    at_every_scale(search, _run_own_stages)
+    at_every_scale(search, _run_stages)
     has_given_up = search.reason is Reason.CONVERGED
     is_unexplained = search.reason is Reason.CONTRADICTION and not search.conflict
     if (has_given_up or is_unexplained) and not search.pool.has_feasible:
@@ -244,7 +244,7 @@ def search_algebra(search: Search) -> None:
             search.suspects = suspected_conflict(search)
 
 
-def _run_own_stages(search: Search, problem: Problem) -> None:
+def _run_stages(search: Search, problem: Problem) -> None:
     solve = _Solve(search, problem)
     try:
         _run(solve, STAGES)

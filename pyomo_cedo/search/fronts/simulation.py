@@ -5,7 +5,7 @@ descents that push the chosen designs on.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -49,6 +49,8 @@ class SimulatedFrontParameters:
     # Later descents share the rest so that each design gets so many, but each has at least so many.
     descents_for_a_design: float = 1.5
     fewest_calls: int = 2
+    # With many workers, a descent still spreads its calls over so many rounds.
+    fewest_rounds: int = 8
     # Of every so many, one is to an end, and so many are to holes.
     period: int = 8
     hole_turns: int = 4
@@ -224,7 +226,7 @@ class SimulatedFront:
         count = max(parameters.fewest_known, parameters.known_for_a_variable * self._size)
         distances = np.linalg.norm(places - places[order[0]], axis=1)
         nearest = np.argsort(distances, kind="stable")[:count]
-        archive = self._archive_for(aim)
+        archive = self._archive_for(aim, calls)
         points = np.column_stack([self._trials.points[nearest], aim.step_to(costs[nearest])])
         start, *_ = yield from archive.add(points[:, : archive.size])
         archive.listener = self._remember
@@ -240,7 +242,7 @@ class SimulatedFront:
             if stop.reason is not Reason.CALLBACK:
                 raise
 
-    def _archive_for(self, aim: Aim) -> Archive:
+    def _archive_for(self, aim: Aim, calls: float) -> Archive:
         search, scales = self._search, self._scales
         presolved = Presolved.unchanged(scalarised(search.problem, aim))
         events = search.new_events(lambda x: x[: self._size])
@@ -249,7 +251,13 @@ class SimulatedFront:
             presolved, search.settings, search.budget, self._evaluator.boxes, pool, events
         )
         pool.attach(evaluator)
-        archive = Archive(evaluator, search.settings, events)
+        settings, parameters = search.settings, self._parameters
+        if settings.batch is None and evaluator.boxes.is_asynchronous:
+            batch = min(
+                max(calls // parameters.fewest_rounds, parameters.fewest_calls), scales.batch
+            )
+            settings = replace(settings, batch=int(batch))
+        archive = Archive(evaluator, settings, events)
         archive.random = search.random
         by_magnitude = np.r_[scales.space.warped, False][: archive.size]
         archive.rescale(by_magnitude, scales.algebra.warp)
