@@ -36,13 +36,13 @@ def searched(
         journal = None
         if settings.checkpoint is not None:
             journal = stack.enter_context(closing(Journal(settings.checkpoint, problem)))
-        runner = runner_for(problem.boxes, settings, budget)
+        runner = runner_for(problem.callables, settings, budget)
         is_asynchronous = runner.width > 1 and not settings.is_deterministic(budget.time_limit)
         boxes = stack.enter_context(closing(BlackBoxes(runner, budget, journal, is_asynchronous)))
         boxes.usage.may_warn = not settings.paper
 
         def run_all() -> None:
-            boxes.read_earlier_runs(problem.calls)
+            boxes.read_earlier_runs([*problem.calls, *problem.jacobians.values()])
             run(boxes)
             boxes.check_last_failures()
 

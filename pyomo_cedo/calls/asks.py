@@ -5,6 +5,7 @@ the native evolution loop call back for their values and cannot yield, so they r
 """
 
 from collections.abc import Callable, Generator
+from contextlib import closing
 from contextvars import copy_context
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -58,6 +59,23 @@ def one_round(rounds: Rounds[None]) -> Steps[bool]:
     except StopIteration:
         return False
     return True
+
+
+def until(is_over: Callable[[], bool], steps: Steps[T]) -> Steps[T | None]:
+    """Drops the search, and gives None, if `is_over` holds when it asks for points."""
+    with closing(steps):
+        try:
+            ask = next(steps)
+            while not is_over():
+                try:
+                    table = yield ask
+                except BaseException as error:
+                    ask = steps.throw(error)
+                else:
+                    ask = steps.send(table)
+        except StopIteration as end:
+            return end.value
+    return None
 
 
 def as_steps(function: Callable[..., T], *arguments: Any) -> Steps[T]:

@@ -75,6 +75,12 @@ class BlackBoxes:
         return self.dispatcher.runner.width
 
     @property
+    def runs(self) -> dict[str, Store]:
+        """The stores of the black boxes themselves, without their Jacobians'."""
+        boxes = self.dispatcher.runner.boxes
+        return {name: store for name, store in self.stores.items() if boxes[name].shape is None}
+
+    @property
     def evaluations_left(self) -> float:
         """Once the runs that are out have come back."""
         return self._budget.evaluations_left - self.promised
@@ -162,6 +168,11 @@ class BlackBoxes:
             return [np.array([self._estimate(call, x) for x in numbers]) for call, numbers in uses]
         return _picked(uses, self._sites(uses), None)
 
+    def outputs_at(self, call: BlackBoxCall, numbers: Floats) -> Floats:
+        """All outputs of the runs with these numbers, as far as they are known."""
+        store = self.stores[call.box.name]
+        return store[store.rows_of(store.keys_of(call.signature, numbers))]
+
     def one(self, call: BlackBoxCall, arguments: Sequence[Any]) -> float:
         numbers = arguments
         if not call.signature.is_all_floats:
@@ -177,7 +188,8 @@ class BlackBoxes:
 
     def raise_if_never_worked(self) -> None:
         for name, error in self._errors.items():
-            if not self.stores[name].has_worked:
+            is_jacobian = self.dispatcher.runner.boxes[name].shape is not None
+            if not (self.stores[name].has_worked or is_jacobian):
                 error.add_note(f"Every call of the black box '{name}' failed; this was the first.")
                 raise error
 
@@ -199,6 +211,10 @@ class BlackBoxes:
         due: _Due = defaultdict(lambda: defaultdict(list))
         asked: set[tuple[Store, Key]] = set()
         shares, draws, boxes = self.width, order.draws, self.dispatcher.runner.boxes
+        # One job can have them all if the calls of a point need not come back to back, and if no
+        # checkpoint waits for each.
+        is_batch = len(sites) == 1 and self.dispatcher.runner.takes_batches and not self._journal
+        is_batch &= self._has_evaluated  # until then the time limit is not looked at
         for point in range(len(sites[0].keys) if sites else 0):
             if point in pending:
                 continue
@@ -212,7 +228,7 @@ class BlackBoxes:
                     continue
                 if (order.is_closed or (store, key) not in self._out) and order.admits(point):
                     asked.add((store, key))
-                    job = -1 - point % shares if boxes[store.name].vectorized else point
+                    job = -1 - point % shares if is_batch or boxes[store.name].vectorized else point
                     due[job][site, key in store.waiting and store.reserve(key, draws)].append(point)
         return due
 
@@ -258,13 +274,21 @@ class BlackBoxes:
 
     def _pause(self) -> None:
         # A solve always evaluates something, however late it is.
-        if self._has_evaluated and not self._has_ended:
+        if self._has_evaluated and not self._has_ended and self._budget.time_limit < math.inf:
             self._budget.check_time()
 
     def _record(self, run: Run, outcome: Outcome) -> None:
+        if outcome.interruption is not None:
+            self._strike_off(run)
+            if done := len(outcome.values):
+                run.orders[0].refused.difference_update(run.points[:done])
+                self._record(run.part(0, done), outcome._replace(interruption=None))
+            raise outcome.interruption
         store, order, self._has_evaluated = run.store, run.orders[0], True
+        is_plain = not self.dispatcher.runner.boxes[store.name].vectorized
         if outcome.error is not None:
-            if outcome.is_misuse and (not store.has_worked or len(run.keys) > 1):
+            has_worked = store.has_worked or np.isfinite(outcome.values[: outcome.culprit]).any()
+            if outcome.is_misuse and not (has_worked and (is_plain or len(run.keys) == 1)):
                 raise outcome.error
             self._errors.setdefault(store.name, outcome.error)
         self.failures.add(run.step, outcome, is_replayed=run.replayed is not None)
@@ -281,13 +305,16 @@ class BlackBoxes:
         self._strike_off(run, has_ended=True)
         if self._has_ended or not self.dispatcher.runner.can_go_down:
             self._write(run, outcome)
+        elif is_plain and len(run.keys) > 1 and np.isnan(outcome.values).any():
+            for at, values in enumerate(outcome.values):
+                self._watches[store].add(run.part(at, at + 1), Outcome(values[None]), run.sent + at)
         else:
             clock = self.dispatcher.clock if self.width > 1 else run.sent
             self._watches[store].add(run, outcome, clock)
 
     def _strike_off(self, run: Run, has_ended: bool = False) -> None:
         for order in run.orders:
-            points = order.awaited.pop(run)
+            points = order.awaited.pop(run, [])
             if not has_ended:
                 order.refused.update(points)
         for key in run.keys if self._out else ():

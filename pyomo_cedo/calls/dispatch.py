@@ -62,7 +62,8 @@ class Dispatcher:
         """Whether workers are free or not. A vectorized call's shares count as sent at once."""
         self.clock += 1
         for job in jobs:
-            self.clock += not self.runner.boxes[job[0].step.box].vectorized
+            is_plain = not self.runner.boxes[job[0].step.box].vectorized
+            self.clock += is_plain
             self._busy += 1
             unfinished, steps = set[int](), []
             for run in job:
@@ -74,6 +75,7 @@ class Dispatcher:
                 else:
                     place = run.store.places_in_journal[run.replayed[0]]
                     heapq.heappush(self._replays, (place, number))
+            self.clock += is_plain * (len(job[0].keys) - 1)
             if steps:
                 (self.runner.submit if self.held is None else self.held.append)(steps)
 

@@ -21,6 +21,7 @@ from .asks import Ask, answer
 from .black_boxes import BlackBoxes
 from .orders import Order
 from .screen import Screen
+from .tangents import Tangents
 from .trials import Trials
 
 # Repeated points are free, so only this ends a capped search that finds no new one.
@@ -55,8 +56,13 @@ class SimulatedEvaluator(Evaluator):
         self.pool, self._events = pool, events
         problem = self.problem
         self.boxes, self._order, self._repeats = boxes, Order(), 0
+        # A campaign asks for none, and noise would make them mislead.
+        names = (call.box.name for call in problem.jacobians.values())
+        self.has_jacobians = any(name in boxes.stores for name in names) and not settings.noisy
+        # Of a forward difference, as a share of the variable's size
+        self.difference = _DIFFERENCE
         self.space = Space(problem, self.lower, self.upper)
-        self.screen = Screen(presolved, self.tolerance, self.space, settings.seed)
+        self.screen = Screen(presolved, self.tolerance, self.space, settings)
         # The first points that needed a call, with their values
         self._trials = Trials(len(problem.inputs), len(problem.outputs))
         # The points that have needed a call
@@ -183,16 +189,24 @@ class SimulatedEvaluator(Evaluator):
         near = (apart <= share)[self.space.warped].all()
         return bool(near) and super().are_alike(one, other, share)
 
+    def _on_tangents(self, points: Floats) -> Floats | None:
+        """None where a Jacobian fails, so that differences must stand in."""
+        self._offered(self.values, points[-1:])
+        table = answer(Ask(Tangents(self.problem, self.boxes, self), points))
+        return table if (np.isfinite(table) == np.isfinite(table[-1])).all() else None
+
     def linearise(self, point: Floats) -> tuple[Floats, Floats]:
         """Forward differences in the continuous variables, as one batch inside the bounds."""
         moved = np.flatnonzero(~self.problem.integer & (self.lower < self.upper))
         x, lower, upper = point[moved], self.lower[moved], self.upper[moved]
         least = np.minimum(_SMALLEST_SIZE * self.space.derivatives(point)[moved], 1.0)
-        size = _DIFFERENCE * np.maximum(np.abs(x), least)
+        size = self.difference * np.maximum(np.abs(x), least)
         targets = np.clip(np.where(x + size <= upper, x + size, x - size), lower, upper)
         points = np.tile(point, (len(moved) + 1, 1))
         points[np.arange(len(moved)), moved] = targets
-        table = self._offered(self.values, points)
+        table = self._on_tangents(points) if self.has_jacobians and len(moved) else None
+        if table is None:
+            table = self._offered(self.values, points)
         values = table[-1]
         jacobian = np.zeros((len(values), len(point)))
         jacobian[:, moved] = (table[:-1] - values).T / (targets - x)

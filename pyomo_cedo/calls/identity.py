@@ -47,11 +47,12 @@ class Identity:
             sorted({row.name for row in problem.constraints}),
         ]
         names += [[box.name, *box.outputs] for box in boxes if box.outputs]
-        held = {box.name: holdings_of(box.given) for box in boxes}
+        every = problem.callables.values()
+        held = {box.name: holdings_of(box.given) for box in every}
         self._partly_known = {name for name, own in held.items() if not own.is_whole}
         self._holds_data = any(own.has_values for own in held.values())
         self._functions = {
-            box.name: {"outputs": [*box.outputs], **_digests([box], held)} for box in boxes
+            box.name: {"outputs": [*box.outputs], **_digests([box], held)} for box in every
         }
         # Whether a simulation runs elsewhere, so that nothing can be known of its code
         self.lacks_code = any(box.runs_elsewhere for box in boxes)

@@ -2,14 +2,16 @@
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
 
 from ..base.errors import ModelError
+from ..base.text import shortened
 from ..problem.black_boxes import BlackBox, Signature
 from ..problem.model import Floats
 from ..workers.pool import Lost
@@ -19,7 +21,7 @@ from .arguments import arguments_of, arrays_of
 class Step(NamedTuple):
     box: str
     signature: Signature
-    # A row for each point. Only a vectorized function gets more than one at once.
+    # A row for each point. A plain function is called for one after another.
     numbers: Floats
     # The caller's own mark
     number: int
@@ -33,6 +35,8 @@ class Outcome(NamedTuple):
     is_misuse: bool = False
     # The point that the error belongs to
     culprit: int = 0
+    # What has ended a step of several calls, such as Ctrl-C. `values` has those before.
+    interruption: BaseException | None = None
 
     @classmethod
     def failure(cls, box: BlackBox, points: int, error: Exception | None) -> "Outcome":
@@ -49,8 +53,11 @@ class Invoker:
         self.boxes = {name: replace(box, known=()) for name, box in boxes.items()}
         self._timeout = timeout
 
-    def __call__(self, step: Step) -> Outcome:
+    def __call__(self, step: Step, interrupt: Callable[[], None] = lambda: None) -> Outcome:
+        """`interrupt` runs between the calls of a plain function, and may raise."""
         box = self.boxes[step.box]
+        if len(step.numbers) > 1 and not box.vectorized:
+            return _invoke_each(box, step, interrupt)
         if self._timeout is None:
             return _invoke(box, step.signature, step.numbers)
         done: list[Outcome] = []
@@ -71,6 +78,37 @@ class Invoker:
         except Exception:
             packed = cloudpickle.dumps(outcome._replace(error=RuntimeError(repr(outcome.error))))
         return packed
+
+
+def _invoke_each(box: BlackBox, step: Step, interrupt: Callable[[], None]) -> Outcome:
+    """In one loop, since for a cheap function our own time for each step would outweigh its own."""
+    rows: list[list[float]] = []
+    first, function, signature = Outcome(step.numbers), box.function, step.signature
+    each = (
+        step.numbers.tolist()
+        if signature.is_all_floats
+        else map(partial(arguments_of, signature), step.numbers)
+    )
+    try:
+        with np.errstate(all="ignore"):
+            for arguments in each:
+                if rows:
+                    interrupt()
+                try:
+                    result = function(*arguments)
+                except Exception as error:
+                    outcome = Outcome.failure(box, 1, error)
+                else:
+                    if isinstance(result, float) and math.isfinite(result) and not box.outputs:
+                        rows.append([result])
+                        continue
+                    outcome = _outcome_of(box, result, 1)
+                if outcome.error is not None and first.error is None:
+                    first = outcome._replace(culprit=len(rows))
+                rows += outcome.values.tolist()
+    except BaseException as interruption:
+        first = first._replace(interruption=interruption)
+    return first._replace(values=np.reshape(rows, (len(rows), len(box.outputs) or 1)))
 
 
 def _invoke(box: BlackBox, signature: Signature, numbers: Floats) -> Outcome:
@@ -94,7 +132,13 @@ def _invoke(box: BlackBox, signature: Signature, numbers: Floats) -> Outcome:
         culprit = next((at for at, outcome in enumerate(alone) if outcome.error is not None), 0)
         values = np.concatenate([outcome.values for outcome in alone])
         return Outcome(values, alone[culprit].error or error, culprit=culprit)
+    return _outcome_of(box, result, count)
+
+
+def _outcome_of(box: BlackBox, result: Any, count: int) -> Outcome:
     try:
+        if box.shape is not None:
+            return Outcome(_slopes(box, result)[None])
         parts = box.outputs.flat(result, box.name) if box.outputs else [result]
         if box.vectorized:
             table = np.array([_column(box, part, count) for part in parts]).T
@@ -132,6 +176,27 @@ def _number(box: BlackBox, result: Any) -> float:
             result = np.asarray(result).item()
         result = math.nan if isinstance(result, complex) else result
     return number if math.isfinite(number := float(result)) else math.nan
+
+
+def _slopes(box: BlackBox, result: Any) -> Floats:
+    """A Jacobian, row after row. It may be sparse, or a mapping from outputs to their rows."""
+    if result is None:
+        return np.full(len(box.outputs), np.nan)
+    rows, columns = box.shape or (0, 0)
+    if isinstance(result, Mapping):
+        result = np.vstack([result[name] for name in box.row_names if name in result] or [[]])
+    try:
+        table = np.array(result.toarray() if hasattr(result, "toarray") else result, dtype=float)
+    except (TypeError, ValueError):
+        table = np.zeros(0)
+    if [n for n in table.shape if n != 1] != [
+        n for n in (rows, columns) if n != 1
+    ] or not table.size:
+        raise ModelError(
+            f"'{box.name}' must give {rows} rows, one for each output, of {columns} numbers, one "
+            f"for each number that is passed. It gave {shortened(repr(result))}."
+        )
+    return np.where(np.isinf(table), np.nan, table).ravel()
 
 
 def _column(box: BlackBox, result: Any, points: int) -> Any:

@@ -41,7 +41,7 @@ class Record(NamedTuple):
 class Journal:
     def __init__(self, path: str, problem: Problem) -> None:
         self._path, self._identity = path, Identity(problem)
-        self._widths = {name: len(box.outputs) for name, box in problem.boxes.items()}
+        self._widths = {name: len(box.outputs) for name, box in problem.callables.items()}
         # How much of the file has been read
         self._size = self._lines = 0
         self._header: dict[str, Any] = {}

@@ -59,3 +59,10 @@ class Run:
     replayed: list[int] | None = None
     # Grows with the time at which it went to a worker
     sent: int = 0
+
+    def part(self, first: int, last: int) -> "Run":
+        """Of a plain function's calls, which were made one after another."""
+        step, own = self.step._replace(numbers=self.step.numbers[first:last]), slice(first, last)
+        return Run(
+            step, self.store, self.keys[own], self.orders, self.points[own], None, self.sent + first
+        )

@@ -1,12 +1,13 @@
 """Where calls run: in this process, in processes of our own, or on the user's executor."""
 
 import pickle
+import statistics
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 
 from ..base.errors import ModelError
-from ..base.limits import Reason, Stopped
+from ..base.limits import Reason, Stopped, now
 from ..core.budget import Budget
 from ..options.settings import Settings
 from ..problem.black_boxes import BlackBox
@@ -19,6 +20,7 @@ from .invoke import Invoker, Outcome, Step
 # Past the time limit: how long an executor may take over its first result, and then how long the
 # call may take that judges the start values in its place
 _GRACE_SECONDS = 0.2
+_TIMED_STEPS = 9
 
 # Steps that run back to back in one place, so that a user's own cache serves them
 Job = list[Step]
@@ -34,7 +36,9 @@ class Runner:
 
     def __init__(self, boxes: Mapping[str, BlackBox], timeout: float | None = None) -> None:
         self.boxes, self._invoker = boxes, Invoker(boxes, timeout)
-        self._steps = deque[Step]()
+        self._steps, self._times = deque[Step](), deque[float](maxlen=_TIMED_STEPS)
+        # Whether one step may have several points of a plain function, which saves our own time
+        self.takes_batches = type(self) is Runner and timeout is None
 
     def has_room(self, jobs_out: int) -> bool:
         return jobs_out < self.width
@@ -45,8 +49,15 @@ class Runner:
     def next_done(self, interrupt: Callable[[], None]) -> tuple[Step, Outcome]:
         """`interrupt` may raise, to end the wait."""
         interrupt()
-        step = self._steps.popleft()
-        return step, self._invoker(step)
+        step, began = self._steps.popleft(), now()
+        outcome = self._invoker(step, interrupt)
+        self._times.append((now() - began) / max(len(outcome.values), 1))
+        return step, outcome
+
+    @property
+    def seconds_for_a_call(self) -> float | None:
+        """The median of the latest calls in this process, if there were any."""
+        return statistics.median(self._times) if self._times else None
 
     def abandon(self) -> None:
         """Gives up every step that is out."""

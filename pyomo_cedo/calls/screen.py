@@ -1,6 +1,8 @@
-"""The constraints with no black box in them, which can be met before a call is paid for."""
+"""The constraints that cost no dear call, and so can be met before one is paid for."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,14 +13,19 @@ from ..core.moves import Move, neighbours, usual_chances
 from ..core.space import Space
 from ..evaluate.nodes import evaluate_points
 from ..local.repair import Repair
+from ..options.settings import Settings
 from ..presolve.pipeline import Presolved
 from ..problem.model import Flags, Floats, Problem
+from .cheap_rows import CheapRows
 
 _MOST_MOVES = 200
 
 
-def algebraic_rows(problem: Problem) -> Flags:
-    simulated = set(problem.call_nodes)
+def _cheap_rows(problem: Problem, settings: Settings) -> Flags:
+    """Algebra; and beside a dear function, those on vectorized ones if they can be called here."""
+    is_vectorized = {n: problem.graph.data[n].box.vectorized for n in problem.call_nodes}
+    stays_dear = problem.is_vectorized or settings.noisy or settings.call_timeout is not None
+    simulated = {node for node, own in is_vectorized.items() if stays_dear or not own}
     for node in problem.nodes:
         if not simulated.isdisjoint(problem.graph.args[node]):
             simulated.add(node)
@@ -26,17 +33,28 @@ def algebraic_rows(problem: Problem) -> Flags:
 
 
 class Screen:
-    def __init__(self, presolved: Presolved, tolerance: float, space: Space, seed: int) -> None:
+    def __init__(
+        self, presolved: Presolved, tolerance: float, space: Space, settings: Settings
+    ) -> None:
         whole = presolved.problem
-        self.rows = algebraic_rows(whole)
-        self._space, self._random = space, np.random.default_rng(seed)
+        self.rows = _cheap_rows(whole, settings)
+        self._space, self._random = space, np.random.default_rng(settings.seed)
         rows = tuple(row for row, own in zip(whole.constraints, self.rows, strict=True) if own)
         self._problem = replace(whole, constraints=rows, objective=whole.graph.constant(0))
         if not rows:
             return
         part = Presolved.unchanged(self._problem)
         self._evaluator = evaluator = Evaluator(part, tolerance, Budget(None, None))
-        self._repair = Repair(evaluator)
+        self._repair: Callable[[Floats, Floats, Floats, Floats, int], object]
+        self._values: Callable[[Floats], Floats]
+        if self._problem.has_black_box:
+            cheap = CheapRows(self._problem)
+            self._repair, self._values = cheap.project, cheap.values
+            self._weights, self._can_repair = np.ones(len(rows)), not whole.integer.all()
+            used = np.isin(whole.inputs, whole.graph.variables_of(self._problem.outputs))
+            self._integers = np.flatnonzero(used & whole.integer)
+            return
+        self._repair, self._values = Repair(evaluator), partial(evaluate_points, evaluator.nodes)
         columns, entry_rows = evaluator.sweeps.columns, evaluator.entry_rows
         is_mixed = np.bincount(entry_rows, ~whole.integer[columns], len(rows) + 1)[1:] > 0
         # No repair can mend a constraint on integers alone, so those come first.
@@ -45,7 +63,7 @@ class Screen:
         self._can_repair = bool(is_mixed.any())
 
     def bodies(self, points: Floats) -> Floats:
-        return evaluate_points(self._evaluator.nodes, points)[:, 1:]
+        return self._values(points)[:, 1:]
 
     def violation(self, points: Floats) -> Floats:
         """0 for the points that pass."""

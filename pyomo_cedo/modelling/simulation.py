@@ -77,6 +77,8 @@ class Simulation(PythonCallbackFunction):
     component gives an expression for each: `m.beam(m.width, m.height)["stress"]`.
     An output `("stress", 25)` is an array of that length, and gives a list of expressions.
     `known` has earlier `(arguments, outputs)` pairs, which guide a search and are not run again.
+    `jacobian` takes the function's arguments, and gives a row of derivatives for each output, with
+    a column for each number passed; arrays and containers are spelt out.
     With `None` as its function, its runs are made elsewhere, and a `Campaign` asks for them.
     """
 
@@ -86,12 +88,16 @@ class Simulation(PythonCallbackFunction):
         outputs: Sequence[str | tuple[str, int]],
         *,
         known: Iterable[tuple[Any, Any]] | None = None,
+        jacobian: Callable[..., Any] | None = None,
         **keywords: Any,
     ) -> None:
         function = run_elsewhere if function is None else function
         if not callable(function):
             raise ModelError(f"A Simulation needs a function, not {function!r}.")
+        if not (jacobian is None or callable(jacobian)):
+            raise ModelError(f"A Simulation's jacobian must be a function, not {jacobian!r}.")
         super().__init__(_LatestRun(function, Outputs.of(outputs), known), **keywords)
+        self._fcn.jacobian = jacobian
 
     def __call__(self, *arguments: Any) -> Mapping[str, Any]:
         # Pyomo opens generators, but each output needs the arguments again.
@@ -112,6 +118,8 @@ class _Expressions(dict[str, Any]):
 
 class _LatestRun:
     """One output, as Pyomo's `value()` asks for it. The outputs of one point share a run."""
+
+    jacobian: Callable[..., Any] | None = None
 
     def __init__(self, function: Any, outputs: Outputs, known: Any) -> None:
         self.function, self.outputs = function, outputs

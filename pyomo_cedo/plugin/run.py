@@ -113,7 +113,7 @@ def solve_model(
         proven=proven,
         alternatives=[] if verdict is Verdict.UNBOUNDED else others,
         failed_calls=failures.count,
-        calls=RunsByName(boxes.stores) if boxes.stores else {},
+        calls=RunsByName(boxes.runs) if boxes.stores else {},
         trials=partial(_trials, ended, named) if problem.has_black_box else None,
         model=translation.model,
         tolerance=settings.feasibility_tolerance,

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..modelling.known import KnownRun
 from ..modelling.outputs import Outputs
-from ..modelling.simulation import run_elsewhere
+from ..modelling.simulation import is_vectorized, run_elsewhere
 from .hashed import Hashed
 
 _NO_OUTPUTS = Outputs()
@@ -32,6 +32,11 @@ class BlackBox:
     # Where the user gave any: (arguments, output, order) -> value, gradient and Hessian
     derivatives: Callable[[list[Any], int, int], Any] | None = field(default=None, compare=False)
     known: tuple[KnownRun, ...] = field(default=(), compare=False, repr=False)
+    # A `Simulation`'s, which is called as a black box of its own
+    jacobian: Callable[..., Any] | None = field(default=None, compare=False)
+    # Of such a box: the rows and columns that it gives, and the names of the outputs that have them
+    shape: tuple[int, int] | None = None
+    row_names: tuple[str, ...] = ()
 
     @property
     def runs_elsewhere(self) -> bool:
@@ -111,3 +116,19 @@ class BlackBoxCall:
     box: BlackBox
     signature: Signature
     output: int = 0
+
+    @property
+    def slopes(self) -> list[bool]:
+        """For each of its numbers, whether a Jacobian has a column for it. A name has none."""
+        return [not isinstance(kind, Names) for kind in self.signature.kinds_of_numbers]
+
+    def jacobian_call(self, name: str) -> BlackBoxCall:
+        box, given = self.box, self.box.jacobian
+        assert given is not None
+        shape = len(box.outputs), sum(self.slopes)
+        outputs, names = Outputs.of([("slopes", max(shape[0] * shape[1], 1))]), box.outputs.declared
+        function = given.on_one_point if is_vectorized(given) else given  # type: ignore[attr-defined]
+        own = BlackBox(
+            name, function, given, False, outputs, shape=shape, row_names=tuple(n for n, _ in names)
+        )
+        return BlackBoxCall(own, self.signature)

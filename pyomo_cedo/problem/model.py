@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..base.limits import paced
 from ..modelling.smooth_functions import SmoothFunction
-from .black_boxes import BlackBox, BlackBoxCall
+from .black_boxes import BlackBox, BlackBoxCall, Signature
 from .graph import Graph
 from .operators import BRANCHING, IS_AT, NONSMOOTH, PARTIAL, Op, Table
 from .orderings import Ordering, orderings_of
@@ -246,6 +246,27 @@ class Problem:
     @property
     def boxes(self) -> dict[str, BlackBox]:
         return {call.box.name: call.box for call in self.calls}
+
+    @cached_property
+    def jacobians(self) -> dict[tuple[str, Signature], BlackBoxCall]:
+        """By a simulation's name and the form of its arguments: the call for its Jacobian."""
+        found: dict[tuple[str, Signature], BlackBoxCall] = {}
+        for call in self.calls:
+            if call.box.jacobian is not None and (call.box.name, call.signature) not in found:
+                others = sum(name == call.box.name for name, _ in found)
+                name = f"{call.box.name}.jacobian" + f"#{others}" * bool(others)
+                found[call.box.name, call.signature] = call.jacobian_call(name)
+        return found
+
+    @property
+    def callables(self) -> dict[str, BlackBox]:
+        """The black boxes and their Jacobians."""
+        return self.boxes | {call.box.name: call.box for call in self.jacobians.values()}
+
+    @cached_property
+    def is_vectorized(self) -> bool:
+        """Whether every black box takes whole populations."""
+        return all(box.vectorized for box in self.boxes.values())
 
     def _guarded(self, row: Constraint) -> int:
         if row.condition is None:

@@ -1,8 +1,8 @@
 """The driver: the one loop that runs searches on black boxes, and has their points simulated.
 
 A serial solve, a cluster, a campaign and a front differ only in who makes the calls, and in when a
-result is taken in. A deterministic solve has one search, which gets each batch whole. In an
-asynchronous one, further searches start whenever a worker would else be idle.
+result is taken in. In a deterministic solve the searches take turns, and each gets its batch whole.
+In an asynchronous one, further searches start whenever a worker would else be idle.
 """
 
 import itertools
@@ -33,9 +33,15 @@ class _Lane:
     rank: int
     # Its values of the attributes that each search has for itself
     own: list[Any]
+    # Of a search with a share of the calls: whether it is behind that
+    is_due: Callable[[], bool] | None = None
     # What it waits for
     batch: "_Batch | None" = None
     error: BaseException | None = None
+
+    @property
+    def can_go_on(self) -> bool:
+        return self.batch is None or self.error is not None or self.batch.is_answered
 
 
 @dataclass(eq=False)
@@ -96,15 +102,16 @@ class Driver:
         while not is_done():
             yield from attempt()
 
-    def start(self, steps: Steps[None]) -> None:
-        self._lanes.append(_Lane(steps, next(self._ranks), list(self._first_values)))
+    def start(self, steps: Steps[None], is_due: Callable[[], bool] | None = None) -> None:
+        """With `is_due` it runs beside the lead, and goes before that whenever it is due."""
+        self._lanes.append(_Lane(steps, next(self._ranks), list(self._first_values), is_due))
 
     def fill_workers(self) -> None:
         """Advances searches, and starts further ones, until no worker is free."""
         dispatcher, fruitless = self._dispatcher, 0
         while dispatcher.has_free_worker and not self.has_ended:
             lane, waiting = self._next_lane(), dispatcher.first_rank
-            if lane is not None and (waiting is None or lane.rank < waiting):
+            if lane is not None and (waiting is None or lane.rank < waiting or lane.is_due):
                 self._guarded(self._advance, lane)
             elif waiting is not None:
                 dispatcher.send_next()
@@ -163,7 +170,10 @@ class Driver:
         """The first that can go on. Once the budget is spent, only the lead has anything to do."""
         lanes = self._lanes if self._boxes.evaluations_left >= 1 else self._lanes[:1]
         for lane in lanes:
-            if lane.batch is None or lane.error is not None or lane.batch.is_answered:
+            if lane.is_due is not None and lane.can_go_on and lane.is_due():
+                return lane
+        for lane in lanes:
+            if lane.can_go_on and lane.is_due is None:
                 return lane
         is_over = not self._dispatcher.has_runs_out and self._dispatcher.first_rank is None
         is_over &= self._dispatcher.held is None

@@ -1,5 +1,6 @@
 """The report on one solve, which `explain` returns and `cedo solve` prints."""
 
+import heapq
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,12 +23,14 @@ from .output import PathLike, as_text, number, table
 _MOST_ROWS = 60
 # A constraint is active if its slack is below this share of its value, or of 1.
 _ACTIVE_SLACK = 1e-6
+# Where none is, the report shows so many that are nearest to their limits.
+_NEAREST = 5
 _TEXT_COLUMNS = {"variable", "constraint", "limit", "solution", ""}
 
 
 @dataclass(frozen=True)
 class ConstraintState:
-    """A constraint that is `active` or `violated`. Its `dual` is None where there is none."""
+    """A constraint that is `active`, `violated` or `near`. Its `dual` may be None."""
 
     name: str
     value: float
@@ -73,7 +76,8 @@ class Explanation:
     Attributes:
         variables: Each variable's value, by name.
         constraints: The violated constraints, worst first, and then the active ones, by the size
-            of their duals. Each has a `name`, `value`, `lower`, `upper`, `state` and `dual`.
+            of their duals. Where there are none, the five nearest to their limits.
+            Each has a `name`, `value`, `lower`, `upper`, `state` and `dual`.
     """
 
     def __init__(self, answer: Answer, whole: str = "`variables` and `constraints` have") -> None:
@@ -169,11 +173,13 @@ def _states(answer: Answer) -> list[ConstraintState]:
             violated.append(reading)
         elif _is_active(reading):
             active.append(reading)
+    others = [] if violated or active else answer.readings
+    near = heapq.nsmallest(_NEAREST, (r for r in others if _slack(r) < math.inf), key=_slack)
     violated.sort(key=lambda reading: -reading.violation)
     active.sort(key=lambda reading: -abs(duals.get(id(reading.owner), 0.0)))
     return [
         ConstraintState(r.name, r.body, r.lower, r.upper, state, duals.get(id(r.owner)))
-        for state, readings in (("violated", violated), ("active", active))
+        for state, readings in (("violated", violated), ("active", active), ("near", near))
         for r in readings
     ]
 
@@ -181,6 +187,12 @@ def _states(answer: Answer) -> list[ConstraintState]:
 def _is_active(reading: Reading) -> bool:
     slack = min(reading.body - reading.lower, reading.upper - reading.body)
     return slack <= _ACTIVE_SLACK * max(1.0, abs(reading.body))
+
+
+def _slack(reading: Reading) -> float:
+    """As a share of the limit, so that units do not matter; outright where that is 0."""
+    limits = [limit for limit in (reading.lower, reading.upper) if math.isfinite(limit)]
+    return min((abs(reading.body - x) / (abs(x) or 1.0) for x in limits), default=math.inf)
 
 
 def _limits(row: ConstraintState) -> str:

@@ -98,7 +98,7 @@ def pareto(
         best,
         _message(ending, len(designs), [*translation.warnings, failures.warning]),
         budget.evaluations,
-        RunsByName(ending.boxes.stores) if ending.boxes.stores else {},
+        RunsByName(ending.boxes.runs) if ending.boxes.stores else {},
         ending.stop is not None and ending.stop.reason is Reason.INTERRUPTED,
         ending.stop is not None,
     )

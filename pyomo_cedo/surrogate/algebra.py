@@ -1,5 +1,6 @@
 """The user's algebra, as a function of the variables and of what the black boxes return."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -35,13 +36,34 @@ class Algebra:
         inputs = [*problem.inputs, *(result for result in results.values() if result in used)]
         if warp is not None:
             inputs, roots = _unwarped(graph, inputs, roots, warp)
-        self._sweeps = sweeps = sweeps_of(graph, inputs, roots)
-        self._shape = len(roots), len(inputs)
-        self._rows = np.repeat(np.arange(len(roots)), np.diff(sweeps.row_start))
-        self._size = len(problem.inputs)
+        self._problem, self._size, self._whole = problem, len(problem.inputs), (inputs, roots)
+        # The constraints that it states, and among `calls` the outputs that it reads
+        self.stated = np.ones(len(problem.constraints), dtype=bool)
+        self.outputs = np.arange(len(self.calls))
+        self._compile(inputs, roots)
         # The variables that some black box reads
         self.read = np.isin(problem.inputs, graph.variables_of(problem.call_nodes))
-        self.has_linear_objective = bool(sweeps.linear[0])
+        self.has_linear_objective = bool(self._sweeps.linear[0])
+
+    def only(self, rows: Flags) -> "Algebra":
+        """With the other constraints as constants that hold, so that it reads fewer outputs."""
+        part, problem, (inputs, roots) = copy.copy(self), self._problem, self._whole
+        holding = np.clip(0.0, problem.row_lower, problem.row_upper).tolist()
+        bodies = zip(roots[1:], rows, holding, strict=True)
+        roots = [roots[0], *(body if own else problem.graph.constant(x) for body, own, x in bodies)]
+        part.stated = rows
+        part.outputs = np.flatnonzero(
+            np.isin(inputs[self._size :], problem.graph.variables_of(roots))
+        )
+        part._compile(
+            inputs[: self._size] + [inputs[self._size + at] for at in part.outputs], roots
+        )
+        return part
+
+    def _compile(self, inputs: list[int], roots: list[int]) -> None:
+        self._sweeps = sweeps = sweeps_of(self._problem.graph, inputs, roots)
+        self._shape = len(roots), len(inputs)
+        self._rows = np.repeat(np.arange(len(roots)), np.diff(sweeps.row_start))
 
     def is_mixed_with(self, variables: Flags) -> bool:
         """Whether any of these appears outside a black box."""

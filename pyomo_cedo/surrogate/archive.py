@@ -11,6 +11,7 @@ from ..core.candidate import NOT_SIMULATED, Candidate
 from ..core.events import EventStream
 from ..options.settings import Settings
 from ..problem.model import Flags, Floats, Indices
+from ..problem.tolerance import TINY
 from .algebra import Algebra, Warp
 
 _FIRST_CAPACITY = 64
@@ -20,6 +21,9 @@ _FIRST_CAPACITY = 64
 class ArchiveParameters:
     # Surrogates look no further back, so that their cost does not grow with the number of calls.
     remembered: int = 1200
+    # Of very many simulated constraints, surrogates model so many for each variable, or so many.
+    rows_for_a_variable: int = 3
+    fewest_rows: int = 40
     # What the options `batch` and `tol` are by default
     batch: int = 2
     finest_radius: float = 1e-11
@@ -52,6 +56,8 @@ class Archive:
         self._is_noisy = settings.noisy
         self.problem, self.space, self.screen = evaluator.problem, evaluator.space, evaluator.screen
         self.algebra = Algebra(self.problem)
+        self._part: Algebra | None = None
+        self._stated = {v.name: v for v in evaluator.presolved.original.variables}
         # The integers along which a surrogate may fit a curve
         self.stepped = self.problem.stepped
         # By the values of the integers: the best point of a search over the other variables
@@ -97,19 +103,44 @@ class Archive:
         points = np.reshape([found.point for found in self.candidates], (-1, self.size))
         self.places[: len(self)] = self.space.of(points)
         if warp is not None:
-            self.algebra = Algebra(self.problem, warp)
+            self.algebra, self._part = Algebra(self.problem, warp), None
             self.outputs[: len(self)] = warp.of(self.outputs[: len(self)])
 
     def take_as_names(self, integers: Flags) -> None:
-        """From now on, the search sees no order in these."""
+        """From now on the search sees no order in these, and in all others their own."""
+        stated = self.evaluator.problem
         variables = tuple(
             replace(v, names=tuple(range(int(v.lower), int(v.upper) + 1))) if is_code else v
-            for v, is_code in zip(self.problem.variables, integers, strict=True)
+            for v, is_code in zip(stated.variables, integers, strict=True)
         )
-        self.problem, self.stepped = (
-            replace(self.problem, variables=variables),
-            self.stepped & ~integers,
-        )
+        self.problem = replace(stated, variables=variables) if integers.any() else stated
+        self.stepped = stated.stepped & ~integers
+        self.events.decided("%d integers have no order", integers.sum())
+
+    def algebra_near(self, centre: int, around: Indices) -> Algebra:
+        """Of very many constraints, it states those that the points `around` show to be near."""
+        problem, own = self.problem, self._own
+        most = max(own.rows_for_a_variable * self.size, own.fewest_rows)
+        is_open = ~(problem.equality | self.screen.rows)
+        if np.count_nonzero(is_open) <= 2 * most:
+            return self.algebra
+        bodies = self.values[centre, 1:]
+        slack = np.minimum(bodies - problem.row_lower, problem.row_upper - bodies)
+        spread = np.abs(self.values[around, 1:] - bodies).max(axis=0, initial=0.0) + TINY
+        nearest = np.argsort(np.where(is_open, slack / spread, np.inf), kind="stable")[:most]
+        # The last choice serves while it has the most pressing half.
+        if self._part is None or not self._part.stated[nearest[: most // 2]].all():
+            self._part = self.algebra.only(~is_open | np.isin(np.arange(len(slack)), nearest))
+        return self._part
+
+    def magnitudes(self, column: int, values: Floats) -> Floats:
+        """The numbers that an integer's values stand for; as logarithms, if those are sizes."""
+        variable, sizes = self.problem.variables[column], values
+        stated = self._stated[variable.name]
+        if stated.members and not variable.is_sorted:
+            sizes = stated.members.array[values.astype(int)]
+        has_sizes = stated.lower > 0 and stated.step == 1 and not variable.is_sorted
+        return np.log(sizes) if has_sizes else sizes
 
     def recent(self) -> Indices:
         """The latest points that are back."""

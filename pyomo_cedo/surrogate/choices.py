@@ -9,6 +9,7 @@ from ..calls.asks import Rounds, Steps, one_round
 from ..problem.model import Flags
 from .archive import Archive
 from .descent import Descent
+from .sizing import suits_sizing
 from .switching import Switches
 from .trust_region import TrustRegion
 from .walk import Walk
@@ -126,6 +127,11 @@ class ChoiceDescent:
         return best
 
 
+def has_choices(archive: Archive) -> bool:
+    """Sizes that also pick a row of a table, as for their price, are no such choices."""
+    return bool(archive.problem.unordered.any()) and not suits_sizing(archive)
+
+
 def descent_from(archive: Archive, start: int, radius: float) -> Descent | ChoiceDescent:
-    kind = ChoiceDescent if archive.problem.unordered.any() else Descent
+    kind = ChoiceDescent if has_choices(archive) else Descent
     return kind(archive, start, radius)

@@ -14,7 +14,7 @@ from ..problem.model import Flags, Floats, Indices
 from ..problem.tolerance import TINY
 from .archive import Archive
 from .distribution import Distribution
-from .model import Surrogate
+from .model import Curvature, Surrogate
 from .subproblem import solve_subproblem
 
 # The tutorial's default population is this, and so many for each e-fold of the variables.
@@ -65,7 +65,7 @@ class SurrogateCmaEs:
         self._window = parameters.stall_generations + parameters.stall_calls * size // count
         # The best point after each generation
         self._history: list[int | None] = []
-        self._curvature: Floats | None = None
+        self._curvature: Curvature | None = None
         self._injected: Floats | None = None
         self._error = 1.0
         self._is_flat = False

@@ -4,6 +4,7 @@ from ..calls.asks import Rounds, Steps, one_round
 from ..core.candidate import Candidate
 from .archive import Archive
 from .lattice import Lattice
+from .sizing import Sizing, suits_sizing
 from .trust_region import TrustRegion
 
 # The first radius for the continuous variables, once the integers are chosen
@@ -20,7 +21,10 @@ class Descent:
         self.best = start
         self._region = TrustRegion(archive, start, radius)
         is_mixed = archive.stepped.any()
-        self._rounds = self._in_turn(start, radius) if is_mixed else self._polish(self._region)
+        if suits_sizing(archive):
+            self._rounds = self._size(Sizing(archive, start, radius))
+        else:
+            self._rounds = self._in_turn(start, radius) if is_mixed else self._polish(self._region)
 
     def advance(self) -> Steps[bool]:
         """Gives False once it has ended."""
@@ -37,6 +41,12 @@ class Descent:
         while (yield from self.advance()):
             pass
         return self.best
+
+    def _size(self, sizing: Sizing) -> Rounds[None]:
+        rounds = sizing.rounds()
+        while (yield from one_round(rounds)):
+            self.best = sizing.best
+            yield None
 
     def _in_turn(self, centre: int, radius: float) -> Rounds[None]:
         """Searches the lattice, and polishes its best two choices, until that gains nothing."""

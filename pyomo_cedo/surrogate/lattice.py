@@ -9,7 +9,7 @@ from ..calls.asks import Steps
 from ..problem.model import Floats
 from .archive import Archive
 from .merit import Merit
-from .model import Surrogate
+from .model import Curvature, Surrogate
 from .subproblem import Step, solve_subproblem
 
 
@@ -48,7 +48,7 @@ class Lattice:
         # The points that it has called for: those that are back, and the others
         self.numbers = [centre]
         self._late: list[int] = []
-        self._curvature: Floats | None = None
+        self._curvature: Curvature | None = None
         self._tries = Counter[bytes]()
         self._misses = 0
         self.has_ended = False
@@ -74,8 +74,7 @@ class Lattice:
             surrogate = self._surrogate(reach)
         self._curvature = surrogate.curvature
         relaxed = self._best_step(surrogate, surrogate.origin, np.diag(reach)[:, self._free])
-        jacobian = surrogate.jacobians[0] * reach * self._free
-        self._merit.update_penalties(jacobian, relaxed.multipliers)
+        self._merit.update_penalties(surrogate, np.diag(reach * self._free), relaxed.multipliers)
         points = self._completed(surrogate, self._choices(surrogate, relaxed.place, reach), reach)
         before = self.centre
         self._tries.update(map(self._key, points))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..problem.model import Floats
 from .archive import Archive
+from .model import Surrogate
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,10 @@ class Merit:
         limits = np.select([pressed > 0, pressed < 0], [problem.row_upper, problem.row_lower])
         return (self(values) + values[:, 0] + (values[:, 1:] - limits) @ pressed) / 2
 
-    def update_penalties(self, jacobian: Floats, multipliers: Floats) -> None:
-        """`jacobian` is that of the objective and the constraints, across the region."""
+    def update_penalties(self, surrogate: Surrogate, basis: Floats, multipliers: Floats) -> None:
+        """`basis` spans the region. A constraint that is not modelled gets the usual penalty."""
         if len(self.penalties):
+            jacobian, stated = surrogate.jacobians[0] @ basis, surrogate.algebra.stated
             norms = np.sqrt((jacobian * jacobian).sum(axis=1))
             usual = (norms[0] or 1.0) / np.where(
                 norms[1:] > 0, norms[1:], self._parameters.flat_row
@@ -51,6 +53,8 @@ class Merit:
             self.multipliers = multipliers
             least = self._parameters.least_share * usual
             needed = np.maximum(self._parameters.safety * np.abs(multipliers), least)
+            if not stated.all():
+                needed[~stated] = np.median(needed[stated])
             self.penalties = np.maximum(needed, self._parameters.kept_share * self.penalties)
 
     def best(self, numbers: list[int]) -> int:

@@ -1,6 +1,7 @@
 """The surrogate model: a quadratic for each simulated output, under the user's exact algebra."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ _POINTS_FOR_A_COEFFICIENT, _FURTHER_POINTS, _MOST_POINTS = 2.5, 4, 130
 _POINTS_FOR_A_VARIABLE = 3
 
 
+class Curvature(NamedTuple):
+    """The Hessians of these outputs, in the units of places."""
+
+    outputs: Indices
+    hessians: Floats
+
+
 class Surrogate:
     """The problem as it is predicted around one simulated point.
 
@@ -24,6 +32,8 @@ class Surrogate:
 
     # In radii, of the points that count
     farthest = 1e3
+    # Whether it may leave out constraints that are far from their limits
+    is_selective = True
 
     def __init__(
         self,
@@ -31,7 +41,7 @@ class Surrogate:
         centre: int,
         moving: Indices,
         axes: Floats,
-        curvature: Floats | None = None,
+        curvature: Curvature | None = None,
         roughness: float = 0.0,
         floor: float = 0.0,
         known: Indices | None = None,
@@ -54,7 +64,10 @@ class Surrogate:
         nearest = nearest[squares[nearest] < self.farthest**2]
         self.steps = np.concatenate([np.zeros((1, len(axes))), steps[nearest]])
         outputs = archive.outputs[np.append(centre, known[nearest])]
-        self.models = self._fitted(np.where(needed, outputs, 0.0))
+        self.algebra = archive.algebra
+        if self.is_selective:
+            self.algebra = archive.algebra_near(centre, known[nearest[: 2 * len(axes)]])
+        self.models = self._fitted(np.where(needed, outputs, 0.0)[:, self.algebra.outputs])
 
     @property
     def _count(self) -> int:
@@ -68,9 +81,15 @@ class Surrogate:
         return (size + 1) * (size + 2) / 2
 
     def _fitted(self, outputs: Floats) -> Quadratics:
-        axes, expected = self.axes, self._expected
-        if expected is None:
+        axes, earlier, own = self.axes, self._expected, self.algebra.outputs
+        if earlier is not None and earlier.outputs is own:
+            expected = earlier.hessians
+        else:
             expected = np.zeros((outputs.shape[1], *axes.shape))
+            if earlier is not None:
+                expected[np.isin(own, earlier.outputs)] = earlier.hessians[
+                    np.isin(earlier.outputs, own)
+                ]
         return fit(self.steps, outputs, axes.T @ expected @ axes, axes, *self._errors)
 
     @property
@@ -83,11 +102,9 @@ class Surrogate:
         return int(((self.steps * self.steps).sum(axis=1) < radius**2).sum()) - 1
 
     @property
-    def curvature(self) -> Floats:
-        """Each output's Hessian, in the units of places."""
-        return np.nan_to_num(
-            self._inverse.T @ self.models.curvature @ self._inverse, False, 0, 0, 0
-        )
+    def curvature(self) -> Curvature:
+        hessians = self._inverse.T @ self.models.curvature @ self._inverse
+        return Curvature(self.algebra.outputs, np.nan_to_num(hessians, False, 0, 0, 0))
 
     def steps_to(self, places: Floats) -> Floats:
         return (places - self.origin).take(self.moving, axis=-1) @ self._inverse.T
@@ -98,14 +115,14 @@ class Surrogate:
     def predict(self, points: Floats) -> Floats:
         """The predicted objective and constraints' bodies."""
         outputs = self.models.at(self.steps_to(self.archive.space.of(points)))
-        return self.archive.algebra.values(points, outputs)
+        return self.algebra.values(points, outputs)
 
     @cached_property
     def jacobians(self) -> tuple[Floats, Floats]:
         """The Jacobians of the values at the centre: by the places, and by the outputs."""
         archive, models = self.archive, self.models
         point = archive.candidates[self.centre].point
-        _, by_point, by_output = archive.algebra.linearise(point, models.value)
+        _, by_point, by_output = self.algebra.linearise(point, models.value)
         by_place = by_point * archive.space.derivatives(point)
         by_place[:, self.moving] += by_output @ models.gradient @ self._inverse
         return by_place, by_output

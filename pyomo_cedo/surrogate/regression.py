@@ -52,6 +52,7 @@ class _Regression(Surrogate):
     """A surrogate by plain least squares, on all points within one and a half radii."""
 
     farthest = 1.5
+    is_selective = False
     _count = 1000
 
     def _fitted(self, outputs: Floats) -> Quadratics:

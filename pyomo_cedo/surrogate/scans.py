@@ -19,8 +19,8 @@ class ScanParameters:
     # The probe for ridges: its points, and the distance between them
     probe_points: int = 8
     probe_step: float = 0.025
-    # Effects add up if they do so to this share.
-    separability: float = 1e-9
+    # Effects add up if they do so to this share, which leaves room for round-off.
+    separability: float = 1e-6
     # A line ends after so many calls that find no better valley at least this far away.
     most_idle: int = 50
     other_valley: float = 0.02

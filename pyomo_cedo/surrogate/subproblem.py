@@ -240,7 +240,7 @@ class _Subproblem:
             bent = models.curvature @ step
             point = archive.space.relaxed(self._origin + self._basis @ v[:-1])
             outputs = models.value + (models.gradient + bent / 2) @ step
-            values, by_point, by_output = archive.algebra.linearise(point, outputs)
+            values, by_point, by_output = self._surrogate.algebra.linearise(point, outputs)
             self._key, self._values = key, values
             self._jacobian = (by_point * archive.space.derivatives(point)) @ self._basis
             self._jacobian += by_output @ (models.gradient + bent) @ self._along

@@ -65,7 +65,7 @@ class Switches:
             model = Surrogate(archive, self._centre, moving, axes, None, parameters.roughness)
         model.models = model.models._replace(curvature=0 * model.models.curvature)
         multipliers = self._step(model, parameters.radius).multipliers
-        self._merit.update_penalties(model.jacobians[0] @ basis_of(model), multipliers)
+        self._merit.update_penalties(model, basis_of(model), multipliers)
         return model
 
     def _adjusted(self, first: Surrogate, at: int, level: float) -> Steps[tuple[float, int]]:
@@ -102,7 +102,7 @@ def _moved(model: Surrogate, centre: int, gradient: Floats) -> Surrogate:
     moved, archive = copy.copy(model), model.archive
     vars(moved).pop("jacobians", None)
     moved.centre, moved.origin = centre, archive.places[centre].copy()
-    value = np.nan_to_num(archive.outputs[centre])
+    value = np.nan_to_num(archive.outputs[centre, model.algebra.outputs])
     moved.models = model.models._replace(value=value, gradient=gradient)
     return moved
 
@@ -110,5 +110,7 @@ def _moved(model: Surrogate, centre: int, gradient: Floats) -> Surrogate:
 def _by_broyden(model: Surrogate, reached: int) -> Floats:
     """The slopes, changed as little as will make the model meet that point."""
     step = model.steps_to(model.archive.places[reached])
-    error = np.nan_to_num(model.archive.outputs[reached] - model.models.at(step[None])[0])
+    error = np.nan_to_num(
+        model.archive.outputs[reached, model.algebra.outputs] - model.models.at(step[None])[0]
+    )
     return model.models.gradient + np.outer(error, step) / (step @ step or 1.0)

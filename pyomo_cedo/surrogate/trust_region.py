@@ -12,7 +12,7 @@ from .archive import Archive
 from .edge import Edge
 from .geometry import geometry_points
 from .merit import Merit
-from .model import Surrogate
+from .model import Curvature, Surrogate
 from .subproblem import basis_of, solve_subproblem, solve_within_wall
 
 
@@ -97,7 +97,7 @@ class TrustRegion:
         # The axes, and their lengths, as shares of the radius
         self._shape = np.eye(len(self._moving))
         self._lengths = np.ones(len(self._moving))
-        self._curvature: Floats | None = None
+        self._curvature: Curvature | None = None
         # Of the last round: its ratio, its predicted gain, and the constraints' errors
         self._ratio = -1.0
         self._predicted_gain = np.inf
@@ -206,7 +206,7 @@ class TrustRegion:
             solve_subproblem(surrogate, surrogate.origin, factor * basis, len(self._moving))
             for factor in regions
         ]
-        self._merit.update_penalties(surrogate.jacobians[0] @ basis, solutions[0].multipliers)
+        self._merit.update_penalties(surrogate, basis, solutions[0].multipliers)
         points = archive.space.points(np.array([solution.place for solution in solutions]))
         points = archive.screen.mended(points, hold_integers=True)
         points = np.array(list({point.tobytes(): point for point in points}.values()))

@@ -324,14 +324,14 @@ class ExpressionTranslator:
             # Stored journals hold a digest of this lambda's code.
             function = external._fcn if fgh is None else lambda *x: fgh(list(x), 0, None)[0]
             given = external._fcn if fgh is None else fgh
-            outputs, known = Outputs(), ()
+            outputs, known, jacobian = Outputs(), (), None
             if isinstance(external, Simulation):
                 given.forget()  # the data that it reads may have changed since
-                outputs, known = given.outputs, given.known
+                outputs, known, jacobian = given.outputs, given.known, given.jacobian
                 function = given = given.function
             derivatives = _derivatives_of(external, function)
             vectorized = is_vectorized(function)
-            box = BlackBox(name, function, given, vectorized, outputs, derivatives, known)
+            box = BlackBox(name, function, given, vectorized, outputs, derivatives, known, jacobian)
             self._boxes[id(external)] = box
         return self._boxes[id(external)]
 

@@ -217,12 +217,14 @@ if __name__ == "__main__":
     m.x, m.y = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(0, 4))
     m.simulate = pyo.ExternalFunction(lambda x, y: time.sleep(0.03) or (x - 1) ** 2 + (y - 3) ** 2)
     m.goal = pyo.Objective(expr=m.simulate(m.x, m.y))
-    cluster = LocalCluster(n_workers=2, threads_per_worker=2, dashboard_address=None, host="127.0.0.1")
+    local = {"dashboard_address": None, "host": "127.0.0.1"}
+    cluster = LocalCluster(n_workers=2, threads_per_worker=2, **local)
     with cluster, Client(cluster) as client:
         options = {"executor": client.get_executor(), "callback": kill, "deterministic": False}
         results = pyo.SolverFactory("cedo").solve(m, options=options)
         client.wait_for_workers(2)
-    print(results.solver.termination_condition, len(killed), results.extra_info.failed_calls, round(m.x.value, 3))
+    failed = results.extra_info.failed_calls
+    print(results.solver.termination_condition, len(killed), failed, round(m.x.value, 3))
 """
 
 

@@ -100,7 +100,7 @@ class SimulatedFront:
             return
         self._driver.spare = partial(self._sample, 1)
         yield from self._find_first_point()
-        if all(box.vectorized for box in search.problem.boxes.values()):
+        if search.problem.is_vectorized:
             wanted = min(
                 parameters.cheap_calls, parameters.evolution_share * budget.evaluations_left
             )
@@ -135,7 +135,7 @@ class SimulatedFront:
         usual = parameters.calls_for_a_variable * self._size
         usual += parameters.calls_for_a_design * search.wanted
         calls = search.budget.evaluations_left
-        if calls == math.inf or all(box.vectorized for box in search.problem.boxes.values()):
+        if calls == math.inf or search.problem.is_vectorized:
             calls = min(calls, usual * min(settings.patience or 1.0, parameters.most_patience))
         return min(
             calls, (settings.max_evaluations or math.inf) * (search.wanted + len(search.rows))

@@ -5,7 +5,7 @@ from ...calls.black_boxes import BlackBoxes
 from ..presolving import stop_at_contradiction
 from ..published import run_as_published
 from ..state import Search
-from . import descents, differences, evolution, first_point, noisy, planned, probes
+from . import descents, differences, evolution, first_point, noisy, one_plus_one, planned, probes
 from .state import SimulatedSolve, Strategy
 
 
@@ -28,6 +28,7 @@ STRATEGIES = (
     noisy.STRATEGY,
     probes.STRATEGY,
     differences.STRATEGY,
+    one_plus_one.STRATEGY,
     descents.STRATEGY,
     planned.STRATEGY,
     evolution.STRATEGY,

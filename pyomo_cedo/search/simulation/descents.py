@@ -8,13 +8,15 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...calls.asks import Steps, as_steps
+from ...calls.asks import Steps, as_steps, until
 from ...core.moves import Move, neighbours, usual_chances
 from ...proofs.unbounded import UnboundednessTest
-from ...surrogate.choices import ChoiceDescent, descent_from
+from ...surrogate.choices import ChoiceDescent, descent_from, has_choices
 from ...surrogate.cma_es import SurrogateCmaEs, default_population
 from ...surrogate.descent import Descent
 from ...surrogate.scans import has_ridges, is_separable, scan_each_variable
+from .prices import affordable_calls, is_cheap
+from .probes import probe_codes_again
 from .stall import SurrogateStall
 from .state import SimulatedSolve, Strategy
 
@@ -29,6 +31,8 @@ class SurrogateSearchParameters:
     share_with_integers: float = 0.3
     share_if_rugged: float = 0.9
     share_if_smooth: float = 0.2
+    # Where calls are cheap, this search gets no more than this share of them.
+    share_if_cheap: float = 0.04
     # The calls that a search is expected to take, for each variable
     usual_calls: int = 30
     # The first descent looks for ridges when its radius is below this.
@@ -83,20 +87,34 @@ class _SurrogateSearch:
         self._solve.driver.spare = self._attempt
         with stage(_CHOICES if self._has_choices else _LOCAL):
             yield from self._add_optimum((yield from self._first_descent(first, radius)))
+        if (yield from probe_codes_again(archive, stall.best)):
+            with stage(_LOCAL):
+                yield from self._add_optimum((yield from self._descend(stall.best, radius)))
         archive.events.decided("The objective has ridges: %s", self._is_rugged)
         may_scan = not (archive.problem.constraints or self._has_choices)
         if (self._is_rugged or self._has_integers) and may_scan:
             with stage("scans"):
                 yield from self._scan()
         while True:
-            yield from self._solve.driver.repeat(self._attempt, self._has_stalled)
+            yield from self._solve.driver.repeat(self._lead, self._has_stalled, self._attempt)
             yield from self._resume()
             if not ((yield from self._follow_up()) or (yield from self._has_better_choice())):
                 return stall.has_agreed and archive.candidates[stall.best].feasible
 
+    def should_hand_over(self) -> bool:
+        """Where calls are cheap, surrogates only settle what looks like one smooth valley."""
+        solve, calls = self._solve, self._solve.search.budget.evaluations
+        is_hard = self._is_rugged or self._stall.has_differed
+        share = 0.0 if is_hard else self._parameters.share_if_cheap
+        return calls > share * (calls + affordable_calls(solve)) and is_cheap(solve)
+
     def _has_stalled(self) -> bool:
         # Plain evolution follows, which costs us less for each call.
         return self._termination.should_stop(self._stall, is_last=False)
+
+    def _lead(self) -> Steps[None]:
+        yield from self._follow_up()
+        yield from self._attempt()
 
     def _attempt(self) -> Steps[None]:
         """One more search, of the kind that is behind its share."""
@@ -115,19 +133,17 @@ class _SurrogateSearch:
     def _follow_up(self) -> Steps[bool]:
         """Descends from a best point that a search beside this one has left unfinished."""
         archive, best = self._archive, self._archive.pool.incumbent
-        if not (self._solve.boxes.is_asynchronous and best is not None):
-            return False
-        if not best.beats(self._stall.record, self._parameters.least_lead):
+        if best is None or not best.beats(self._stall.record, self._parameters.least_lead):
             return False
         (at,) = yield from archive.add(best.point[None])
         with archive.events.stage(_CHOICES if self._has_choices else _LOCAL):
-            descent = descent_from(archive, at, self._parameters.radius_after_scans)
+            descent = descent_from(archive, at, self._parameters.probing_radius)
             yield from self._add_optimum((yield from descent.finish()))
         return not best.beats(self._stall.record)
 
     @property
     def _has_choices(self) -> bool:
-        return bool(self._archive.problem.unordered.any())
+        return has_choices(self._archive)
 
     @property
     def _best(self) -> int:
@@ -194,6 +210,11 @@ class _SurrogateSearch:
         """A descent that ends early where it can bring nothing new."""
         if self._has_choices:
             return (yield from ChoiceDescent(self._archive, start, radius).finish())
+        if self._archive.evaluator.has_jacobians and not self._has_integers:
+            point = self._archive.candidates[start].point
+            reached = yield from as_steps(self._solve.context.local.improve, point)
+            if reached.is_converged:
+                return (yield from self._archive.add(reached.point[None]))[0]
         descent, stall = Descent(self._archive, start, radius), self._stall
         while (yield from descent.advance()):
             rival = stall.record if self._termination.solutions == 1 else None
@@ -282,9 +303,10 @@ class _SurrogateSearch:
 def search_by_surrogates(solve: SimulatedSolve) -> Steps[None]:
     assert solve.first is not None
     pool = solve.search.pool
-    has_agreed = yield from _SurrogateSearch(solve).run(solve.first, solve.radius)
+    search = _SurrogateSearch(solve)
+    has_agreed = yield from until(search.should_hand_over, search.run(solve.first, solve.radius))
     yield from as_steps(UnboundednessTest(solve.evaluator).stop_if_unbounded, pool.incumbent)
-    solve.is_settled = has_agreed and not solve.search.termination.has_target
+    solve.is_settled = bool(has_agreed) and not solve.search.termination.has_target
     # What is left is a second opinion, with finite differences unless they break the algebra.
     solve.record, solve.uses_surrogates = pool.incumbent, bool(solve.evaluator.screen.rows.any())
 

@@ -29,12 +29,14 @@ class SimulatedLocalSolver(LocalSolver):
         return costs.slsqp_iteration(len(sub.free), len(sub.rows)) < _DEAREST_DENSE_ITERATION
 
     def _finish_without_derivatives(self, sub: Subproblem, converged: bool) -> None:
-        if not converged:
+        if not (converged or self.evaluator.has_jacobians):
             _compass(sub, self.scale_at(sub.best.point)[sub.free])
 
     def _solve(
         self, sub: Subproblem, point: Floats, accuracy: float, steps: int
     ) -> tuple[Floats, bool]:
+        if self.is_small(sub) and self.evaluator.has_jacobians:
+            return self._by_slsqp(sub, point, steps + 2 * len(sub.free), _LOOSENESS * accuracy)
         if self.is_small(sub):
             return self._by_slsqp(sub, point, _ITERATIONS, _LOOSENESS * accuracy)
         return super()._solve(sub, point, accuracy, steps)

@@ -23,8 +23,9 @@ from ...heuristics.context import SearchContext
 from ...heuristics.evolution_run import Convergence
 from ...problem.model import Floats
 from ...proofs.unbounded import UnboundednessTest
+from ...surrogate.round_off import fit_differences_to_noise
 from .evolution_run import start_run
-from .prices import is_cheap
+from .prices import affordable_calls, is_cheap
 from .state import SimulatedSolve, Strategy
 
 
@@ -39,6 +40,8 @@ class PlanParameters:
     # So many rounds must end at the best point. Once the budget is spent, so many are a success.
     agreeing_rounds: int = 3
     agreeing_at_the_end: int = 2
+    # It also stops after so many rounds without a gain, which only a time limit has room for.
+    fruitless_rounds: int = 6
     # Shares of one of `cedo`'s rounds: for descents from random points, for evolution, and for hops
     multistart_share: float = 0.15
     evolution_share: float = 0.45
@@ -63,22 +66,22 @@ class PlanParameters:
 
 
 def _applies(solve: SimulatedSolve) -> bool:
-    if (
-        solve.uses_surrogates
-        or solve.record is not None
-        or not is_cheap(solve.archive, solve.settings)
-    ):
+    if not is_cheap(solve) or (solve.uses_surrogates and solve.archive.problem.in_ordering.all()):
         return False
     fewest = solve.parameters(PlanParameters).fewest_evaluations * solve.archive.size
-    return fewest <= solve.search.budget.evaluations_left < math.inf
+    return fewest <= affordable_calls(solve) < math.inf
 
 
 def search_by_plan(solve: SimulatedSolve) -> Steps[None]:
     search, context, budget = solve.search, solve.context, solve.search.budget
-    parameters, total = solve.parameters(PlanParameters), budget.evaluations_left
+    parameters, total = solve.parameters(PlanParameters), affordable_calls(solve)
+    solve.is_planned = True
     stall, turns = _Agreement(context), itertools.count()
     starts = [] if solve.first is None else [solve.first, *solve.guides[::-1][: parameters.seeds]]
     seeds = [solve.archive.candidates[at].point for at in dict.fromkeys(starts)]
+
+    if solve.first is not None and not solve.evaluator.has_jacobians:
+        yield from fit_differences_to_noise(solve.archive, solve.first)
 
     def play_round() -> None:
         turn = next(turns)
@@ -103,12 +106,13 @@ class _Agreement:
     """Counts the rounds that have ended at the best point."""
 
     def __init__(self, context: SearchContext) -> None:
-        self._evaluator, self._agreed = context.evaluator, 0
+        self._evaluator, self._agreed, self._fruitless = context.evaluator, 0, 0
         self._record: Candidate | None = None
         self.is_budget_spent = False
 
     def add(self, found: Candidate | None, negligible: float) -> None:
         record = self._record
+        self._fruitless += 1
         if (
             found is not None
             and record
@@ -116,12 +120,14 @@ class _Agreement:
         ):
             self._agreed += 1
         elif found is not None and found.beats(record):
-            self._record, self._agreed = found, 1
+            self._record, self._agreed, self._fruitless = found, 1, 0
 
     def has_stalled(self, patience: float) -> bool:
         own = self._evaluator.parameters(PlanParameters)
         needed = own.agreeing_at_the_end if self.is_budget_spent else own.agreeing_rounds
-        return self._agreed >= patience * needed
+        return (
+            self._agreed >= patience * needed or self._fruitless >= patience * own.fruitless_rounds
+        )
 
 
 def _round(length: float, seeds: list[Floats], call: Call) -> None:

@@ -1,9 +1,12 @@
 """Whether calls are dear enough to plan each by a surrogate, or cheap enough for populations."""
 
+import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from ...calls.black_boxes import BlackBoxes
 from ...options.settings import Settings
 from ...surrogate.archive import Archive
 
@@ -14,24 +17,56 @@ class PriceParameters:
     most_modelled: int = 100
     # Calls with no more different arguments are soon all known, and then evolution is free.
     few_choices: int = 30
+    # Calls are cheap if the budget has so many, and so many for each variable.
+    large_budget: int = 10_000
+    large_budget_for_a_variable: int = 500
+    # By the clock, a call must also be quicker than this, and we add so much to each.
+    slowest_cheap_call: float = 3e-4
+    own_seconds: float = 3e-5
+    # A time limit may only be a cap, so a plan has at most so many calls for each variable.
+    most_planned_by_the_clock: int = 10_000
 
 
-def is_cheap(archive: Archive, settings: Settings) -> bool:
-    """Whether the user has said so, and there are too many points to soon know them all."""
-    is_vectorized = all(box.vectorized for box in archive.problem.boxes.values())
-    has_population = settings.population is not None
-    return (is_vectorized or has_population) and _has_many_points(archive)
+class _Solve(Protocol):
+    archive: Archive
+    boxes: BlackBoxes
+    settings: Settings
 
 
-def is_dear(archive: Archive) -> bool:
-    """Whether calls are worth planning. A function that takes whole populations is cheap."""
+def is_cheap(solve: _Solve) -> bool:
+    """By the user's word or by the budget. Among few points, all are soon known anyway."""
+    archive, parameters = solve.archive, solve.archive.parameters(PriceParameters)
+    if not _has_many_points(archive):
+        return False
+    if archive.problem.is_vectorized or solve.settings.population is not None:
+        return True
+    large = max(parameters.large_budget, parameters.large_budget_for_a_variable * archive.size)
+    calls = archive.evaluator.budget.evaluations + affordable_calls(solve)
+    return large <= calls < math.inf and not archive.problem.in_ordering.all()
+
+
+def affordable_calls(solve: _Solve) -> float:
+    """What a plan can count on. It is infinite where the user has given no measure."""
+    budget, parameters = solve.archive.evaluator.budget, solve.archive.parameters(PriceParameters)
+    seconds = solve.boxes.dispatcher.runner.seconds_for_a_call
+    if budget.time_limit == math.inf or solve.settings.deterministic or seconds is None:
+        return budget.evaluations_left
+    in_time = budget.seconds_left / (seconds + parameters.own_seconds)
+    if budget.evaluations_left < math.inf:
+        return min(budget.evaluations_left, in_time)
+    if seconds > parameters.slowest_cheap_call:
+        return math.inf
+    return min(in_time, parameters.most_planned_by_the_clock * solve.archive.size)
+
+
+def suits_surrogates(archive: Archive) -> bool:
+    """A function that takes whole populations is too cheap for them."""
     problem, parameters = archive.problem, archive.parameters(PriceParameters)
     if problem.in_ordering.all():  # its search fits no surrogate, and evolution is poor there
         return True
-    if all(box.vectorized for box in problem.boxes.values()):
-        return False
-    modelled = archive.stepped | ~problem.integer
-    return modelled.sum() <= parameters.most_modelled and _has_many_points(archive)
+    modelled = np.count_nonzero(archive.stepped | ~problem.integer)
+    is_small = int(modelled) <= parameters.most_modelled
+    return is_small and _has_many_points(archive) and not archive.problem.is_vectorized
 
 
 def _has_many_points(archive: Archive) -> bool:

@@ -39,6 +39,11 @@ class SurrogateStall:
         return self.has_agreed or is_stale or self._fruitless >= parameters.fruitless_searches
 
     @property
+    def has_differed(self) -> bool:
+        """Whether searches have ended at different optima."""
+        return self._differed > 0
+
+    @property
     def best(self) -> int:
         return self._archive.best_of(self._optima)
 

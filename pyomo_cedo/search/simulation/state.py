@@ -17,7 +17,7 @@ from ..presolving import prepare
 from ..state import Search
 from .evolution_run import SimulatedRun
 from .local_solver import SimulatedLocalSolver
-from .prices import is_dear
+from .prices import suits_surrogates
 
 # Of a search from the start, as a share of the space
 FIRST_RADIUS = 0.2
@@ -42,11 +42,15 @@ class SimulatedSolve:
         self.first: int | None = None
         self.radius = FIRST_RADIUS
         # Whether local searches run on surrogates, and not on differences
-        self.uses_surrogates = is_dear(archive) and not (self.is_cedo and settings.population)
+        self.uses_surrogates = suits_surrogates(archive) and not (
+            self.is_cedo and settings.population
+        )
         # Whether the outputs are mostly powers of the variables
         self.are_powers = False
         # Where the surrogates' search has ended, for a second opinion to confirm
         self.record: Candidate | None = None
+        # Whether the planned rounds have begun, which need no search beside them
+        self.is_planned = False
         # No further search is to run.
         self.is_settled = False
 

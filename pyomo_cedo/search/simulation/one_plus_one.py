@@ -1,0 +1,136 @@
+"""A (1+1) evolution that changes a few variables of the best point at a time, beside any search.
+
+Surrogates see nothing on a plateau, and the lead may have guessed wrong in other ways. So this
+always has a share of the calls, which grows with its gains. After Tolson and Shoemaker,
+"Dynamically dimensioned search algorithm for computationally efficient watershed model
+calibration".
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...calls.asks import Steps
+from ...core.candidate import Candidate
+from ...core.moves import Move, neighbours, usual_chances
+from ...core.sampling import log_uniform
+from ...problem.model import Floats
+from .prices import is_cheap
+from .state import SimulatedSolve, Strategy
+
+_NAME = "(1+1) evolution"
+
+
+@dataclass(frozen=True)
+class OnePlusOneParameters:
+    # Its share of the calls lies between these, by its rewards against the lead's.
+    shares: tuple[float, float] = (0.04, 0.9)
+    # A gain is rewarded if it is this share of all the gains so far.
+    least_gain: float = 2e-3
+    # So is a point with just the values of another that is this far away, as a share of the space.
+    plateau: float = 1e-3
+    # A search's rewards fade within so many of its calls for each variable.
+    memory: float = 10
+    # The mean number of variables that change
+    changed: float = 1.5
+    # Each is drawn anew with this chance, and else moves by a share of its range in these decades.
+    redraw_chance: float = 0.5
+    step_decades: tuple[float, float] = (-1.3, -0.3)
+    # It ends after so many batches in a row without a new point.
+    fruitless_batches: int = 30
+
+
+class _OnePlusOne:
+    def __init__(self, solve: SimulatedSolve) -> None:
+        self._solve, self._archive, self._pool = solve, solve.archive, solve.search.pool
+        self._parameters = solve.parameters(OnePlusOneParameters)
+        # The lead's reward and its own, and the calls that it is owed
+        self._rewards, self._credit = [0.0, 0.0], 0.0
+        self._calls, self._record = solve.search.budget.evaluations, self._pool.incumbent
+        self._gains = 0.0
+        # The archive's points that have been looked at, by their values
+        self._levels: dict[bytes, int] = {}
+        self._seen = 0
+
+    def is_due(self) -> bool:
+        self._book(is_own=False)
+        return self._credit >= 1
+
+    def run(self) -> Steps[None]:
+        archive, fruitless, parent = self._archive, 0, self._pool.incumbent
+        while fruitless < self._parameters.fruitless_batches:
+            best, before = self._pool.incumbent, archive.asked
+            assert best is not None
+            parent = best if parent is None or best.beats(parent) else parent
+            points = np.array([self._offspring(parent.point) for _ in range(archive.batch)])
+            with archive.events.stage(_NAME):
+                numbers = yield from archive.add(archive.allowed(points), first=0)
+            if numbers and not parent.beats(found := archive.candidates[archive.best_of(numbers)]):
+                parent = found  # so it drifts across a plateau
+            fruitless = 0 if archive.asked > before else fruitless + 1
+            self._book(is_own=True, own_calls=archive.asked - before)
+
+    def _offspring(self, parent: Floats) -> Floats:
+        archive, parameters = self._archive, self._parameters
+        random, space, problem = archive.random, archive.space, archive.problem
+        columns = random.permutation(archive.size)[: random.geometric(1 / parameters.changed)]
+        if problem.in_ordering[columns[0]]:
+            kinds = random.choice(len(Move), 1, p=usual_chances(problem))
+            return neighbours(problem, parent, kinds, random)[0]
+        places = space.of(parent)
+        stepped = random.normal(places, log_uniform(random, parameters.step_decades))
+        is_redrawn = (random.random(archive.size) < parameters.redraw_chance) | problem.named
+        moved = space.points(np.where(is_redrawn, space.sample(random, 1)[0], stepped))
+        is_changed = np.isin(np.arange(archive.size), columns) & ~problem.in_ordering
+        return np.where(is_changed, moved, parent)
+
+    def _book(self, is_own: bool, own_calls: int = 0) -> None:
+        """Credits the latest calls and gains to the search that has had the turn."""
+        parameters, evaluations = self._parameters, self._solve.search.budget.evaluations
+        calls, self._calls = evaluations - self._calls, evaluations
+        fading = np.exp(
+            -(own_calls if is_own else calls) / (parameters.memory * self._archive.size)
+        )
+        self._rewards[is_own] = fading * self._rewards[is_own] + self._has_gained(
+            self._pool.incumbent
+        )
+        self._rewards[True] += self._new_plateaus()
+        leads, own = self._rewards
+        share = np.clip(own / (1 + own + leads), *parameters.shares)
+        self._credit = min(
+            self._credit + share * calls - own_calls, 2 * self._archive.batch / (1 - share)
+        )
+
+    def _has_gained(self, best: Candidate | None) -> bool:
+        record, self._record = self._record, best
+        if best is None or record is None or best.feasible != record.feasible:
+            self._gains = 0.0
+            return best is not record
+        self._gains += (gain := record.merit - best.merit if record.merit < np.inf else 0.0)
+        return gain > self._parameters.least_gain * self._gains
+
+    def _new_plateaus(self) -> int:
+        archive, count = self._archive, 0
+        while self._seen < len(archive) and self._seen not in archive.pending:
+            at, self._seen = self._seen, self._seen + 1
+            other = self._levels.setdefault(archive.values[at].tobytes(), at)
+            if other != at and archive.worked[at]:
+                apart = np.abs(archive.places[at] - archive.places[other])[~archive.problem.integer]
+                count += apart.max(initial=0.0) > self._parameters.plateau
+        return count
+
+
+def start_beside(solve: SimulatedSolve) -> Steps[None]:
+    search = _OnePlusOne(solve)
+    solve.driver.start(search.run(), lambda: not solve.is_planned and search.is_due())
+    yield from ()
+
+
+def _applies(solve: SimulatedSolve) -> bool:
+    """No blind step lands on a simulated equality, and an ordering alone is annealed already."""
+    problem = solve.archive.problem
+    is_blind = (problem.equality & ~solve.archive.screen.rows).any() or problem.in_ordering.all()
+    return solve.uses_surrogates and solve.first is not None and not (is_blind or is_cheap(solve))
+
+
+STRATEGY = Strategy(_NAME, _applies, start_beside)
