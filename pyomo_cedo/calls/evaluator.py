@@ -65,8 +65,8 @@ class SimulatedEvaluator(Evaluator):
         self.screen = Screen(presolved, self.tolerance, self.space, settings)
         # The first points that needed a call, with their values
         self._trials = Trials(len(problem.inputs), len(problem.outputs))
-        # The points that have needed a call
-        self.evaluations = 0
+        # The points that have needed a call, and the batches that were asked for
+        self.evaluations = self.batches = 0
         self._width = len(problem.outputs)
         self._outputs = [*problem.outputs, *problem.call_nodes]
         self._simulate = ArrayFunction(
@@ -94,6 +94,7 @@ class SimulatedEvaluator(Evaluator):
         if self.budget.evaluations:  # a solve always evaluates something, however late it is
             self.budget.check_time()
         self.budget.charge(costs.evaluation(len(points), self.point_cost))
+        self.batches += 1
 
     def table(self, points: Floats, order: Order) -> Floats:
         """The objective, the constraints' bodies, and then each call's own value."""

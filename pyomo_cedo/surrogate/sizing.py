@@ -1,23 +1,21 @@
-"""A descent on a design of integers alone, by a sequence of mixed-integer linear programs (MILP).
+"""A descent on a design of integers alone, such as sizes from a catalogue.
 
-Each round measures what each variable does on its own. A MILP then chooses values for all of them
-at once, so that it can trade a step down here for several steps up elsewhere.
+Each round measures what each variable does on its own. A knapsack problem then chooses values for
+all of them at once, so that it can trade a step down here for several steps up elsewhere.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..calls.asks import Rounds, Steps
-from ..linear.highs import Highs, MilpLimits
-from ..linear.program import LinearProgram
-from ..problem.model import Flags, Floats, Indices
+from ..problem.model import Flags, Indices
 from ..problem.tolerance import TINY
 from .archive import Archive
 from .effects import Effects, effects_around, measured_values
+from .knapsack import Knapsack, KnapsackParameters, choose
 
-_LIMITS = MilpLimits(nodes=50, gap=1e-3, time_share=0.05)
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -31,9 +29,8 @@ class SizingParameters:
     # A model is dropped after so many designs in a row have failed, and so many for a variable.
     misses: int = 4
     misses_for_a_variable: float = 0.3
-    # A MILP starts with so many rows, and gets so many more each time that it breaks others.
+    # A knapsack starts with so many rows, and gets so many more each time that it breaks others.
     rows: int = 30
-    limits: MilpLimits = _LIMITS
 
 
 def suits_sizing(archive: Archive) -> bool:
@@ -46,7 +43,6 @@ class Sizing:
     def __init__(self, archive: Archive, start: int, radius: float) -> None:
         self._archive, self._parameters = archive, archive.parameters(SizingParameters)
         self.best, self._radius = start, radius
-        self._highs = Highs(archive.evaluator.budget)
         problem = archive.problem
         # Each limit of a constraint, as `sign * body <= limit`
         limits = np.r_[problem.row_upper, -problem.row_lower]
@@ -92,74 +88,52 @@ class Sizing:
         return effects_around(archive, centre, lines, offsets)
 
     def _try_designs(self, centre: int, effects: Effects) -> Rounds[None]:
-        """Each design that is called for corrects the model, and is ruled out for the next MILP."""
+        """Each design that is called for corrects the model, and is barred from the next choice.
+
+        The model errs both ways, so a cheaper design is tried even if it seems slightly infeasible.
+        """
         archive, parameters = self._archive, self._parameters
-        base, tried, misses = archive.values[centre].copy(), list[Indices](), 0
+        base, misses = archive.values[centre].copy(), 0
         slack = self._limits - self._signs * base[self._rows]
         spread = np.abs(effects.changes[:, self._rows]).max(axis=0, initial=0.0) + TINY
         is_stated = np.zeros(len(slack), dtype=bool)
         is_stated[np.argsort(slack / spread)[: parameters.rows]] = True
+        taken, barred = np.zeros(0, dtype=int), {frozenset[int]()}
         while misses < parameters.misses + parameters.misses_for_a_variable * archive.size:
-            taken = self._best_design(effects, base, slack, is_stated, tried)
-            if taken is None or not len(taken):
+            loads = effects.changes[:, self._rows] * self._signs
+            record = archive.candidates[self.best]
+            cutoff = (
+                record.objective - base[0] - _ROUNDING * abs(base[0]) if record.feasible else np.inf
+            )
+            knapsack = Knapsack(effects.columns, effects.changes[:, 0], loads, slack, cutoff)
+            chosen = self._choose(knapsack, is_stated, taken, barred) if len(loads) else None
+            if chosen is None:
                 return
-            tried.append(taken)
+            barred.add(frozenset((taken := chosen).tolist()))
             point = archive.candidates[centre].point.copy()
             point[effects.columns[taken]] = effects.values[taken]
             numbers = yield from archive.add(point[None][archive.screen.passes(point[None])])
             for at in archive.working(numbers):
-                effects.correct(
-                    taken, archive.values[at] - base - effects.changes[taken].sum(axis=0)
-                )
+                predicted = base + effects.changes[taken].sum(axis=0)
+                effects.correct(taken, archive.values[at] - predicted)
             best = archive.best_of([self.best, *numbers])
             self.best, misses = best, misses + 1 if best == self.best else 0
             yield None
 
-    def _best_design(
-        self, effects: Effects, base: Floats, slack: Floats, is_stated: Flags, tried: list[Indices]
+    def _choose(
+        self, whole: Knapsack, is_stated: Flags, start: Indices, barred: set[frozenset[int]]
     ) -> Indices | None:
-        """The options that it takes. Only constraints that some design has broken are stated."""
-        changes, best = (
-            effects.changes[:, self._rows] * self._signs,
-            self._archive.candidates[self.best],
-        )
-        gain = best.objective - base[0] if best.feasible else None
-        while len(changes):
-            taken = self._solve(effects, changes[:, is_stated], slack[is_stated], tried, gain)
+        """Only those rows are stated that were near their limits, or that a choice has broken."""
+        archive, sizes = self._archive, np.abs(whole.loads).max(axis=0) + TINY
+        while True:
+            archive.evaluator.budget.check_time()
+            part = whole._replace(loads=whole.loads[:, is_stated], slack=whole.slack[is_stated])
+            taken = choose(
+                part, start, barred, archive.random, archive.parameters(KnapsackParameters)
+            )
             if taken is None:
                 return None
-            excess = (changes[taken].sum(axis=0) - slack) / (np.abs(changes).max(axis=0) + TINY)
-            broken = np.flatnonzero((excess > 0) & ~is_stated)
-            if not len(broken):
+            excess = (whole.loads[taken].sum(axis=0) - whole.slack) / sizes
+            if not len(broken := np.flatnonzero((excess > 0) & ~is_stated)):
                 return taken
             is_stated[broken[np.argsort(-excess[broken])[: self._parameters.rows]]] = True
-        return None
-
-    def _solve(
-        self,
-        effects: Effects,
-        changes: Floats,
-        slack: Floats,
-        tried: list[Indices],
-        gain: float | None,
-    ) -> Indices | None:
-        """It must beat this change of the objective; with None it seeks the least violation."""
-        count, costs = len(effects.columns), effects.changes[:, 0]
-        one_each = effects.columns == np.unique(effects.columns)[:, None]
-        no_goods = -np.ones((len(tried), count))
-        for row, taken in zip(no_goods, tried, strict=True):
-            row[taken] = 1.0
-        matrix = np.vstack([changes.T, one_each, no_goods])
-        upper = np.r_[slack, np.ones(len(one_each)), [len(taken) - 1 for taken in tried]]
-        highest, offset = np.ones(count), abs(self._archive.candidates[self.best].objective)
-        if gain is None:
-            matrix = np.hstack([matrix, -np.eye(len(matrix), len(slack))])
-            costs, offset = np.r_[np.zeros(count), np.ones(len(slack))], 0.0
-            highest = np.r_[highest, np.full(len(slack), np.inf)]
-        lower, zeros = np.full(len(upper), -np.inf), np.zeros(len(costs))
-        program = LinearProgram(costs, csr_array(matrix), lower, upper, zeros, highest, offset)
-        cutoff = np.inf if gain is None else offset + gain - 1e-9 * offset
-        found = self._highs.solve_sub_mip(
-            program, highest == 1, self._parameters.limits, cutoff, True
-        )
-        return np.flatnonzero(found.solutions[0][:count] > 0.5) if found.solutions else None

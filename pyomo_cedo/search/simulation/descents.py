@@ -31,8 +31,9 @@ class SurrogateSearchParameters:
     share_with_integers: float = 0.3
     share_if_rugged: float = 0.9
     share_if_smooth: float = 0.2
-    # Where calls are cheap, this search gets no more than this share of them.
-    share_if_cheap: float = 0.04
+    # Where calls are cheap, the first descent gets no more than this share of them, and the whole
+    # search no more than that.
+    shares_if_cheap: tuple[float, float] = (0.007, 0.04)
     # The calls that a search is expected to take, for each variable
     usual_calls: int = 30
     # The first descent looks for ridges when its radius is below this.
@@ -105,7 +106,7 @@ class _SurrogateSearch:
         """Where calls are cheap, surrogates only settle what looks like one smooth valley."""
         solve, calls = self._solve, self._solve.search.budget.evaluations
         is_hard = self._is_rugged or self._stall.has_differed
-        share = 0.0 if is_hard else self._parameters.share_if_cheap
+        share = 0.0 if is_hard else self._parameters.shares_if_cheap[self._stall.record is not None]
         return calls > share * (calls + affordable_calls(solve)) and is_cheap(solve)
 
     def _has_stalled(self) -> bool:

@@ -23,8 +23,11 @@ _NAME = "(1+1) evolution"
 
 @dataclass(frozen=True)
 class OnePlusOneParameters:
-    # Its share of the calls lies between these, by its rewards against the lead's.
+    # Its share of the calls lies between these, by its rewards against the lead's. While
+    # `cedo`'s lead gains quickly, the least is lower still.
     shares: tuple[float, float] = (0.04, 0.9)
+    # A population's points lie too far apart to show a plateau, so beside one it starts higher.
+    least_beside_a_population: float = 0.25
     # A gain is rewarded if it is this share of all the gains so far.
     least_gain: float = 2e-3
     # So is a point with just the values of another that is this far away, as a share of the space.
@@ -96,7 +99,9 @@ class _OnePlusOne:
         )
         self._rewards[True] += self._new_plateaus()
         leads, own = self._rewards
-        share = np.clip(own / (1 + own + leads), *parameters.shares)
+        least, most = parameters.shares
+        least = least / (1 + leads) if self._solve.is_cedo else parameters.least_beside_a_population
+        share = min(max(own / (1 + own + leads), least), most)
         self._credit = min(
             self._credit + share * calls - own_calls, 2 * self._archive.batch / (1 - share)
         )

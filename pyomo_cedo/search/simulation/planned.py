@@ -61,6 +61,9 @@ class PlanParameters:
     # Descents call for few points at a time, so each kind has at most so many for each variable.
     # That doubles with each round.
     most_descents: int = 1
+    # Without constraints evolution can do their work, and so each batch that a descent asks for
+    # counts as so many calls, which is what it costs us in time.
+    batch_price: int = 30
     # Results that differ by this share of the objective's usual size are the same.
     negligible: float = 1e-12
 
@@ -162,10 +165,15 @@ def _descend(call: Call, evaluations: float, starts: list[Floats], is_hopping: b
     """Local solves by differences, until they have used these evaluations."""
     evaluator, budget, parameters = call.evaluator, call.budget, call.parameters(PlanParameters)
     assert isinstance(evaluator, SimulatedEvaluator)
-    last, starts = budget.evaluations + evaluations, list(starts)
+    price = 0 if call.problem.constraints else parameters.batch_price
+
+    def spent() -> float:
+        return budget.evaluations + price * evaluator.batches
+
+    last, starts = spent() + evaluations, list(starts)
     doublings = min(call.request.turn, len(parameters.round_shares))
     for _ in range(parameters.most_descents * len(evaluator.lower) * 2**doublings):
-        if budget.evaluations >= last:
+        if spent() >= last:
             return
         space = evaluator.space
         places = space.sample(call.random, 1)[0]
