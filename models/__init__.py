@@ -34,7 +34,7 @@ ENGINEERING = (
 )
 G_SUITE = tuple(f"g{number:02}" for number in range(1, 14))
 PAPERS = ENGINEERING + G_SUITE
-NAMES = (*PAPERS, "catalogue_truss", "process_route", "batch_reactor")
+NAMES = (*PAPERS, "catalogue_truss", "process_route", "batch_reactor", "pipe_network")
 
 
 def get(name: str) -> ModuleType:

@@ -53,7 +53,7 @@ class SimulatedEvaluator(Evaluator):
         events: EventStream,
     ) -> None:
         super().__init__(presolved, settings.feasibility_tolerance, budget, settings.parameters)
-        self.pool, self._events = pool, events
+        self.pool, self._events, self.is_interleaved = pool, events, boxes.is_asynchronous
         problem = self.problem
         self.boxes, self._order, self._repeats = boxes, Order(), 0
         # A campaign asks for none, and noise would make them mislead.

@@ -41,6 +41,8 @@ class Evaluator:
     # The shortest scaled step that its derivatives can guide
     resolution = 0.0
     calls_users_functions = False
+    # Whether other searches may run while one waits for its values
+    is_interleaved = False
 
     def __init__(
         self,

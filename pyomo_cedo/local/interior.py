@@ -67,6 +67,7 @@ def solve(
     """
     callbacks = Callbacks(sub, point, effort, report)
     callbacks.needs_host |= log is not None  # where no other output can mix with it
+    callbacks.needs_host |= sub.evaluator.is_interleaved  # POUNCE is not known to be re-entrant
     result = _run(callbacks.job(options, warm) | {"is_logged": log is not None}, callbacks)
     callbacks.raise_error()
     if result is None:

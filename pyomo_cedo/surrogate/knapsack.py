@@ -1,8 +1,8 @@
 """Tabu search on a multiple-choice knapsack problem with many rows.
 
 The weight of a row grows while it is broken, and all weights shrink while none is. So the search
-moves to and fro across the edge of what is feasible, where the best choices lie. On these dense rows
-HiGHS takes several times as long.
+moves to and fro across the edge of what is feasible, where the best choices lie. On these dense
+rows HiGHS takes several times as long.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from ..problem.tolerance import TINY
 @dataclass(frozen=True)
 class KnapsackParameters:
     # Its moves, for each group
-    moves: int = 25
+    moves: int = 12
     # Factors on the weights: of a row that is broken, and of all while none is
     growth: float = 1.25
     decay: float = 0.7
@@ -26,7 +26,7 @@ class KnapsackParameters:
 
 
 class Knapsack(NamedTuple):
-    """Choose at most one option of each group, at least cost, so that `loads` stay within `slack`."""
+    """Take at most one option of each group, at least cost, so that `loads` stay in `slack`."""
 
     groups: Indices
     costs: Floats

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..calls.asks import Rounds, Steps
+from ..calls.asks import Rounds, Steps, one_round
 from ..problem.model import Flags, Indices
 from ..problem.tolerance import TINY
 from .archive import Archive
@@ -24,13 +24,16 @@ class SizingParameters:
     near_options: tuple[float, ...] = (1, 2, 3)
     far_options: tuple[float, ...] = (0.33, 0.67, 1)
     # The radius shrinks by this after a model that has gained less than that share.
-    shrinkage: float = 0.5
+    shrinkage: float = 0.7
     good_gain: float = 0.03
     # A model is dropped after so many designs in a row have failed, and so many for a variable.
-    misses: int = 4
-    misses_for_a_variable: float = 0.3
+    misses: int = 2
+    misses_for_a_variable: float = 0.15
     # A knapsack starts with so many rows, and gets so many more each time that it breaks others.
     rows: int = 30
+    # A kick takes a variable to its least value; or, from within this share of its range of that,
+    # to that share.
+    kick: tuple[float, float] = (0.2, 0.6)
 
 
 def suits_sizing(archive: Archive) -> bool:
@@ -39,8 +42,30 @@ def suits_sizing(archive: Archive) -> bool:
     return bool(archive.stepped.all() and not (archive.screen.rows.all() or problem.equality.any()))
 
 
+def descend_after_kick(archive: Archive, optimum: int, radius: float) -> Steps[int | None]:
+    """Makes one member very small or large. Local optima differ in which paths carry the load."""
+    (small, large), point = (
+        archive.parameters(SizingParameters).kick,
+        archive.candidates[optimum].point.copy(),
+    )
+    column = int(archive.random.integers(archive.size))
+    lower, upper = archive.problem.lower[column], archive.problem.upper[column]
+    is_small = point[column] <= lower + small * (upper - lower)
+    point[column] = lower + is_small * np.rint(large * (upper - lower))
+    if not (numbers := archive.working((yield from archive.add(archive.allowed(point[None]))))):
+        return None
+    rounds = (sizing := Sizing(archive, numbers[0], radius, column)).rounds()
+    while (yield from one_round(rounds)):
+        pass
+    return sizing.best
+
+
 class Sizing:
-    def __init__(self, archive: Archive, start: int, radius: float) -> None:
+    def __init__(
+        self, archive: Archive, start: int, radius: float, held: int | None = None
+    ) -> None:
+        """The variable `held` keeps its value for the first model, so that others adapt to it."""
+        self._held = held
         self._archive, self._parameters = archive, archive.parameters(SizingParameters)
         self.best, self._radius = start, radius
         problem = archive.problem
@@ -61,6 +86,9 @@ class Sizing:
             yield None
             yield from self._try_designs(centre, effects)
             found, before = archive.candidates[self.best], archive.candidates[centre]
+            if self._held is not None:
+                self._held = None
+                continue
             if self.best == centre and (reaches == 1).all():
                 return
             if not found.beats(before, parameters.good_gain):
@@ -72,6 +100,7 @@ class Sizing:
             archive.candidates[centre].point,
             np.flatnonzero(archive.algebra.read).tolist(),
         )
+        read = [column for column in read if column != self._held]
         moves = [(j, x) for j in read for x in measured_values(archive, point, j, reaches[j])]
         columns, points = np.array([j for j, _ in moves], int), np.tile(point, (len(moves), 1))
         points[np.arange(len(moves)), columns] = [x for _, x in moves]
@@ -84,7 +113,8 @@ class Sizing:
         offsets = {}
         for column, reach in enumerate(reaches.tolist()):
             own = np.array(parameters.near_options if reach == 1 else parameters.far_options)
-            offsets[column] = np.rint(reach * np.r_[-own, own])
+            if column != self._held:
+                offsets[column] = np.rint(reach * np.r_[-own, own])
         return effects_around(archive, centre, lines, offsets)
 
     def _try_designs(self, centre: int, effects: Effects) -> Rounds[None]:

@@ -15,6 +15,7 @@ from ...surrogate.choices import ChoiceDescent, descent_from, has_choices
 from ...surrogate.cma_es import SurrogateCmaEs, default_population
 from ...surrogate.descent import Descent
 from ...surrogate.scans import has_ridges, is_separable, scan_each_variable
+from ...surrogate.sizing import descend_after_kick, suits_sizing
 from .prices import affordable_calls, is_cheap
 from .probes import probe_codes_again
 from .stall import SurrogateStall
@@ -31,6 +32,8 @@ class SurrogateSearchParameters:
     share_with_integers: float = 0.3
     share_if_rugged: float = 0.9
     share_if_smooth: float = 0.2
+    # Among sizes, kicks from the best design take its place.
+    share_of_kicks: float = 0.9
     # Where calls are cheap, the first descent gets no more than this share of them, and the whole
     # search no more than that.
     shares_if_cheap: tuple[float, float] = (0.007, 0.04)
@@ -86,10 +89,10 @@ class _SurrogateSearch:
         """Gives whether independent searches agreed on a feasible point."""
         archive, stall, stage = self._archive, self._stall, self._archive.events.stage
         self._solve.driver.spare = self._attempt
-        with stage(_CHOICES if self._has_choices else _LOCAL):
+        with stage(self._stage()):
             yield from self._add_optimum((yield from self._first_descent(first, radius)))
         if (yield from probe_codes_again(archive, stall.best)):
-            with stage(_LOCAL):
+            with stage(self._stage()):
                 yield from self._add_optimum((yield from self._descend(stall.best, radius)))
         archive.events.decided("The objective has ridges: %s", self._is_rugged)
         may_scan = not (archive.problem.constraints or self._has_choices)
@@ -123,7 +126,7 @@ class _SurrogateSearch:
         turn, usual = self._turns[name], self._parameters.usual_calls * archive.size
         self._turns[name] += 1
         self._calls[name] += usual  # until it ends, so that idle workers start both kinds
-        with archive.events.stage(_CHOICES if self._has_choices else name):
+        with archive.events.stage(self._stage(name)):
             found = yield from (self._perturb(turn) if name == _GLOBAL else self._restart())
             yield from self._add_optimum(found)
         yield from self._resume()
@@ -137,7 +140,7 @@ class _SurrogateSearch:
         if best is None or not best.beats(self._stall.record, self._parameters.least_lead):
             return False
         (at,) = yield from archive.add(best.point[None])
-        with archive.events.stage(_CHOICES if self._has_choices else _LOCAL):
+        with archive.events.stage(self._stage()):
             descent = descent_from(archive, at, self._parameters.probing_radius)
             yield from self._add_optimum((yield from descent.finish()))
         return not best.beats(self._stall.record)
@@ -152,10 +155,18 @@ class _SurrogateSearch:
         assert self._solve.first is not None
         return self._solve.first if self._stall.record is None else self._stall.best
 
+    def _stage(self, name: str = _LOCAL) -> str:
+        """As the log shows a search of this kind."""
+        if suits_sizing(self._archive):
+            return "sizing"
+        return _CHOICES if self._has_choices else name
+
     def _next(self) -> str:
         """The search that is behind its share of the calls."""
         parameters = self._parameters
-        if self._has_integers:
+        if suits_sizing(self._archive):
+            share = parameters.share_of_kicks
+        elif self._has_integers:
             share = parameters.share_with_integers
         else:
             share = parameters.share_if_rugged if self._is_rugged else parameters.share_if_smooth
@@ -253,6 +264,12 @@ class _SurrogateSearch:
 
     def _perturb(self, turn: int) -> Steps[int | None]:
         """Evolves. Choices have no space to evolve in, so it changes a few and descends."""
+        if suits_sizing(self._archive):
+            return (
+                yield from descend_after_kick(
+                    self._archive, self._best, self._parameters.restart_radius
+                )
+            )
         if not self._has_choices:
             return (yield from self._evolve(turn))
         archive, problem = self._archive, self._archive.problem

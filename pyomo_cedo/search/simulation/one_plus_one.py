@@ -6,6 +6,7 @@ always has a share of the calls, which grows with its gains. After Tolson and Sh
 calibration".
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...core.candidate import Candidate
 from ...core.moves import Move, neighbours, usual_chances
 from ...core.sampling import log_uniform
 from ...problem.model import Floats
+from ...surrogate.plateaus import Plateaus
 from .prices import is_cheap
 from .state import SimulatedSolve, Strategy
 
@@ -26,12 +28,13 @@ class OnePlusOneParameters:
     # Its share of the calls lies between these, by its rewards against the lead's. While
     # `cedo`'s lead gains quickly, the least is lower still.
     shares: tuple[float, float] = (0.04, 0.9)
+    # Without plateaus a descent goes further, so it wins no more than this, and only while the lead
+    # has gained nothing for as long as rewards take to fade.
+    most_without_plateaus: float = 0.3
     # A population's points lie too far apart to show a plateau, so beside one it starts higher.
     least_beside_a_population: float = 0.25
-    # A gain is rewarded if it is this share of all the gains so far.
+    # A gain is rewarded if it is this share of all the gains so far. So is each sign of a plateau.
     least_gain: float = 2e-3
-    # So is a point with just the values of another that is this far away, as a share of the space.
-    plateau: float = 1e-3
     # A search's rewards fade within so many of its calls for each variable.
     memory: float = 10
     # The mean number of variables that change
@@ -47,13 +50,15 @@ class _OnePlusOne:
     def __init__(self, solve: SimulatedSolve) -> None:
         self._solve, self._archive, self._pool = solve, solve.archive, solve.search.pool
         self._parameters = solve.parameters(OnePlusOneParameters)
+        self._memory = self._parameters.memory * solve.archive.size
+        self._random = np.random.default_rng([solve.settings.seed, 4])
         # The lead's reward and its own, and the calls that it is owed
         self._rewards, self._credit = [0.0, 0.0], 0.0
         self._calls, self._record = solve.search.budget.evaluations, self._pool.incumbent
         self._gains = 0.0
-        # The archive's points that have been looked at, by their values
-        self._levels: dict[bytes, int] = {}
-        self._seen = 0
+        self._plateaus = Plateaus(solve.archive)
+        # The lead's calls since it last found a better point
+        self._idle = 0
 
     def is_due(self) -> bool:
         self._book(is_own=False)
@@ -75,7 +80,7 @@ class _OnePlusOne:
 
     def _offspring(self, parent: Floats) -> Floats:
         archive, parameters = self._archive, self._parameters
-        random, space, problem = archive.random, archive.space, archive.problem
+        random, space, problem = self._random, archive.space, archive.problem
         columns = random.permutation(archive.size)[: random.geometric(1 / parameters.changed)]
         if problem.in_ordering[columns[0]]:
             kinds = random.choice(len(Move), 1, p=usual_chances(problem))
@@ -89,22 +94,24 @@ class _OnePlusOne:
 
     def _book(self, is_own: bool, own_calls: int = 0) -> None:
         """Credits the latest calls and gains to the search that has had the turn."""
-        parameters, evaluations = self._parameters, self._solve.search.budget.evaluations
+        evaluations, best = self._solve.search.budget.evaluations, self._pool.incumbent
         calls, self._calls = evaluations - self._calls, evaluations
-        fading = np.exp(
-            -(own_calls if is_own else calls) / (parameters.memory * self._archive.size)
-        )
-        self._rewards[is_own] = fading * self._rewards[is_own] + self._has_gained(
-            self._pool.incumbent
-        )
-        self._rewards[True] += self._new_plateaus()
-        leads, own = self._rewards
+        if not is_own:
+            self._idle = self._idle + calls if best is self._record else 0
+        fading = math.exp(-(own_calls if is_own else calls) / self._memory)
+        self._rewards[is_own] = fading * self._rewards[is_own] + self._has_gained(best)
+        self._rewards[True] += self._plateaus.count_new()
+        share = self._share()
+        most_owed = 2 * self._archive.batch / (1 - share)
+        self._credit = min(self._credit + share * calls - own_calls, most_owed)
+
+    def _share(self) -> float:
+        parameters, (leads, own) = self._parameters, self._rewards
         least, most = parameters.shares
+        if not self._plateaus.are_seen:
+            most = parameters.most_without_plateaus if self._idle > self._memory else 0.0
         least = least / (1 + leads) if self._solve.is_cedo else parameters.least_beside_a_population
-        share = min(max(own / (1 + own + leads), least), most)
-        self._credit = min(
-            self._credit + share * calls - own_calls, 2 * self._archive.batch / (1 - share)
-        )
+        return max(min(own / (1 + own + leads), most), least)
 
     def _has_gained(self, best: Candidate | None) -> bool:
         record, self._record = self._record, best
@@ -113,16 +120,6 @@ class _OnePlusOne:
             return best is not record
         self._gains += (gain := record.merit - best.merit if record.merit < np.inf else 0.0)
         return gain > self._parameters.least_gain * self._gains
-
-    def _new_plateaus(self) -> int:
-        archive, count = self._archive, 0
-        while self._seen < len(archive) and self._seen not in archive.pending:
-            at, self._seen = self._seen, self._seen + 1
-            other = self._levels.setdefault(archive.values[at].tobytes(), at)
-            if other != at and archive.worked[at]:
-                apart = np.abs(archive.places[at] - archive.places[other])[~archive.problem.integer]
-                count += apart.max(initial=0.0) > self._parameters.plateau
-        return count
 
 
 def start_beside(solve: SimulatedSolve) -> Steps[None]:
