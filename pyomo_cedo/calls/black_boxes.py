@@ -11,7 +11,7 @@ import numpy as np
 from ..core.budget import Budget
 from ..evaluate.arrays import Uses
 from ..modelling.containers import Filled
-from ..problem.black_boxes import BlackBoxCall, Literal, Names, Signature
+from ..problem.black_boxes import BlackBoxCall, Literal, Names
 from ..problem.model import Floats
 from .arguments import parts_of
 from .checkpoint import Checkpoint
@@ -23,21 +23,12 @@ from .journal import Journal, Record
 from .orders import Order, Run
 from .outages import OutageWatch
 from .runners import Runner
+from .sites import Site, picked, sites_of
 from .store import UNKNOWN, Key, Store
 from .usage import Usage
 
-
-class _Site:
-    """One function with one list of arguments, at a batch of points. Its outputs share a run."""
-
-    def __init__(self, store: Store, call: BlackBoxCall, numbers: Floats) -> None:
-        self.store, self.numbers = store, numbers
-        self.box, self.signature = call.box, call.signature
-        self.keys = store.keys_of(call.signature, numbers)
-
-
 # The points to call for: by job, and there by site and by whether a checkpoint has the result
-_Due = dict[int, dict[tuple[_Site, bool], list[int]]]
+_Due = dict[int, dict[tuple[Site, bool], list[int]]]
 
 
 class BlackBoxes:
@@ -125,7 +116,7 @@ class BlackBoxes:
     def many(self, uses: Uses, order: Order | None = None) -> list[Floats]:
         """Points that the order does not admit, or whose runs are still out, get NaN."""
         order = order or Order(is_counted=False)
-        sites, admitted = self._sites(uses), len(order.admitted)
+        sites, admitted = sites_of(uses, self.stores), len(order.admitted)
         is_deferred = self.is_asynchronous and order.is_counted
         if order.is_counted:
             order.affordable = self.evaluations_left
@@ -139,7 +130,7 @@ class BlackBoxes:
             self._join_runs(distinct, order, pending)
         elif jobs:
             self._wait_for(jobs, order)
-        return _picked(uses, sites, order)
+        return picked(uses, sites, order)
 
     def take_result(self) -> list[Order]:
         """Waits for the next run to end. Gives the orders that wanted it."""
@@ -166,7 +157,7 @@ class BlackBoxes:
         """Like `many`, but without calling: what is not known yet is NaN."""
         if self.estimates:
             return [np.array([self._estimate(call, x) for x in numbers]) for call, numbers in uses]
-        return _picked(uses, self._sites(uses), None)
+        return picked(uses, sites_of(uses, self.stores), None)
 
     def outputs_at(self, call: BlackBoxCall, numbers: Floats) -> Floats:
         """All outputs of the runs with these numbers, as far as they are known."""
@@ -193,20 +184,7 @@ class BlackBoxes:
                 error.add_note(f"Every call of the black box '{name}' failed; this was the first.")
                 raise error
 
-    def _sites(self, uses: Uses) -> list[_Site]:
-        """For each use. The outputs of one run come with the very same table of numbers."""
-        found: dict[tuple[int, str, Signature], _Site] = {}
-        sites, site = [], None
-        for call, numbers in uses:
-            is_same_run = site is not None and numbers is site.numbers and call.box is site.box
-            if site is None or not (is_same_run and call.signature is site.signature):
-                key = id(numbers), call.box.name, call.signature
-                if (site := found.get(key)) is None:
-                    site = found[key] = _Site(self.stores[call.box.name], call, numbers)
-            sites.append(site)
-        return sites
-
-    def _due(self, sites: list[_Site], order: Order, pending: set[int]) -> _Due:
+    def _due(self, sites: list[Site], order: Order, pending: set[int]) -> _Due:
         """A job is a point, or for a vectorized function a worker's share of the points."""
         due: _Due = defaultdict(lambda: defaultdict(list))
         asked: set[tuple[Store, Key]] = set()
@@ -232,7 +210,7 @@ class BlackBoxes:
                     due[job][site, key in store.waiting and store.reserve(key, draws)].append(point)
         return due
 
-    def _run(self, order: Order, part: tuple[_Site, bool], points: list[int]) -> Run:
+    def _run(self, order: Order, part: tuple[Site, bool], points: list[int]) -> Run:
         site, is_replayed = part
         step = Step(site.box.name, site.signature, site.numbers[points], next(self._numbers))
         keys: list[Any] = [site.keys[point] for point in points]
@@ -250,7 +228,7 @@ class BlackBoxes:
             for run in () if order.draws else job:
                 self._out.update(((run.store, key), run) for key in run.keys)
 
-    def _join_runs(self, sites: list[_Site], order: Order, pending: set[int]) -> None:
+    def _join_runs(self, sites: list[Site], order: Order, pending: set[int]) -> None:
         """Makes points wait for the runs that other points have asked for."""
         for site in () if order.draws else sites:
             for point, key in enumerate(site.keys):
@@ -351,15 +329,3 @@ class BlackBoxes:
 
 def _draws_of(run: Run) -> list[tuple[Store, int, Key | None]]:
     return [(run.store, point, key) for point, key in zip(run.points, run.keys, strict=True)]
-
-
-def _picked(uses: Uses, sites: list[_Site], order: Order | None) -> list[Floats]:
-    """Each use's output at each point."""
-    tables = {}
-    for site in dict.fromkeys(sites):
-        if order is not None and order.draws:
-            rows = [order.drawn.get((site.store, *pair), UNKNOWN) for pair in enumerate(site.keys)]
-        else:
-            rows = site.store.rows_of(site.keys)
-        tables[site] = site.store[rows].T
-    return [tables[site][call.output] for (call, _), site in zip(uses, sites, strict=True)]

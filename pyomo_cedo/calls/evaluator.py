@@ -59,8 +59,8 @@ class SimulatedEvaluator(Evaluator):
         # A campaign asks for none, and noise would make them mislead.
         names = (call.box.name for call in problem.jacobians.values())
         self.has_jacobians = any(name in boxes.stores for name in names) and not settings.noisy
-        # Of a forward difference, as a share of the variable's size
-        self.difference = _DIFFERENCE
+        # The least step of a difference that round-off allows, as a share of the variable's size
+        self.noisy_difference = 0.0
         self.space = Space(problem, self.lower, self.upper)
         self.screen = Screen(presolved, self.tolerance, self.space, settings)
         # The first points that needed a call, with their values
@@ -200,8 +200,10 @@ class SimulatedEvaluator(Evaluator):
         """Forward differences in the continuous variables, as one batch inside the bounds."""
         moved = np.flatnonzero(~self.problem.integer & (self.lower < self.upper))
         x, lower, upper = point[moved], self.lower[moved], self.upper[moved]
-        least = np.minimum(_SMALLEST_SIZE * self.space.derivatives(point)[moved], 1.0)
-        size = self.difference * np.maximum(np.abs(x), least)
+        ranges = self.space.derivatives(point)[moved]
+        least = np.minimum(_SMALLEST_SIZE * ranges, 1.0)
+        usual = np.maximum(np.abs(x), np.minimum(ranges, 1.0))
+        size = np.maximum(_DIFFERENCE * np.maximum(np.abs(x), least), self.noisy_difference * usual)
         targets = np.clip(np.where(x + size <= upper, x + size, x - size), lower, upper)
         points = np.tile(point, (len(moved) + 1, 1))
         points[np.arange(len(moved)), moved] = targets

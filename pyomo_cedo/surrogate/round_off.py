@@ -18,6 +18,8 @@ _POINTS, _DISTANCE = 6, 1e-4
 _ORDER = 4
 _GAIN = math.comb(2 * _ORDER, _ORDER)
 _LONGEST_DIFFERENCE = 1e-2
+# Less than this is the round-off of any arithmetic, for which the usual step is made.
+_EXACT = 1e-13
 
 
 def fit_differences_to_noise(archive: Archive, centre: int) -> Steps[None]:
@@ -36,6 +38,6 @@ def fit_differences_to_noise(archive: Archive, centre: int) -> Steps[None]:
     sizes = np.maximum(np.abs(outputs[0]), np.ptp(outputs, axis=0) / (_POINTS * _DISTANCE)) + TINY
     # Outputs that do not move at all have too few digits for this distance.
     share = float(np.median((noise / sizes)[varies])) if varies.any() else _DISTANCE
-    evaluator = archive.evaluator
-    evaluator.difference = min(max(evaluator.difference, 2 * share**0.5), _LONGEST_DIFFERENCE)
-    archive.events.decided("Differences take steps of %.1e", evaluator.difference)
+    if share > _EXACT:
+        archive.evaluator.noisy_difference = min(2 * share**0.5, _LONGEST_DIFFERENCE)
+        archive.events.decided("The outputs have round-off of %.1e", share)

@@ -35,6 +35,13 @@ def many_variables():
     return boxed(function, [(-2, 2)] * 30), {"max_evaluations": 300}, 1
 
 
+def terraces():
+    def height(*x):
+        return 1 + sum(int(v) != best for v, best in zip(x, (0, 5, 1, 4, 0, 5), strict=True))
+
+    return boxed(height, [(0, 5.999)] * 6), {"max_evaluations": 400}, 1
+
+
 def smooth():
     return boxed(bowl), {"max_evaluations": 20}, 1
 
@@ -52,6 +59,7 @@ KINDS = {
     "noise": noisy,
     "probes": powers,
     "differences": many_variables,
+    "(1+1) evolution": terraces,
     "surrogates": smooth,
     "planned rounds": cheap,
     "evolution": without_a_budget,
