@@ -19,8 +19,9 @@ from .remote import RemoteCalls
 
 @dataclass(frozen=True)
 class WindowParameters:
-    # Its width grows by one with each result, up to this.
-    widest: int = 4
+    # Its width grows by one with each result, up to this. A gain brings it back to that.
+    widest: int = 6
+    after_a_gain: int = 2
     # Our own workers start once a solve has lasted so long: where they are forked, and elsewhere
     seconds_before_forking: float = 0.2
     seconds_before_spawning: float = 2.0
@@ -60,8 +61,8 @@ class Window:
         return self._budget.evaluations_left - allotted if self.is_capped else math.inf
 
     def narrow(self) -> None:
-        """While gains come, each call should start from the last one's result."""
-        self._width = 1
+        """While gains come, a call should start from a recent result."""
+        self._width = min(self._width, self._parameters.after_a_gain)
 
     def add(self, request: Request, stage: str) -> None:
         self._out[request.number] = request, stage

@@ -29,8 +29,10 @@ class OnePlusOneParameters:
     # `cedo`'s lead gains quickly, the least is lower still.
     shares: tuple[float, float] = (0.04, 0.9)
     # Without plateaus a descent goes further, so it wins no more than this, and only while the lead
-    # has gained nothing for as long as rewards take to fade.
-    most_without_plateaus: float = 0.3
+    # has gained nothing for as long as rewards take to fade. With them it falls back to this, once
+    # it has itself gained nothing for so many times that long.
+    modest_share: float = 0.3
+    patience_on_plateaus: float = 2
     # A population's points lie too far apart to show a plateau, so beside one it starts higher.
     least_beside_a_population: float = 0.25
     # A gain is rewarded if it is this share of all the gains so far. So is each sign of a plateau.
@@ -57,8 +59,8 @@ class _OnePlusOne:
         self._calls, self._record = solve.search.budget.evaluations, self._pool.incumbent
         self._gains = 0.0
         self._plateaus = Plateaus(solve.archive)
-        # The lead's calls since it last found a better point
-        self._idle = 0
+        # For the lead and for itself: the calls since it last found a better point
+        self._idle = [0, 0]
 
     def is_due(self) -> bool:
         self._book(is_own=False)
@@ -96,9 +98,9 @@ class _OnePlusOne:
         """Credits the latest calls and gains to the search that has had the turn."""
         evaluations, best = self._solve.search.budget.evaluations, self._pool.incumbent
         calls, self._calls = evaluations - self._calls, evaluations
-        if not is_own:
-            self._idle = self._idle + calls if best is self._record else 0
-        fading = math.exp(-(own_calls if is_own else calls) / self._memory)
+        spent = own_calls if is_own else calls
+        self._idle[is_own] = self._idle[is_own] + spent if best is self._record else 0
+        fading = math.exp(-spent / self._memory)
         self._rewards[is_own] = fading * self._rewards[is_own] + self._has_gained(best)
         self._rewards[True] += self._plateaus.count_new()
         share = self._share()
@@ -109,7 +111,9 @@ class _OnePlusOne:
         parameters, (leads, own) = self._parameters, self._rewards
         least, most = parameters.shares
         if not self._plateaus.are_seen:
-            most = parameters.most_without_plateaus if self._idle > self._memory else 0.0
+            most = parameters.modest_share if self._idle[False] > self._memory else 0.0
+        elif self._idle[True] > parameters.patience_on_plateaus * self._memory:
+            most = parameters.modest_share
         least = least / (1 + leads) if self._solve.is_cedo else parameters.least_beside_a_population
         return max(min(own / (1 + own + leads), most), least)
 
