@@ -16,6 +16,7 @@ from ..local.repair import Repair
 from ..options.settings import Settings
 from ..presolve.pipeline import Presolved
 from ..problem.model import Flags, Floats, Problem
+from ..workers.cores import runs_on_threads
 from .cheap_rows import CheapRows
 
 _MOST_MOVES = 200
@@ -24,7 +25,9 @@ _MOST_MOVES = 200
 def _cheap_rows(problem: Problem, settings: Settings) -> Flags:
     """Algebra; and beside a dear function, those on vectorized ones if they can be called here."""
     is_vectorized = {n: problem.graph.data[n].box.vectorized for n in problem.call_nodes}
-    stays_dear = problem.is_vectorized or settings.noisy or settings.call_timeout is not None
+    is_remote = settings.executor is not None and not runs_on_threads(settings.executor)
+    is_guarded = is_remote or settings.call_timeout is not None
+    stays_dear = problem.is_vectorized or settings.noisy or is_guarded
     simulated = {node for node, own in is_vectorized.items() if stays_dear or not own}
     for node in problem.nodes:
         if not simulated.isdisjoint(problem.graph.args[node]):

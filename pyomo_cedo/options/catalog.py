@@ -154,7 +154,7 @@ SOLVERS = {
                 "batch",
                 None,
                 whole(1, 10_000),
-                "Heuristic calls or simulated points that run in parallel; by default up to 4 "
+                "Heuristic calls or simulated points that run in parallel; by default up to 6 "
                 "calls, or 2 points.",
             ),
             Option(

@@ -57,7 +57,11 @@ class Archive:
         self.problem, self.space, self.screen = evaluator.problem, evaluator.space, evaluator.screen
         self.algebra = Algebra(self.problem)
         self._part: Algebra | None = None
-        self._stated = {v.name: v for v in evaluator.presolved.original.variables}
+        # The user's variables by name, unless some have no name of their own
+        stated = evaluator.presolved.original.variables
+        self._stated = {v.name: v for v in stated}
+        if len(self._stated) < len(stated):
+            self._stated = {}
         # The integers along which a surrogate may fit a curve
         self.stepped = self.problem.stepped
         # By the values of the integers: the best point of a search over the other variables
@@ -136,7 +140,7 @@ class Archive:
     def magnitudes(self, column: int, values: Floats) -> Floats:
         """The numbers that an integer's values stand for; as logarithms, if those are sizes."""
         variable, sizes = self.problem.variables[column], values
-        stated = self._stated[variable.name]
+        stated = self._stated.get(variable.name, variable)
         if stated.members and not variable.is_sorted:
             sizes = stated.members.array[values.astype(int)]
         has_sizes = stated.lower > 0 and stated.step == 1 and not variable.is_sorted

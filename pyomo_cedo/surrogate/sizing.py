@@ -38,8 +38,8 @@ class SizingParameters:
 
 def suits_sizing(archive: Archive) -> bool:
     """It takes a simulated constraint to trade against. No single step meets an equality."""
-    problem = archive.problem
-    return bool(archive.stepped.all() and not (archive.screen.rows.all() or problem.equality.any()))
+    problem, are_sizes = archive.problem, archive.stepped & ~archive.space.warped
+    return bool(are_sizes.all() and not (archive.screen.rows.all() or problem.equality.any()))
 
 
 def descend_after_kick(archive: Archive, optimum: int, radius: float) -> Steps[int | None]:

@@ -177,6 +177,18 @@ def test_a_jacobian_serves_the_descent_within_the_budget(form):
     assert list(results.extra_info.calls) == ["bend"]
 
 
+def test_the_papers_solvers_polish_by_the_jacobian():
+    results = solve(shaft(jacobian=(jacobian := recording(slopes))), "mde", max_evaluations=1500)
+    assert jacobian.calls and results.problem.upper_bound == pytest.approx(LEAST_MASS, rel=1e-5)
+
+
+def test_integers_without_bounds_are_searched_too():
+    m = box([(1, None)] * 2, lambda a, b: 3 * a + 2 * b)
+    m.x.domain, m.run = pyo.Integers, Simulation(lambda a, b: [9 / a + 6 / b], ["sag"])
+    m.stiff = pyo.Constraint(expr=m.run(*m.x.values())["sag"] <= 1)
+    assert solve(m, "cedo", max_evaluations=400).problem.upper_bound == 75
+
+
 def test_a_jacobian_shares_the_journal_and_the_workers(tmp_path):
     path = tmp_path / "runs"
     with ThreadPoolExecutor(2) as threads:

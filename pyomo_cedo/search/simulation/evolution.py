@@ -47,7 +47,7 @@ def restart_evolution(solve: SimulatedSolve) -> Steps[None]:
     rule, polisher = parameters.restarts, Polisher(solve)
     if solve.record is not None and solve.record.feasible:
         rule = replace(rule, idle_evaluations=parameters.second_opinion * (solve.archive.size + 1))
-    if solve.uses_surrogates:
+    if solve.uses_surrogates and not solve.evaluator.has_jacobians:
         context.local = _SurrogateLocalSolver(solve, polisher)
     run = partial(_evolve_and_polish, solve.first_point)
     restarts = Restarts(search, solve.evaluator, run, rule, solve.record)

@@ -84,10 +84,11 @@ def _earlier_runs(archive: Archive, is_noisy: bool) -> Steps[list[int]]:
 
 def _first_point(archive: Archive, seed: int, guides: list[int]) -> Steps[int | None]:
     """Looks for a point at which the model is defined. Beside guides, only the user's start."""
-    if guides and np.isnan(archive.problem.start).all():
+    has_start = not np.isnan(archive.problem.start).all()
+    if guides and not has_start:
         return archive.best_of(guides)
     for points in first_tries(archive.evaluator, archive.batch, seed):
-        numbers = yield from archive.add(points[:1] if guides else points, first=0)
+        numbers = yield from archive.add(points[:1] if guides else points, first=has_start)
         if working := archive.working(numbers)[:1] + guides:
             return archive.best_of(working)
     archive.evaluator.boxes.raise_if_never_worked()

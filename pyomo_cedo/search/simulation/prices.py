@@ -31,6 +31,7 @@ class _Solve(Protocol):
     archive: Archive
     boxes: BlackBoxes
     settings: Settings
+    uses_surrogates: bool
 
 
 def is_cheap(solve: _Solve) -> bool:
@@ -38,7 +39,8 @@ def is_cheap(solve: _Solve) -> bool:
     archive, parameters = solve.archive, solve.archive.parameters(PriceParameters)
     if not _has_many_points(archive):
         return False
-    if archive.problem.is_vectorized or solve.settings.population is not None:
+    has_population = solve.settings.population is not None and not solve.uses_surrogates
+    if archive.problem.is_vectorized or has_population:
         return True
     large = max(parameters.large_budget, parameters.large_budget_for_a_variable * archive.size)
     calls = archive.evaluator.budget.evaluations + affordable_calls(solve)
@@ -49,7 +51,9 @@ def affordable_calls(solve: _Solve) -> float:
     """What a plan can count on. It is infinite where the user has given no measure."""
     budget, parameters = solve.archive.evaluator.budget, solve.archive.parameters(PriceParameters)
     seconds = solve.boxes.dispatcher.runner.seconds_for_a_call
-    if budget.time_limit == math.inf or solve.settings.deterministic or seconds is None:
+    # A solve that is to be repeated, or replayed from a checkpoint, must not go by the clock.
+    must_repeat = solve.settings.deterministic or solve.settings.checkpoint is not None
+    if budget.time_limit == math.inf or must_repeat or seconds is None:
         return budget.evaluations_left
     in_time = budget.seconds_left / (seconds + parameters.own_seconds)
     if budget.evaluations_left < math.inf:
