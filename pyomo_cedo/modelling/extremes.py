@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import is_constant, value
 
@@ -22,7 +23,8 @@ def minimum(*terms: Any) -> Any:
 def _extreme(pick: Callable[..., Any], expression: type, terms: tuple[Any, ...]) -> Any:
     if len(terms) == 1:
         only = terms[0]
-        if hasattr(only, "is_indexed"):
+        # A slice answers to any attribute, with another slice.
+        if hasattr(only, "is_indexed") and not isinstance(only, IndexedComponent_slice):
             terms = tuple(only.values()) if only.is_indexed() else terms
         elif isinstance(only, Iterable):
             terms = tuple(only)

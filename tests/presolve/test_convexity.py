@@ -73,3 +73,9 @@ def test_a_large_banded_matrix(diagonal, convex):
         return diagonal * sum(v**2 for v in x) + near + far
 
     assert proven(box([FREE] * 1200, goal)) == convex
+
+
+def test_the_maximum_of_a_slice():
+    m = box([(0, 6)] * 3, None, lambda *x: sum(x) == 6)
+    m.goal = pyo.Objective(expr=maximum(m.x[:]))
+    assert pyo.SolverFactory("cedo").solve(m).problem.upper_bound == pytest.approx(2)

@@ -88,3 +88,9 @@ def test_a_journal_replays_each_draw(tmp_path):
 def test_the_papers_solvers_do_not_take_it():
     with pytest.raises(OptionError, match="It is for cedo"):
         solve(boxed(bowl), "mde", noisy=True)
+
+
+def test_a_model_with_one_point_gets_an_estimate():
+    random = np.random.default_rng(0)
+    results = solve(boxed(lambda x: x + random.normal(0, 0.01), [(1, 1)]), "cedo", noisy=True)
+    assert results.problem.upper_bound == pytest.approx(1, abs=0.03)

@@ -12,6 +12,7 @@ from ...core.candidate import Candidate
 from ...heuristics.call import Call, perform
 from ...heuristics.evolution_run import Convergence, effort_of
 from ...problem.model import Floats
+from ...surrogate.sizing import suits_sizing
 from ..restarts import RestartParameters, Restarts
 from .evolution_run import start_run
 from .local_solver import SimulatedLocalSolver
@@ -34,6 +35,8 @@ class SimulatedEvolutionParameters:
     generations: int = 20
     generations_growth: int = 10
     evaluation_share: float = 0.8
+    # That share among sizes, where the polish needs many calls and makes better use of them
+    share_among_sizes: float = 0.3
     # It ends after so many generations without this relative gain, and one more with each restart.
     patience: int = 4
     precision: float = 1e-3
@@ -49,7 +52,9 @@ def restart_evolution(solve: SimulatedSolve) -> Steps[None]:
         rule = replace(rule, idle_evaluations=parameters.second_opinion * (solve.archive.size + 1))
     if solve.uses_surrogates and not solve.evaluator.has_jacobians:
         context.local = _SurrogateLocalSolver(solve, polisher)
-    run = partial(_evolve_and_polish, solve.first_point)
+    is_sizing = solve.uses_surrogates and suits_sizing(solve.archive)
+    share = parameters.share_among_sizes if is_sizing else parameters.evaluation_share
+    run = partial(_evolve_and_polish, solve.first_point, share)
     restarts = Restarts(search, solve.evaluator, run, rule, solve.record)
 
     def restart() -> None:
@@ -62,14 +67,14 @@ def restart_evolution(solve: SimulatedSolve) -> Steps[None]:
     yield from solve.driver.repeat(attempt, lambda: search.should_stop(restarts), spare)
 
 
-def _evolve_and_polish(start: Floats | None, call: Call) -> None:
+def _evolve_and_polish(start: Floats | None, evaluation_share: float, call: Call) -> None:
     parameters, turn = call.parameters(SimulatedEvolutionParameters), call.request.turn
     is_own = call.context.algorithm == "shade"
     share = parameters.own_effort if is_own else parameters.papers_effort
     seeds = [] if turn or start is None else [start]
     run = start_run(call, call.context.settings, seeds, effort_of(call.parameters, turn) * share)
     generations = parameters.generations + parameters.generations_growth * turn
-    affordable = parameters.evaluation_share * call.budget.evaluations_left
+    affordable = evaluation_share * call.budget.evaluations_left
     evaluations = min(affordable, generations * run.evolution.offspring)
     convergence = Convergence(parameters.patience + turn, parameters.precision, evaluations)
     if (found := call.evolve_and_solve(run, convergence)) is not None:

@@ -59,6 +59,8 @@ class _NoisySearch:
                 archive.candidates[first].point, parameters.first_draws - 1
             )
             self._announce([first, *repeats])
+            if not archive.size:  # presolve has left one point
+                return
             evolution = SurrogateCmaEs(
                 archive, archive.places[first], deviation, 2 * default_population(archive.size)
             )
