@@ -33,8 +33,9 @@ class OnePlusOneParameters:
     # it has itself gained nothing for so many times that long.
     modest_share: float = 0.3
     patience_on_plateaus: float = 2
-    # A population's points lie too far apart to show a plateau, so beside one it starts higher.
-    least_beside_a_population: float = 0.25
+    # A population's points lie too far apart to show a plateau, so beside one it has at least
+    # the first of these. If it has seen none once its rewards would have faded twice, the second.
+    least_beside_a_population: tuple[float, float] = (0.4, 0.1)
     # A gain is rewarded if it is this share of all the gains so far. So is each sign of a plateau.
     least_gain: float = 2e-3
     # A search's rewards fade within so many of its calls for each variable.
@@ -60,7 +61,7 @@ class _OnePlusOne:
         self._gains = 0.0
         self._plateaus = Plateaus(solve.archive)
         # For the lead and for itself: the calls since it last found a better point
-        self._idle = [0, 0]
+        self._idle, self._own_calls = [0, 0], 0
 
     def is_due(self) -> bool:
         self._book(is_own=False)
@@ -100,6 +101,7 @@ class _OnePlusOne:
         calls, self._calls = evaluations - self._calls, evaluations
         spent = own_calls if is_own else calls
         self._idle[is_own] = self._idle[is_own] + spent if best is self._record else 0
+        self._own_calls += own_calls
         fading = math.exp(-spent / self._memory)
         self._rewards[is_own] = fading * self._rewards[is_own] + self._has_gained(best)
         self._rewards[True] += self._plateaus.count_new()
@@ -114,7 +116,11 @@ class _OnePlusOne:
             most = parameters.modest_share if self._idle[False] > self._memory else 0.0
         elif self._idle[True] > parameters.patience_on_plateaus * self._memory:
             most = parameters.modest_share
-        least = least / (1 + leads) if self._solve.is_cedo else parameters.least_beside_a_population
+        if self._solve.is_cedo:
+            least /= 1 + leads
+        else:
+            is_smooth = self._own_calls > 2 * self._memory and not self._plateaus.are_seen
+            least = parameters.least_beside_a_population[is_smooth]
         return max(min(own / (1 + own + leads), most), least)
 
     def _has_gained(self, best: Candidate | None) -> bool:
