@@ -78,6 +78,8 @@ class Driver:
         self.spare: Attempt | None = None
         # Takes in the stores' guides that are new, and gives how many points they make
         self.learn: Callable[[], int] | None = None
+        # With fewer evaluations left, only the lead goes on.
+        self.reserve = 1.0
         self.has_ended = False
 
     def run(self, lead: Steps[None]) -> None:
@@ -116,7 +118,7 @@ class Driver:
             elif waiting is not None:
                 dispatcher.send_next()
                 fruitless = 0
-            elif self.spare and self._boxes.evaluations_left >= 1 and fruitless < _FRUITLESS_STARTS:
+            elif self.spare and self._has_spare_calls and fruitless < _FRUITLESS_STARTS:
                 self.start(self.spare())
                 fruitless += 1
             else:
@@ -166,9 +168,13 @@ class Driver:
             if stop.reason is not Reason.TIME:
                 raise
 
+    @property
+    def _has_spare_calls(self) -> bool:
+        return self._boxes.evaluations_left >= self.reserve
+
     def _next_lane(self) -> _Lane | None:
-        """The first that can go on. Once the budget is spent, only the lead has anything to do."""
-        lanes = self._lanes if self._boxes.evaluations_left >= 1 else self._lanes[:1]
+        """The first that can go on."""
+        lanes = self._lanes if self._has_spare_calls else self._lanes[:1]
         for lane in lanes:
             if lane.is_due is not None and lane.can_go_on and lane.is_due():
                 return lane

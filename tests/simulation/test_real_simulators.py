@@ -177,6 +177,13 @@ def test_a_jacobian_serves_the_descent_within_the_budget(form):
     assert list(results.extra_info.calls) == ["bend"]
 
 
+@pytest.mark.parametrize("solver", BOTH)
+def test_other_workers_leave_a_jacobians_descent_its_calls(solver):
+    with ThreadPoolExecutor(16) as threads:
+        results = solve(shaft(), solver, executor=threads, deterministic=False, max_evaluations=900)
+    assert results.problem.upper_bound == pytest.approx(LEAST_MASS, rel=1e-4)
+
+
 def test_the_papers_solvers_polish_by_the_jacobian():
     results = solve(shaft(jacobian=(jacobian := recording(slopes))), "mde", max_evaluations=1500)
     assert jacobian.calls and results.problem.upper_bound == pytest.approx(LEAST_MASS, rel=1e-5)

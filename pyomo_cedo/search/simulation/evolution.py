@@ -35,8 +35,8 @@ class SimulatedEvolutionParameters:
     generations: int = 20
     generations_growth: int = 10
     evaluation_share: float = 0.8
-    # That share among sizes, where the polish needs many calls and makes better use of them
-    share_among_sizes: float = 0.3
+    # That share among sizes or with a Jacobian, where the polish makes far better use of calls
+    share_before_a_strong_polish: float = 0.3
     # It ends after so many generations without this relative gain, and one more with each restart.
     patience: int = 4
     precision: float = 1e-3
@@ -53,7 +53,9 @@ def restart_evolution(solve: SimulatedSolve) -> Steps[None]:
     if solve.uses_surrogates and not solve.evaluator.has_jacobians:
         context.local = _SurrogateLocalSolver(solve, polisher)
     is_sizing = solve.uses_surrogates and suits_sizing(solve.archive)
-    share = parameters.share_among_sizes if is_sizing else parameters.evaluation_share
+    share = parameters.evaluation_share
+    if is_sizing or solve.evaluator.has_jacobians:
+        share = parameters.share_before_a_strong_polish
     run = partial(_evolve_and_polish, solve.first_point, share)
     restarts = Restarts(search, solve.evaluator, run, rule, solve.record)
 

@@ -21,6 +21,8 @@ from .prices import suits_surrogates
 
 # Of a search from the start, as a share of the space
 FIRST_RADIUS = 0.2
+# A descent on a Jacobian makes one call at a time, so other workers must leave it this share.
+_KEPT_FOR_JACOBIANS = 0.7
 
 
 class SimulatedSolve:
@@ -37,6 +39,8 @@ class SimulatedSolve:
         self.archive = archive = Archive(self.evaluator, settings, events)
         own = (pool, "call_best"), (search.budget, "work"), (events, "current_stage")
         self.driver = Driver(boxes, [*own, (archive, "asked")])
+        if boxes.is_asynchronous and self.evaluator.has_jacobians and settings.max_evaluations:
+            self.driver.reserve = max(_KEPT_FOR_JACOBIANS * settings.max_evaluations, 1)
         # The archive's numbers of earlier runs, best last, and of the point to start from
         self.guides: list[int] = []
         self.first: int | None = None
