@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -48,3 +49,9 @@ def test_a_package_uses_only_those_above_it_in_the_manual():
 def test_what_must_not_depend_on_each_other():
     uses = {(room_of(path), room_of(t)) for path, targets in FILES.items() for t in targets}
     assert uses.isdisjoint({("verify", "translate"), ("search/simulation", "search/algebra")})
+
+
+def test_the_wheel_has_every_package():
+    project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text("utf-8"))
+    found = {".".join(path.parent.relative_to(PACKAGE.parent).parts) for path in FILES}
+    assert found <= set(project["tool"]["setuptools"]["packages"])
