@@ -1,7 +1,10 @@
 import math
 import subprocess
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import pyomo.environ as pyo
+from pyomo.contrib.piecewise import PiecewiseLinearExpression
 
 from pyomo_cedo import maximum, minimum
 
@@ -17,8 +20,20 @@ def condition(results):
     return str(results.solver.termination_condition)
 
 
+def pyomo_reading_tables():
+    """Pyomo 6.10's `value()` fails on a piecewise function. Our solves get no such help."""
+    if "_apply_operation" in vars(PiecewiseLinearExpression):
+        return nullcontext()
+    return patch.object(
+        PiecewiseLinearExpression,
+        "_apply_operation",
+        lambda node, numbers: node.pw_linear_function(*numbers),
+    )
+
+
 def objective(model):
-    return pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+    with pyomo_reading_tables():
+        return pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
 
 
 def solved(model, solver="mde", **options):
@@ -30,7 +45,8 @@ def solved(model, solver="mde", **options):
 
 def violation(model):
     rows = model.component_data_objects(pyo.Constraint, active=True)
-    return max((max(-row.lslack(), -row.uslack(), 0) for row in rows), default=0)
+    with pyomo_reading_tables():
+        return max((max(-row.lslack(), -row.uslack(), 0) for row in rows), default=0)
 
 
 def box(bounds, goal=None, *rows, sense=pyo.minimize):
