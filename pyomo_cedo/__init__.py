@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .base.errors import CedoError, ModelError, NLError, OptionError
 from .modelling import comparisons as _comparisons
+from .modelling import interpolants as _interpolants
 from .modelling.extremes import maximum, minimum
 from .modelling.simulation import Simulation, vectorized
 from .plugin import solvers as _solvers
@@ -52,6 +53,7 @@ _LAZY = {
 
 _solvers.register()
 _comparisons.register()
+_interpolants.register()
 
 # Pickled models, and the keys in stored journals, name these modules by their first paths.
 for _path in ("base.errors", "modelling.containers", "modelling.known", "modelling.outputs"):

@@ -16,6 +16,7 @@ from ..problem.black_boxes import BlackBoxCall, Literal, Names, Shape
 from ..problem.model import Floats, Problem
 from ..problem.operators import Op
 from .failures import Failures
+from .interpolants import with_interpolants
 
 # Points at which a function that has failed so far is asked which derivatives it has
 _PROBES = 12
@@ -81,17 +82,19 @@ def _typed(number: float, kind: type) -> Any:
 
 
 def with_derivatives(problem: Problem, settings: Settings, failures: Failures) -> Problem:
-    """The problem with each function that has derivatives ready for a search."""
-    return with_confined_functions(_as_algebra(problem, settings, failures))
+    """The problem with each function that has derivatives ready for a search.
 
-
-def _as_algebra(problem: Problem, settings: Settings, failures: Failures) -> Problem:
-    """The problem as algebra alone, if all of its black boxes turn out to give gradients.
-
-    Beside a real black box, and with the options that are about such calls, they stay black boxes.
+    With the options that are about calls to black boxes, Python functions stay black boxes.
     """
     is_about_calls = settings.checkpoint or settings.call_timeout or settings.noisy
-    if not problem.has_black_box or is_about_calls or not all(map(_may_give, problem.calls)):
+    if problem.has_black_box and not is_about_calls:
+        problem = _as_algebra(with_interpolants(problem), failures)
+    return with_confined_functions(problem)
+
+
+def _as_algebra(problem: Problem, failures: Failures) -> Problem:
+    """The problem as algebra alone, if all of its black boxes turn out to give gradients."""
+    if not problem.has_black_box or not all(map(_may_give, problem.calls)):
         return problem
     orders = _highest_orders(problem)
     if not all(orders.get(call, 0) for call in problem.calls):

@@ -43,7 +43,10 @@ class Identity:
         variables = problem.variables
         names = [
             sorted(box.name for box in boxes),
-            sorted([v.name, v.lower, v.upper, v.integer, v.members or v.names] for v in variables),
+            sorted(
+                [v.name, v.lower, v.upper, v.integer, v.members or v.names or v.intervals]
+                for v in variables
+            ),
             sorted({row.name for row in problem.constraints}),
         ]
         names += [[box.name, *box.outputs] for box in boxes if box.outputs]

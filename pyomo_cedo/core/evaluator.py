@@ -12,6 +12,7 @@ from ..evaluate.machine import NativeFunction
 from ..evaluate.nodes import Nodes, evaluate_points, nodes_of
 from ..evaluate.propagation import LinearRows, linear_rows
 from ..evaluate.sections import Route, in_sections
+from ..evaluate.sides import Sides
 from ..evaluate.tape import Program
 from ..options.parameters import DEFAULT_PARAMETERS, Parameters
 from ..presolve.pipeline import Presolved
@@ -33,6 +34,8 @@ _LARGEST_VIOLATION = 1e200  # so that a sum of violations stays finite
 _SMALL_BATCH = 5000  # nodes and arguments in all, which take about as long as a call from Python
 # A tape runs in sections if that needs this many times fewer registers.
 _GAIN_OF_SECTIONS = 4
+# A point is moved back across a jump from so many tolerances away, each at least this large.
+_REACH, _LEAST_REACH = 2, 1e-7
 
 
 class Evaluator:
@@ -115,10 +118,19 @@ class Evaluator:
 
     def postsolve(self, point: Floats) -> Floats:
         """The original problem's variables at a point of the presolved one."""
-        original = self.presolved.original
-        if self.presolved.postsolved != self.problem.inputs:
+        if self.presolved.jumps is not None:
+            point = self._postsolve_at_jumps(point)
+        elif self.presolved.postsolved != self.problem.inputs:
             point = self._postsolve(point[None])[0]
-        return np.clip(np.where(np.isnan(point), 0.0, point), original.lower, original.upper)
+        return self.presolved.original.within_bounds(np.where(np.isnan(point), 0.0, point))
+
+    def carried_over(self, problem: Problem, point: Floats) -> Floats:
+        """A point of an earlier form of the problem, in this one's variables."""
+        inputs = self.problem.inputs
+        if all(node in problem.column_of for node in inputs):
+            return point[[problem.column_of[node] for node in inputs]]
+        nodes = [self.presolved.derived.get(node, node) for node in inputs]
+        return np.nan_to_num(self.function(problem, nodes)(point[None])[0])
 
     def idle_rows(self, lower: Floats, free: Flags) -> Indices:
         """Conditional constraints that are not surely on, and big-M rows that are switched off."""
@@ -228,6 +240,15 @@ class Evaluator:
     @cached_property
     def _postsolve(self) -> Callable[[Floats], Floats]:
         return self.function(self.problem, self.presolved.postsolved)
+
+    @cached_property
+    def _postsolve_at_jumps(self) -> Callable[[Floats], Floats]:
+        jumps = self.presolved.jumps
+        assert jumps is not None
+        lift = self.function(self.problem, jumps.values)
+        sides = Sides(jumps.lifted, jumps.sides, max(self.tolerance, _LEAST_REACH) * _REACH)
+        postsolve = self.function(jumps.lifted, jumps.postsolved)
+        return lambda point: postsolve(sides.settled(lift(point[None])[0])[None])[0]
 
     @cached_property
     def _original(self) -> Callable[[Floats], Floats]:

@@ -72,9 +72,7 @@ class SolutionPool:
     def attach(self, evaluator: Evaluator) -> None:
         """From now on, points have this problem's variables, which after presolve are fewer."""
         if self.incumbent is not None:
-            inputs = self._evaluator.problem.inputs
-            known = dict(zip(inputs, self.incumbent.point.tolist(), strict=True))
-            point = np.array([known[node] for node in evaluator.problem.inputs], dtype=float)
+            point = evaluator.carried_over(self._evaluator.problem, self.incumbent.point)
             point = np.clip(point, evaluator.lower, evaluator.upper)
             self.incumbent = self.incumbent._replace(point=point)
         if self._termination.solutions == 1:

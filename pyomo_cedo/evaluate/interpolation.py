@@ -1,10 +1,14 @@
-"""Tables in kernels: a look-up by position, and interpolation in packed `Pieces`."""
+"""Tables in kernels: a look-up by position, and interpolation in packed `Pieces` and curves."""
 
 import math
 
 from ..native.kernels import helper
+from ..problem.curves import HEADER as CURVE_HEADER
+from ..problem.curves import OUTSIDE, PIECES, TERMS, Outside
 from ..problem.model import Floats
 from ..problem.pieces import CELLS, DIMENSION, EDGE, GRID, HEADER
+
+_UNDEFINED, _PERIODIC = int(Outside.UNDEFINED), int(Outside.PERIODIC)
 
 
 @helper
@@ -79,3 +83,29 @@ def interpolate(numbers: Floats, table: int) -> float:
         offset = numbers[table + HEADER + axis] - numbers[record + axis]
         rise += slope_along(numbers, table, record, axis) * offset
     return numbers[record + size] + rise
+
+
+@helper
+def on_curve(numbers: Floats, table: int, x: float) -> tuple[float, float, float]:
+    """A packed `Curve`'s value, slope and curvature."""
+    pieces, terms = int(numbers[table + PIECES]), int(numbers[table + TERMS])
+    breaks, outside = table + CURVE_HEADER, numbers[table + OUTSIDE]
+    first, last = numbers[breaks], numbers[breaks + pieces]
+    if outside == _PERIODIC:
+        x = first + (x - first) % (last - first)
+    elif outside == _UNDEFINED and not first <= x <= last:
+        return math.nan, math.nan, math.nan
+    below, above = 0, pieces
+    while above - below > 1:
+        middle = (below + above) // 2
+        if numbers[breaks + middle] <= x:
+            below = middle
+        else:
+            above = middle
+    offset, lowest = x - numbers[breaks + below], breaks + pieces + 1 + below * terms
+    value = slope = curvature = 0.0
+    for term in range(lowest + terms - 1, lowest - 1, -1):
+        curvature = curvature * offset + 2 * slope
+        slope = slope * offset + value
+        value = value * offset + numbers[term]
+    return value, slope, curvature

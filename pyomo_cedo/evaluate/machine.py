@@ -12,7 +12,7 @@ from ..native.kernels import helper, hot_helper, kernel
 from ..problem.model import Floats
 from ..problem.operators import Op
 from .frames import call, set_argument
-from .interpolation import interpolate, look_up, nearest_option, set_coordinate
+from .interpolation import interpolate, look_up, nearest_option, on_curve, set_coordinate
 from .tape import LANES, WHOLE_POWER, Program, Tape
 
 # Plain integers compile faster than enumeration members.
@@ -35,7 +35,7 @@ LINEAR, LOOKUP, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQUAL, EQUAL, IF = (
 ABS, CEIL, FLOOR, SQRT, EXP, LOG, LOG10, SIN, COS, TAN = range(Op.ABS, Op.TAN + 1)
 ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH = range(Op.ASIN, Op.ATANH + 1)
 SELECT, PIECEWISE, REPEATS = range(Op.SELECT, Op.REPEATS + 1)
-FUNCTION = int(Op.FUNCTION)
+CURVE, FUNCTION = int(Op.CURVE), int(Op.FUNCTION)
 
 
 @helper
@@ -160,6 +160,10 @@ def _interpret(tape: Tape, first: int, last: int, count: int, lanes: int) -> Non
         elif op <= REPEATS:
             for i in range(count):
                 r[out, i] = _of_many(tape, np.int64(step), np.int64(i))
+        elif op == CURVE:
+            for i in range(count):
+                v = on_curve(numbers, np.int64(b), r[a, i])[0]
+                r[out, i] = v + (v - v)
         elif op == FUNCTION:
             for i in range(count):
                 for term in range(a, b):

@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 
 from ..base.limits import check_deadline
 from ..native.kernels import helper, hot_helper, kernel
+from ..problem.curves import Curve
 from ..problem.graph import Graph
 from ..problem.model import Floats
 from ..problem.operators import Op, Table
 from ..problem.pieces import Pieces
 from .frames import call, new_frame, set_argument
-from .interpolation import interpolate, look_up, nearest_option, set_coordinate
+from .interpolation import interpolate, look_up, nearest_option, on_curve, set_coordinate
 from .machine import (
+    CURVE,
     DIV,
     FUNCTION,
     IF,
@@ -83,13 +85,13 @@ def nodes_of(graph: Graph, inputs: Sequence[int], outputs: Sequence[int]) -> Nod
     constants, given = data_of(CONSTANT)
     values[constants] = given
     tables: list[float] = []
-    starts: dict[Table | Pieces, int] = {}
+    starts: dict[Table | Pieces | Curve, int] = {}
     for at, table in zip(*data_of(LOOKUP), strict=True):
         if table not in starts:
             starts[table] = len(tables)
             tables += [len(table), *table]
         numbers[at] = starts[table]
-    for at, pieces in zip(*data_of(PIECEWISE), strict=True):
+    for at, pieces in chain(*(zip(*data_of(op), strict=True) for op in (PIECEWISE, CURVE))):
         if pieces not in starts:
             starts[pieces] = len(tables)
             tables += pieces.packed
@@ -184,6 +186,8 @@ def value_of(nodes: Nodes, k: int) -> float:
         return values[selected(nodes, np.uint32(k))]
     elif op == PIECEWISE:
         v = interpolate(tables, set_coordinates(nodes, np.uint32(k)))
+    elif op == CURVE:
+        v = on_curve(tables, int(numbers[k]), a)[0]
     elif op == REPEATS:
         v = _repeats(nodes, np.uint32(k))
     elif op == FUNCTION:

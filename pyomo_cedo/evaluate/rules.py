@@ -7,7 +7,7 @@ import numpy as np
 from ..native.kernels import helper, hot_helper
 from ..problem.model import Floats
 from .frames import ARGUMENTS
-from .interpolation import locate, slope_along
+from .interpolation import locate, on_curve, slope_along
 from .machine import (
     ABS,
     ACOS,
@@ -18,6 +18,7 @@ from .machine import (
     ATANH,
     COS,
     COSH,
+    CURVE,
     DIV,
     EXP,
     FUNCTION,
@@ -124,6 +125,8 @@ def pass_down(nodes: Nodes, k: int, adjoint: float, adjoints: Floats) -> None:
         for axis in range(np.int64(last) - np.int64(first) if record >= 0 else 0):
             rate = slope_along(nodes.tables, table, record, axis)
             adjoints[args[np.int64(first) + axis]] += adjoint * rate
+    elif op == CURVE:
+        adjoints[left] += adjoint * on_curve(nodes.tables, int(nodes.numbers[k]), a)[1]
     elif op == FUNCTION:
         call_function(nodes, np.uint32(k), np.int64(1))
         gradient = int(nodes.numbers[k]) + ARGUMENTS + np.int64(last) - np.int64(first)
@@ -149,4 +152,6 @@ def second_partials(nodes: Nodes, k: int) -> tuple[float, float, float]:
         logarithm = math.log(a) if y != 0 else 0.0
         mixed = a ** (b - 1) * (1 + b * logarithm)
         return b * (b - 1) * a ** (b - 2), mixed, y * (logarithm * logarithm)
+    if op == CURVE:
+        return on_curve(nodes.tables, int(nodes.numbers[k]), a)[2], 0.0, 0.0
     return of_one(op, a, y)[1], 0.0, 0.0

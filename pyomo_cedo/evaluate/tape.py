@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.limits import paced
+from ..problem.curves import Curve
 from ..problem.graph import Graph
 from ..problem.model import Floats, Indices
 from ..problem.operators import Op, Table
@@ -30,6 +31,7 @@ class Tape(NamedTuple):
     LOOKUP reads register a in the table `numbers[b:c]`; WHOLE_POWER raises register a to b,
     or to -b if c is 1; FUNCTION passes the registers `terms[a:b]` to the frame at `numbers[a]`.
     SELECT, REPEATS and PIECEWISE read `terms[a:b]` too, the last with its table at `numbers[c]`.
+    CURVE reads register a on the curve at `numbers[b]`.
     """
 
     # Unsigned, which spares each index Numba's test for counting from the end
@@ -115,7 +117,7 @@ class Program:
         self.input_registers: dict[int, int] = {}
         self._terms: list[int] = []
         self._numbers: list[float] = []
-        self._tables: dict[Table | Pieces, int] = {}
+        self._tables: dict[Table | Pieces | Curve, int] = {}
         read: dict[int, int] = {}
         code = []
         for section in sections:
@@ -162,6 +164,8 @@ class Program:
         if op is Op.LOOKUP:
             table = self._stored(data, data)
             return op, args[0], table, table + len(data)
+        if op is Op.CURVE:
+            return op, args[0], self._stored(data, data.packed)
         if op in (Op.SELECT, Op.PIECEWISE, Op.REPEATS):
             self._terms += args
             self._numbers += [0.0] * len(args)
@@ -178,7 +182,7 @@ class Program:
                 return WHOLE_POWER, args[0], int(abs(exponent)), int(exponent < 0)
         return op, *args
 
-    def _stored(self, table: Table | Pieces, numbers: Sequence[float]) -> int:
+    def _stored(self, table: Table | Pieces | Curve, numbers: Sequence[float]) -> int:
         """Where the one copy of its numbers starts."""
         if table not in self._tables:
             self._tables[table] = len(self._numbers)

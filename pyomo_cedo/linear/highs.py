@@ -44,6 +44,8 @@ class MilpLimits(NamedTuple):
     nodes: int
     gap: float  # relative
     time_share: float  # of the time limit
+    # For integrality and rows, in place of HiGHS's own
+    tolerance: float | None = None
 
 
 class Vertex(NamedTuple):
@@ -134,6 +136,8 @@ class Highs:
             "mip_abs_gap": 0.0,
             "objective_bound": cutoff / unit,
         }
+        if limits.tolerance is not None:
+            options["mip_feasibility_tolerance"] = limits.tolerance
         met: list[Floats] = []
 
         def improved(solution: Floats) -> None:

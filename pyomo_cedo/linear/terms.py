@@ -71,7 +71,7 @@ class NonlinearTerms:
     """
 
     def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
+        self.evaluator = evaluator
         self.problem = problem = evaluator.problem
         self.parameters = evaluator.parameters
         self.by_node: dict[int, Term] = {}
@@ -196,7 +196,7 @@ class NonlinearTerms:
 
     @cached_property
     def _samples(self) -> Floats:
-        evaluator, random = self._evaluator, np.random.default_rng(0)
+        evaluator, random = self.evaluator, np.random.default_rng(0)
         boxes = (search_box(evaluator, restart, None) for restart in (0, 1))
         points = np.vstack([box.sample(random, _CURVATURE_SAMPLES) for box in boxes])
         return np.clip(points, evaluator.lower, evaluator.upper)
@@ -296,7 +296,7 @@ class NonlinearTerms:
 
     def _find_indicators(self) -> Indices:
         """For each variable x >= 0, a binary z of a row x <= c z; or else -1."""
-        problem, rows = self.problem, self._evaluator.linear
+        problem, rows = self.problem, self.evaluator.linear
         indicators = np.full(len(problem.inputs), -1)
         pairs = np.flatnonzero(np.diff(rows.start) == 2)
         is_binary = problem.binary & (problem.lower == 0)

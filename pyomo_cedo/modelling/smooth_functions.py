@@ -23,6 +23,11 @@ class SmoothFunction(ABC):
 
     # Modelled seconds for one call
     price: float
+    # False for a table that has kinks between its cells
+    is_smooth = True
+    # Of a table that is undefined outside its data: its name, and each argument's interval
+    name = ""
+    domain: tuple[tuple[float, float], ...] | None = None
 
     def __init__(self, size: int, has_hessian: bool) -> None:
         self.size, self.has_hessian = size, has_hessian

@@ -1,5 +1,6 @@
-"""A Pyomo transformation that lets other solvers take discrete-set variables."""
+"""A Pyomo transformation that lets other solvers take discrete sets and unions as domains."""
 
+import math
 from typing import Any
 
 from pyomo.common.modeling import unique_component_name
@@ -13,6 +14,8 @@ from pyomo.core.base import (
     Var,
     VarList,
 )
+
+from ..base.errors import ModelError
 
 DISCRETE_TO_BINARY = "cedo.discrete_to_binary"
 
@@ -29,6 +32,11 @@ class DiscreteToBinary(Transformation):
                 continue  # no solver reads a name, or a table by it
             if not (var.is_continuous() or var.is_integer()):
                 discrete.append((var, None if var.fixed else domains.variable(var, var.name, 0)))
+        for _, variable in discrete:
+            if variable and variable.intervals and math.isinf(variable.upper - variable.lower):
+                raise ModelError(
+                    f"Other solvers need bounds on '{variable.name}', whose domain has gaps."
+                )
         if not discrete:
             return
         block = Block()
@@ -40,11 +48,22 @@ class DiscreteToBinary(Transformation):
             if variable is None:
                 continue
             var.bounds = variable.lower, variable.upper
-            if variable.members:
+            if variable.intervals:
+                _tie_to_intervals(block, var, variable)
+            elif variable.members:
                 chosen = [block.chosen.add() for _ in variable.members]
                 block.links.add(sum(chosen) == 1)
                 block.links.add(
                     var == sum(m * c for m, c in zip(variable.members, chosen, strict=True))
                 )
-            else:  # evenly spaced, and too many to list
+            elif variable.integer:  # evenly spaced, and too many to list
                 block.links.add(var == variable.origin + variable.step * block.steps.add())
+
+
+def _tie_to_intervals(block: Any, var: Any, variable: Any) -> None:
+    var.domain = Integers if variable.integer else Reals
+    chosen = [block.chosen.add() for _ in variable.intervals]
+    pairs = list(zip(variable.intervals, chosen, strict=True))
+    block.links.add(sum(chosen) == 1)
+    block.links.add(var >= sum(low * is_chosen for (low, _), is_chosen in pairs))
+    block.links.add(var <= sum(high * is_chosen for (_, high), is_chosen in pairs))

@@ -26,6 +26,7 @@ class CompiledModel:
         self.kinds = tuple(_kind(variable) for variable in variables)
         self.lower, self.upper = problem.lower, problem.upper
         self.members = {v.name: _members(v) for v in variables if _kind(v) == "discrete"}
+        self.members |= {v.name: v.intervals for v in variables if v.intervals}
         self.sense = "minimize" if problem.sign > 0 else "maximize"
         self.constraint_names = tuple(row.name for row in problem.constraints)
         self.constraint_lower, self.constraint_upper = problem.row_lower, problem.row_upper
@@ -63,6 +64,8 @@ def _call(uses: Uses) -> list[Floats]:
 
 
 def _kind(variable: Variable) -> str:
+    if variable.intervals:
+        return "union"
     if variable.members or variable.names or variable.step > 1:
         return "discrete"
     if variable.integer:

@@ -12,7 +12,7 @@ from ..core.budget import Budget
 from ..core.evaluator import Evaluator
 from ..local.multipliers import multipliers
 from ..presolve.pipeline import Presolved
-from ..problem.model import Floats
+from ..problem.model import Floats, Variable
 from ..problem.operators import Table
 from ..search.numerics import quiet_numerics
 from ..search.state import Search
@@ -25,6 +25,15 @@ class Rates(NamedTuple):
 
     duals: list[tuple[Any, float]]
     reduced_costs: list[tuple[Any, float]]
+
+
+def _held(variable: Variable, value: float) -> Variable:
+    """A discrete variable stays as it is, and one in a union within its interval."""
+    for lower, upper in variable.intervals:
+        if lower <= value <= upper:
+            return replace(variable, lower=lower, upper=upper, intervals=())
+    is_discrete = bool(variable.integer or variable.members)
+    return replace(variable, members=Table(), step=1, integer=is_discrete)
 
 
 class Duals:
@@ -60,10 +69,7 @@ class Duals:
             return "the model has a black box, whose derivatives are unknown"
         if not self._feasible:
             return "the point is not feasible"
-        held = tuple(
-            replace(v, members=Table(), step=1, integer=bool(v.integer or v.members))
-            for v in self._problem.variables
-        )
+        held = tuple(map(_held, self._problem.variables, self._point.tolist()))
         try:
             with deadline(seconds), quiet_numerics(single_thread=True):
                 plain = Presolved.unchanged(replace(self._problem, variables=held))

@@ -49,7 +49,7 @@ class Log:
                 logger.warning("The log ends here, as it cannot be written: %s.", error.strerror)
 
     def open(self, solver: str, problem: Problem, settings: Settings) -> None:
-        discrete = sum(bool(v.integer or v.members) for v in problem.variables)
+        discrete = sum(bool(v.integer or v.members or v.intervals) for v in problem.variables)
         self.write(f"{solver} (pyomo_cedo {VERSION})")
         self.write(f"Model: {_kind_of(problem, discrete > 0)}")
         self.write(
@@ -139,6 +139,7 @@ def _kind_of(problem: Problem, is_discrete: bool) -> str:
         "all_different": Op.REPEATS in operators,
         "kinks or jumps": not problem.is_smooth and Op.PIECEWISE not in operators,
         "external functions": Op.FUNCTION in operators,
+        "splines": Op.CURVE in operators,
         "black boxes": problem.has_black_box,
     }
     present = ", ".join(name for name, is_present in features.items() if is_present)

@@ -150,10 +150,11 @@ def judge_for(
     translation: Translation, boxes: BlackBoxes, settings: Settings
 ) -> Callable[[Floats], Check]:
     extra, tolerance = [row[:4] for row in translation.extra_rows], settings.feasibility_tolerance
+    black_boxes = translation.problem.boxes
 
     def call(expression: Any, args: Sequence[Any]) -> float:
         site = translation.calls.get(id(expression))
-        if site is not None and translation.problem.has_black_box:
+        if site is not None and site.box.name in black_boxes:
             return boxes.one(site, args[site.box.own])
         if site is None and isinstance(expression._fcn, PythonCallbackFunction):
             return math.nan

@@ -72,6 +72,9 @@ def possibly_undefined(problem: Problem, known: dict[int, Interval]) -> set[int]
             safe = not graph.data[node].has_gaps
         elif op is Op.PIECEWISE:
             safe = covers(graph.data[node], [known[arg] for arg in args])
+        elif op is Op.CURVE:
+            ends = graph.data[node].domain or ()
+            safe = all(low <= known[args[0]][0] <= known[args[0]][1] <= high for low, high in ends)
         elif op is Op.CONSTANT:
             safe = math.isfinite(graph.data[node])
         else:

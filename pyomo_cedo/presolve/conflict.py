@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ..problem.model import Constraint, Problem
-from ..problem.operators import Op
+from .tables import confining_tables
 from .tighten import tighten
 
 # How many times over the constraints may be tested, and how many more tests of one are allowed
@@ -27,21 +27,19 @@ def conflicting_rows(problem: Problem, tolerance: float, in_time: Callable[[], b
 
 
 def with_their_tables(original: Problem, names: list[str]) -> list[str]:
-    """Adds the constraints whose piecewise functions confine a variable of the named ones.
+    """Adds the constraints whose interpolants confine a variable of the named ones.
 
     The contradiction was found within those functions' ranges, and need not hold without them.
     """
     graph, stated = original.graph, {variable.node: variable for variable in original.variables}
     named = [row.body for row in original.constraints if row.name in names]
     used, present, added = set(graph.variables_of(named)), set(graph.reachable(named)), []
-    for node in original.nodes:
-        if graph.ops[node] is not Op.PIECEWISE or node in present:
-            continue
-        pieces, own_range = graph.data[node], f"the range of {graph.data[node].name}"
-        ends = zip(graph.args[node], pieces.low, pieces.high, strict=True)
+    for node in (node for node in confining_tables(original) if node not in present):
+        own_range = f"the range of {graph.data[node].name}"
+        ends = zip(graph.args[node], graph.data[node].domain, strict=True)
         if own_range in names or any(
             arg in used and (stated[arg].lower < low or high < stated[arg].upper)
-            for arg, low, high in ends
+            for arg, (low, high) in ends
         ):
             rows = (r for r in original.constraints if r.condition is None)
             owners = (row.name for row in rows if node in graph.reachable([row.body]))

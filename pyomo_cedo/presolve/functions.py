@@ -27,6 +27,7 @@ class Confined(SmoothFunction):
     def __init__(self, function: SmoothFunction, ranges: tuple[Interval, ...]) -> None:
         super().__init__(function.size, function.has_hessian or function.size <= _MOST_DIFFERENCED)
         self._function, self._ranges, self.price = function, ranges, function.price
+        self.is_smooth, self.name, self.domain = function.is_smooth, function.name, function.domain
 
     def _call(self, numbers: Sequence[float], order: int) -> Derivatives:
         pairs = zip(numbers, self._ranges, strict=True)

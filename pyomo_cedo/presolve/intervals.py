@@ -33,7 +33,7 @@ class _Rising(NamedTuple):
 
 
 _RIGHT_ANGLE = math.pi / 2
-_RISING = {
+RISING = {
     Op.SQRT: _Rising(math.sqrt, lambda y: y * y, (0, INF), (0, INF)),
     Op.EXP: _Rising(math.exp, math.log, image=(0, INF)),
     Op.LOG: _Rising(math.log, math.exp, (0, INF)),
@@ -164,8 +164,8 @@ def forward(op: Op, args: Sequence[Interval], data: Any, squared: bool) -> Inter
             return (0.0, INF) if base[0] == 0 else EVERYTHING
         logarithm = product(forward(Op.LOG, [base], None, False), exponent)
         return forward(Op.EXP, [logarithm], None, False)
-    if op in _RISING:
-        rising = _RISING[op]
+    if op in RISING:
+        rising = RISING[op]
         return _mapped(rising.function, args[0], rising.domain, rising.image)
     if op is Op.MIN or op is Op.MAX:
         pick = min if op is Op.MIN else max
@@ -187,6 +187,8 @@ def forward(op: Op, args: Sequence[Interval], data: Any, squared: bool) -> Inter
             return EVERYTHING
         room = (_OVERHANG if len(args) > 1 else _ROUNDING) * np.abs(heights).max()
         return float(heights.min() - room), float(heights.max() + room)
+    if op is Op.CURVE:
+        return data.range_over(*_outward(*args[0]))
     if op is Op.REPEATS:
         return 0.0, len(args) * (len(args) - 1) / 2
     return _FIXED_IMAGE.get(op, EVERYTHING)
@@ -206,8 +208,8 @@ def backward(
         return [product(y, args[1]), _factor(args[0], y)]
     if op is Op.POW and args[1][0] == args[1][1] and math.isfinite(args[1][0]):
         return [_root(y, args[1][0], args[0]), EVERYTHING]
-    if op in _RISING:
-        rising = _RISING[op]
+    if op in RISING:
+        rising = RISING[op]
         return [_mapped(rising.inverse, y, rising.image, rising.domain)]
     if op is Op.MIN or op is Op.MAX:
         return [(y[0], INF) if op is Op.MIN else (-INF, y[1])] * 2

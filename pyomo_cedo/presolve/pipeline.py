@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .conditions import with_stand_ins
 from .eliminate import bind_epigraphs, eliminate
 from .tables import tabulated, with_sorted_rows, within_tables
 from .tighten import tighten
+from .unions import as_choice_and_place, with_rows_for_gaps
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,18 @@ class PresolveParameters:
     elimination_passes: int = 3
     # With more variables, passes after the first cost more than they save.
     many_variables: int = 1000
+
+
+class Jumps(NamedTuple):
+    """For postsolve: what keeps a point on the sides of jumps that the search has chosen."""
+
+    # The problem with its kinks restated
+    lifted: Problem
+    # Over its variables: nodes that must be at most 0 exactly, and each original variable
+    sides: list[int]
+    postsolved: list[int]
+    # Each of its variables, as a node over the presolved problem's
+    values: list[int]
 
 
 @dataclass(frozen=True)
@@ -38,16 +52,23 @@ class Presolved:
     contradicts: bool = False
     # The encoded variables that presolve removed, as nodes over others
     definitions: Mapping[int, int] = field(default_factory=dict)
+    # The variables that stand for kinks, as nodes over the encoded ones
+    derived: Mapping[int, int] = field(default_factory=dict)
+    jumps: Jumps | None = None
+    # Where the open sides of jumps keep a margin: the lifted problem without those margins. Only
+    # a bound on that one holds for the original.
+    closure: Problem | None = None
 
     @classmethod
     def unchanged(cls, problem: Problem) -> "Presolved":
         return cls(problem, problem, problem.inputs, np.zeros(len(problem.inputs), dtype=bool))
 
 
-def encode(original: Problem) -> Presolved:
+def encode(original: Problem, is_paper_mode: bool = False) -> Presolved:
     """Each discrete set becomes a plain integer that counts through it. Paper mode stops here."""
     graph = original.graph
-    variables, postsolved = [], []
+    variables, postsolved, choices = [], [], []
+    may_enter_gaps = not (is_paper_mode or original.has_black_box or original.functions)
     for variable in original.variables:
         node, is_index = variable.node, variable.is_index
         if variable.members:
@@ -61,18 +82,24 @@ def encode(original: Problem) -> Presolved:
             lower, upper, start = ((number - origin) / step for number in numbers)
             variable = Variable(variable.name, graph.variable(), lower, upper, True, start)
             node = graph.affine(variable.node, step, origin)
+        elif variable.intervals and not may_enter_gaps:
+            choice, variable, node = as_choice_and_place(graph, variable)
+            choices.append(choice)
         variables.append(replace(variable, is_index=True) if is_index else variable)
         postsolved.append(node)
     replacements = {
         old: new for old, new in zip(original.inputs, postsolved, strict=True) if old != new
     }
-    problem = replace(original, variables=tuple(variables))
+    problem = replace(original, variables=(*variables, *choices))
     problem = problem.substituted(replacements) if replacements else problem
     listed = np.array([v.members.is_irregular for v in original.variables], dtype=bool)
     problem, old_variables = with_sorted_rows(tabulated(problem))
     if old_variables:
         postsolved = graph.substitute(postsolved, old_variables)
-    return Presolved(original, within_tables(problem), postsolved, listed | original.named)
+    if has_gaps := bool(problem.with_gaps):
+        problem = with_rows_for_gaps(problem)
+    listed = np.pad(listed | original.named, (0, len(problem.variables) - len(listed)))
+    return Presolved(original, within_tables(problem), postsolved, listed, exact=not has_gaps)
 
 
 @without_collection()
@@ -91,7 +118,7 @@ def presolve(
     if tightened is None:
         return replace(encoded, contradicts=True)
     problem = tightened
-    exact = not original.has_conditions
+    exact = encoded.exact and not original.has_conditions
 
     definitions = {
         v.node: problem.graph.constant(v.lower) for v in problem.variables if v.lower == v.upper
@@ -113,11 +140,13 @@ def presolve(
     indices = {
         node for node, listed in zip(encoded.problem.inputs, encoded.listed, strict=True) if listed
     }
-    return Presolved(
-        original,
-        problem,
-        problem.graph.substitute(encoded.postsolved, definitions),
-        np.array([node in indices for node in problem.inputs], dtype=bool),
-        exact,
+    jumps = encoded.jumps
+    return replace(
+        encoded,
+        problem=problem,
+        postsolved=problem.graph.substitute(encoded.postsolved, definitions),
+        listed=np.array([node in indices for node in problem.inputs], dtype=bool),
+        exact=exact,
         definitions=definitions,
+        jumps=jumps and jumps._replace(values=problem.graph.substitute(jumps.values, definitions)),
     )

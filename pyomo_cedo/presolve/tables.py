@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -48,8 +49,8 @@ def tabulated(problem: Problem) -> Problem:
     return problem.substituted(replacements)
 
 
-def _parts_in_one_variable(problem: Problem) -> dict[int, list[int]]:
-    """For each variable, the largest nonlinear nodes that depend on it alone."""
+def sole_variables(problem: Problem) -> dict[int, int]:
+    """For each node that depends on one variable and calls no function, that variable."""
     graph = problem.graph
     owners: dict[int, int] = {}
     for node in paced(problem.nodes):
@@ -61,11 +62,17 @@ def _parts_in_one_variable(problem: Problem) -> dict[int, list[int]]:
             owners[node] = _SEVERAL
         elif below:
             owners[node] = below.pop()
+    return {node: owner for node, owner in owners.items() if owner != _SEVERAL}
+
+
+def _parts_in_one_variable(problem: Problem) -> dict[int, list[int]]:
+    """For each variable, the largest nonlinear nodes that depend on it alone."""
+    graph, owners = problem.graph, sole_variables(problem)
     parts = defaultdict(list)
     used = {problem.objective, *(row.body for row in problem.constraints)}
     for node in reversed(problem.nodes):
         if node in used and graph.args[node]:
-            if owners.get(node, _SEVERAL) == _SEVERAL or graph.ops[node] is Op.LINEAR:
+            if node not in owners or graph.ops[node] is Op.LINEAR:
                 used.update(graph.args[node])
             else:
                 parts[owners[node]].append(node)
@@ -130,16 +137,22 @@ def _reordered(column: Table, order: Table) -> Table:
     return Table(column.array[order.array.astype(int)].tolist())
 
 
+def confining_tables(problem: Problem) -> list[int]:
+    """The nodes of the interpolants that are undefined outside their data."""
+    graph, kinds = problem.graph, {Op.PIECEWISE, Op.CURVE, Op.FUNCTION}
+    nodes = () if kinds.isdisjoint(graph.ops) else problem.nodes
+    return [node for node in nodes if graph.ops[node] in kinds and graph.data[node].domain]
+
+
 def within_tables(problem: Problem) -> Problem:
-    """Adds the bounds and rows that keep the arguments of piecewise functions in their tables.
+    """Adds the bounds and rows that keep the arguments of interpolants within their data.
 
     Outside, the problem is undefined, and that gives a local solver no direction.
     """
     graph = problem.graph
-    if Op.PIECEWISE not in graph.ops:
+    if not (nodes := confining_tables(problem)):
         return problem
     variables, rows = {v.node: v for v in problem.variables}, []
-    nodes = [node for node in problem.nodes if graph.ops[node] is Op.PIECEWISE]
     for node, conditions in problem.needed_under(nodes).items():
         for body, low, high in _domain(graph, graph.data[node], graph.args[node]):
             variable = variables.get(body) if None in conditions else None
@@ -158,15 +171,13 @@ def within_tables(problem: Problem) -> Problem:
     return replace(problem, variables=tuple(variables.values()), constraints=constraints)
 
 
-def _domain(
-    graph: Graph, pieces: Pieces, args: tuple[int, ...]
-) -> Iterator[tuple[int, float, float]]:
-    """The convex hull of the pieces, as nodes with their limits."""
-    yield from zip(args, pieces.low.tolist(), pieces.high.tolist(), strict=True)
-    if pieces.dimension > 1 and not pieces.fills_its_box:
+def _domain(graph: Graph, table: Any, args: tuple[int, ...]) -> Iterator[tuple[int, float, float]]:
+    """The convex hull of the data, as nodes with their limits."""
+    yield from ((arg, low, high) for arg, (low, high) in zip(args, table.domain, strict=True))
+    if isinstance(table, Pieces) and table.dimension > 1 and not table.fills_its_box:
         from scipy.spatial import ConvexHull
 
-        corners = np.unique(pieces.corners.reshape(-1, pieces.dimension), axis=0)
+        corners = np.unique(table.corners.reshape(-1, table.dimension), axis=0)
         for *normal, offset in ConvexHull(corners).equations.tolist():
             if max(map(abs, normal)) < _ALONG_AN_AXIS:
                 yield graph.linear(zip(normal, args, strict=True)), -math.inf, -offset

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..base.limits import paced
 from ..modelling.smooth_functions import SmoothFunction
 from .black_boxes import BlackBox, BlackBoxCall, Signature
+from .curves import Curve
 from .graph import Graph
 from .operators import BRANCHING, IS_AT, NONSMOOTH, PARTIAL, Op, Table
 from .orderings import Ordering, orderings_of
@@ -48,6 +49,13 @@ class Variable:
     is_index: bool = False
     # Whether presolve has sorted its rows, so that a value between two means something
     is_sorted: bool = False
+    # A domain with gaps: its closed intervals, ascending. A single number is one too.
+    intervals: tuple[tuple[float, float], ...] = ()
+
+    def nearest(self, number: float) -> float:
+        """The nearest value within its `intervals`."""
+        inside = (min(max(number, low), high) for low, high in self.intervals)
+        return min(inside, key=lambda value: abs(value - number))
 
 
 @dataclass(frozen=True, slots=True)
@@ -218,8 +226,15 @@ class Problem:
     @cached_property
     def functions(self) -> list[SmoothFunction]:
         """One for each node that calls a function with derivatives."""
-        ops, nodes = self.graph.ops, self.nodes if Op.FUNCTION in self.graph.ops else []
-        return [self.graph.data[node] for node in nodes if ops[node] is Op.FUNCTION]
+        return self._data_of(Op.FUNCTION)
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        return self._data_of(Op.CURVE)
+
+    def _data_of(self, op: Op) -> list[Any]:
+        ops, nodes = self.graph.ops, self.nodes if op in self.graph.ops else []
+        return [self.graph.data[node] for node in nodes if ops[node] is op]
 
     @cached_property
     def has_conditions(self) -> bool:
@@ -228,6 +243,8 @@ class Problem:
     @cached_property
     def is_smooth(self) -> bool:
         """Once its conditions are decided."""
+        if not all(own.is_smooth for own in self._data_of(Op.FUNCTION) + self.curves):
+            return False
         if NONSMOOTH.isdisjoint(self.graph.ops):
             return True
         bodies = [row.body for row in self.constraints if row.stands_in_until is None]
@@ -298,9 +315,21 @@ class Problem:
             rows[:, ordering.columns] = ordering.without_repeats(values, np.nan_to_num(ties))
         return snapped
 
+    @cached_property
+    def with_gaps(self) -> list[int]:
+        """The positions of the variables whose domains are unions."""
+        return [at for at, variable in enumerate(self.variables) if variable.intervals]
+
+    def within_bounds(self, point: Floats) -> Floats:
+        """The nearest point within the bounds, and outside the gaps of unions."""
+        point = np.clip(point, self.lower, self.upper)
+        for at in self.with_gaps:
+            point[at] = self.variables[at].nearest(point[at])
+        return point
+
     def nearest_to_start(self) -> Floats:
         """The start values, or else 0, each moved to the nearest value of its domain."""
-        point = self.snap(np.nan_to_num(self.start))
+        point = self.within_bounds(self.snap(np.nan_to_num(self.start)))
         for at, variable in enumerate(self.variables):
             if variable.members:
                 point[at] = variable.members[np.abs(variable.members.array - point[at]).argmin()]

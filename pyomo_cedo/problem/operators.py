@@ -51,6 +51,7 @@ class Op(IntEnum):
     ASINH = auto()
     ACOSH = auto()
     ATANH = auto()
+    CURVE = auto()  # data: a Curve
     FUNCTION = auto()  # data: a SmoothFunction
 
 
@@ -155,7 +156,8 @@ OPERATORS: dict[Op, Operator] = {
 
 # Operators that are undefined somewhere
 PARTIAL = frozenset(
-    {Op.FUNCTION, Op.PIECEWISE, *(op for op, known in OPERATORS.items() if not known.total)}
+    {Op.FUNCTION, Op.PIECEWISE, Op.CURVE}
+    | {op for op, known in OPERATORS.items() if not known.total}
 )
 # Operators with a kink or a jump, where a gradient says little.
 NONSMOOTH = frozenset(
@@ -164,6 +166,7 @@ NONSMOOTH = frozenset(
 )
 # Operators that a linear model states exactly, with a binary for each row or piece
 TABULAR = frozenset({Op.LOOKUP, Op.SELECT, Op.PIECEWISE, Op.REPEATS})
+COMPARISONS = frozenset({Op.LESS, Op.LESS_EQUAL, Op.EQUAL})
 # Operators that need only their first argument to be defined
 BRANCHING = frozenset({Op.IF, Op.SELECT})
 _SELECTING = frozenset({Op.MIN, Op.MAX, *BRANCHING})
@@ -184,6 +187,9 @@ def compute(op: Op, arguments: Sequence[Any], data: Any = None) -> Any:
         return data.at(arguments[0])
     if op is Op.PIECEWISE:
         return data(*arguments)
-    result = _at_each(data, arguments) if op is Op.FUNCTION else OPERATORS[op].value(*arguments)
+    if op is Op.FUNCTION:
+        result = _at_each(data, arguments)
+    else:
+        result = data(*arguments) if op is Op.CURVE else OPERATORS[op].value(*arguments)
     # An infinity must not turn finite again, as in 1 / (1 / 0): make it NaN at once.
     return result if op in _SELECTING else result + (result - result)

@@ -30,6 +30,7 @@ class Pieces:
         # Each simplex's bounding box
         self.lows, self.highs = self.corners.min(axis=1), self.corners.max(axis=1)
         self.low, self.high = self.lows.min(axis=0), self.highs.max(axis=0)
+        self.domain = tuple(zip(self.low.tolist(), self.high.tolist(), strict=True))
         self._sides = self.corners[:, 1:] - self.corners[:, :1]
         rises = self.heights[:, 1:] - self.heights[:, :1]
         self._slopes = np.linalg.solve(self._sides, rises[..., None])[..., 0]

@@ -95,8 +95,15 @@ class Referee:
             and ranges.unseen_cost <= _LARGEST_UNSEEN_COST
         )
 
-    def weigh(self, claims: Iterable[Claim], local: LocalSolver) -> None:
-        """Takes in any finite bounds, and ends the search if the gap has closed."""
+    def weigh(
+        self, claims: Iterable[Claim], local: LocalSolver, is_unrestricted: bool = False
+    ) -> None:
+        """Takes in any finite bounds, and ends the search if the gap has closed.
+
+        Margins at jumps cut off points, so there a claim must be on a problem without them.
+        """
+        if local.evaluator.presolved.closure is not None and not is_unrestricted:
+            claims = ()
         for claim in (c for c in claims if c.bound < math.inf and self.trusts(c)):
             if self._granted is None:
                 self._try_to_refute(local)

@@ -16,12 +16,11 @@ from ..presolve.conditions import possibly_undefined
 from ..presolve.intervals import EVERYTHING, Interval
 from ..presolve.tighten import feasible_ranges
 from ..problem.model import Problem
-from ..problem.operators import BRANCHING, PARTIAL, TABULAR, Op
+from ..problem.operators import BRANCHING, COMPARISONS, PARTIAL, TABULAR, Op
 from .operators import RULES, comparison
 from .program import ONE, Program, difference, total
 
-_COMPARISONS = (Op.LESS, Op.LESS_EQUAL, Op.EQUAL)
-_ALWAYS_WHOLE = (*_COMPARISONS, Op.FLOOR, Op.CEIL, Op.REPEATS)
+_ALWAYS_WHOLE = (*COMPARISONS, Op.FLOOR, Op.CEIL, Op.REPEATS)
 # SCIP takes a variable with a narrower range for fixed.
 _NARROWEST = 1e-6
 # A term that can add no more than this is one that SCIP may drop.
@@ -144,7 +143,7 @@ class Statement(Program):
     def _operator(self, node: int) -> Form:
         op, args = self._graph.ops[node], self._graph.args[node]
         forms = [self.form_of(arg) for arg in args]
-        if op in _COMPARISONS:
+        if op in COMPARISONS:
             return comparison(self, op, difference(*forms), self._whole.issuperset(args))
         if op is Op.IF:
             return self._branch(node, *args)
@@ -166,7 +165,7 @@ class Statement(Program):
     def _branch(self, node: int, condition: int, then: int, otherwise: int) -> Form:
         truth, (low, high) = self.form_of(condition), self._reach(condition)
         is_whole = condition in self._whole
-        if self._graph.ops[condition] not in _COMPARISONS and not (
+        if self._graph.ops[condition] not in COMPARISONS and not (
             is_whole and 0 <= low <= high <= 1
         ):
             truth = difference(ONE, comparison(self, Op.EQUAL, truth, is_whole))

@@ -73,7 +73,7 @@ class Restatement:
         point = np.array([x.value or 0.0 for x in self._columns[: len(problem.variables)]])
         point = np.where(problem.integer, np.rint(point), point).clip(problem.lower, problem.upper)
         nodes = nodes_of(problem.graph, problem.inputs, self._encoded.postsolved)
-        values = evaluate_points(nodes, point[None])[0].clip(original.lower, original.upper)
+        values = original.within_bounds(evaluate_points(nodes, point[None])[0])
         return self._translation.solution(values)
 
     def add_column(self, bounds: Interval, integer: bool = False) -> int:

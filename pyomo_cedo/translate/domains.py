@@ -2,10 +2,12 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 from pyomo.core.base import Integers, Reals
+from pyomo.core.base.range import NumericRange
 from pyomo.core.expr.numvalue import value
 from pyomo.core.kernel.variable import IVariable
 
@@ -18,6 +20,8 @@ from ..problem.operators import Table
 
 # How far inside an open bound of zero to stay: tiny, yet its reciprocal's powers are finite.
 _OFF_ZERO = 1e-30
+# Of evenly spaced numbers in a union with intervals, where each takes a binary
+_MOST_POINTS = 1000
 
 
 def domain_of(var: Any) -> Any:
@@ -71,6 +75,9 @@ class Domains:
             lower = origin + step * _whole(math.ceil, (lower - origin) / step - 1e-9)
             upper = origin + step * _whole(math.floor, (upper - origin) / step + 1e-9)
             variable = Variable(name, node, lower, upper, True, start, Table(), origin % step, step)
+        elif not domain.isfinite():
+            variable = _in_union(Variable(name, node, lower, upper, False, start), domain)
+            lower, upper = variable.lower, variable.upper
         else:
             members = self._table(domain, name, lower, upper)
             lower, upper = (members[0], members[-1]) if members else (math.inf, -math.inf)
@@ -119,7 +126,7 @@ class Domains:
         if id(domain) not in self._members:
             if not domain.isfinite() or len(domain) > MOST_MEMBERS:
                 raise ModelError(
-                    f"The domain of variable '{name}' is not supported: use an interval, evenly "
+                    f"The domain of variable '{name}' is not supported: use intervals, evenly "
                     f"spaced integers, or a set of at most {MOST_MEMBERS:,} numbers."
                 )
             members = list(domain)
@@ -141,6 +148,46 @@ def _named(var: Any, name: str, node: int, names: tuple[Any, ...]) -> Variable:
             raise ModelError(f"The domain of variable '{name}' holds {member!r} among its names.")
     start = names.index(var.value) if var.value in names else math.nan
     return Variable(name, node, 0.0, len(names) - 1.0, True, float(start), names=names)
+
+
+def _in_union(variable: Variable, domain: Any) -> Variable:
+    """The variable within its bounds and a domain with gaps. Without a value, its bounds cross."""
+    parts = list(domain.ranges())
+    if not all(isinstance(part, NumericRange) for part in parts):
+        raise ModelError(f"The domain of variable '{variable.name}' mixes intervals with names.")
+    is_whole = all(
+        part.isdiscrete() and part.start % 1 == 0 and part.step % 1 == 0 for part in parts
+    )
+    merged: list[tuple[float, float]] = []
+    for low, high in sorted(own for part in parts for own in _intervals(variable, part, is_whole)):
+        if merged and low <= merged[-1][1] + is_whole:
+            merged[-1] = merged[-1][0], max(high, merged[-1][1])
+        else:
+            merged.append((low, high))
+    lower, upper = (merged[0][0], merged[-1][1]) if merged else (math.inf, -math.inf)
+    intervals = tuple(merged) if len(merged) > 1 else ()
+    return replace(variable, lower=lower, upper=upper, integer=is_whole, intervals=intervals)
+
+
+def _intervals(variable: Variable, part: Any, is_whole: bool) -> list[tuple[float, float]]:
+    """What a range of a union has within the variable's bounds."""
+    first, last, (has_first, has_last) = part.normalize_bounds()
+    low, high = max(float(first), variable.lower), min(float(last), variable.upper)
+    if not part.step:
+        low = _beside(low, math.inf) if low == first and not has_first else low
+        high = _beside(high, -math.inf) if high == last and not has_last else high
+        return [(low, high)] if low <= high else []
+    origin, step = float(part.start), abs(float(part.step))
+    fewest = _whole(math.ceil, (low - origin) / step - 1e-9)
+    most = _whole(math.floor, (high - origin) / step + 1e-9)
+    if is_whole and step == 1:
+        return [(origin + fewest, origin + most)] if fewest <= most else []
+    if most - fewest >= _MOST_POINTS:
+        raise ModelError(
+            f"The domain of variable '{variable.name}' is a union with more than {_MOST_POINTS:,} "
+            "separate numbers. Give the variable tighter bounds."
+        )
+    return [(origin + k * step,) * 2 for k in range(int(fewest), int(most) + 1)]
 
 
 def _finite_interval(members: dict[float, Any]) -> tuple[float, float, int | None]:
@@ -169,10 +216,15 @@ def _inside_open_ends(
     domain: Any, lower: float, upper: float, first: float | None, last: float | None
 ) -> tuple[float, float]:
     if lower == first and first not in domain:
-        lower = math.nextafter(lower, math.inf) if lower else _OFF_ZERO
+        lower = _beside(lower, math.inf)
     if upper == last and last not in domain:
-        upper = math.nextafter(upper, -math.inf) if upper else -_OFF_ZERO
+        upper = _beside(upper, -math.inf)
     return lower, upper
+
+
+def _beside(end: float, direction: float) -> float:
+    """Just inside an open end."""
+    return math.nextafter(end, direction) if end else math.copysign(_OFF_ZERO, direction)
 
 
 def _whole(rounding: Any, number: float) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from pyomo.core import expr as E
@@ -15,6 +15,7 @@ from ..base.errors import ModelError
 from ..modelling.cells import plain_cell
 from ..modelling.containers import Container
 from ..modelling.grey_boxes import GreyBoxRun
+from ..modelling.interpolants import is_map, map_at
 from ..modelling.libraries import ImportedFunction, imported_function
 from ..modelling.names import is_name
 from ..modelling.outputs import Outputs
@@ -329,6 +330,8 @@ class ExpressionTranslator:
                 given.forget()  # the data that it reads may have changed since
                 outputs, known, jacobian = given.outputs, given.known, given.jacobian
                 function = given = given.function
+            elif is_map(given):
+                function = partial(map_at, given)
             derivatives = _derivatives_of(external, function)
             vectorized = is_vectorized(function)
             box = BlackBox(name, function, given, vectorized, outputs, derivatives, known, jacobian)

@@ -23,7 +23,7 @@ def bounds_of(var: Any, number: Any) -> tuple[Any, Any]:
 
 
 def distance_from_domain(var: Any, number: Any) -> float:
-    """From the nearest value of a discrete domain. Bounds are judged apart."""
+    """From the nearest value of a domain with gaps. Bounds are judged apart."""
     if _is_listed(var, number) or var.is_continuous():
         return 0.0
     if var.is_integer():
@@ -34,4 +34,14 @@ def distance_from_domain(var: Any, number: Any) -> float:
     first, last, step = domain.get_interval()
     if step:
         return abs((number - (last if first is None else first) + step / 2) % step - step / 2)
-    return min(abs(number - member) for member in domain) if domain.isfinite() else 0.0
+    if domain.isfinite():
+        return min(abs(number - member) for member in domain)
+    return min(_distance_from_range(part, number) for part in domain.ranges())
+
+
+def _distance_from_range(part: Any, number: float) -> float:
+    first, last, _ = part.normalize_bounds()
+    inside = min(max(number, first), last)
+    if part.step:
+        inside = part.start + round((inside - part.start) / part.step) * part.step
+    return float(abs(number - inside))

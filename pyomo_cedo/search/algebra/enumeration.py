@@ -28,6 +28,8 @@ def is_cheaper_than_search(evaluator: Evaluator) -> bool:
     count = point_count(problem)
     if problem.functions or count == math.inf or count > evaluator.budget.evaluations_left:
         return False
+    if evaluator.presolved.closure is not None:  # its margins may leave points out
+        return False
     affordable = parameters.work + parameters.work_for_a_variable * len(problem.variables)
     return count * (evaluator.point_cost + costs.enumeration(_width(evaluator))) <= affordable
 
@@ -53,10 +55,15 @@ def _offer_best(local: LocalSolver, points: Floats) -> float:
     excess = np.maximum(evaluator.problem.excess(values[:, 1:]) - evaluator.allowance, 0.0)
     violations = np.where(np.isfinite(values[:, 0]), excess.sum(axis=1), np.inf)
     passing = np.flatnonzero(violations == 0)
+    least = math.inf
+    # The original problem may refuse a point, or at a jump give it another objective.
     for at in passing[np.argsort(values[passing, 0])]:
-        # The original problem may still refuse it.
+        if values[at, 0] >= least:
+            break
         if (found := local.pool.offer(evaluator.judge(points[at], values[at]))).feasible:
-            return found.objective
+            least = min(least, found.objective)
+    if least < math.inf:
+        return least
     nearest = violations.argmin()
     local.pool.offer(evaluator.judge(points[nearest], values[nearest]))
     return math.inf

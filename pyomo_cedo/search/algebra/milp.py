@@ -1,11 +1,12 @@
 """An LP or a MILP goes to HiGHS whole, which gives a dual bound as well as points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from ...core.evaluator import Evaluator
 from ...core.propagation import propagate
 from ...heuristics.applicability import has_exact_tables
 from ...heuristics.context import SearchContext
@@ -13,6 +14,7 @@ from ...linear.highs import Highs, MilpLimits, MilpResult
 from ...linear.lp_diving import lp_dive
 from ...linear.program import LinearProgram
 from ...linear.relaxation import Relaxation
+from ...linear.terms import NonlinearTerms
 from ...problem.model import Flags, Floats
 from ...problem.operators import TABULAR, Op
 from ...proofs.referee import Argument, Claim
@@ -39,6 +41,8 @@ class MilpParameters:
     # A program with tables that is larger than this first gets its LP relaxation alone. That often
     # settles it, where HiGHS's presolve would take time quadratic in a table's length.
     large_tables: int = 3000
+    # HiGHS's tolerance where jumps have margins, which its usual one times a big-M would bridge
+    beside_margins: float = 1e-9
 
 
 def may_be_linear(context: SearchContext) -> bool:
@@ -51,19 +55,36 @@ def may_be_linear(context: SearchContext) -> bool:
 
 def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
     """Gives HiGHS's claim if it finds the model infeasible. A closed gap ends the search."""
-    evaluator, parameters = context.evaluator, context.evaluator.parameters(MilpParameters)
-    lower, upper = evaluator.lower.copy(), evaluator.upper.copy()
-    is_linear = all(term.is_tabular for term in context.terms.listed)
-    if not is_linear or not propagate(evaluator, lower, upper):
+    evaluator, presolved = context.evaluator, context.evaluator.presolved
+    if not all(term.is_tabular for term in context.terms.listed):
         return None
-    model = Relaxation(context.terms, lower, upper, np.clip(0.0, lower, upper))
+    if presolved.closure is None:
+        return _solve(search, context, context.terms)
+    closure = replace(presolved, problem=presolved.closure, closure=None)
+    closed = Evaluator(closure, evaluator.tolerance, evaluator.budget, evaluator.parameters)
+    claim = _solve(search, context, NonlinearTerms(closed))
+    if claim is None:  # the best point of the closure may lie on the wrong side of a jump
+        _solve(search, context, context.terms)
+    return claim
+
+
+def _solve(search: Search, context: SearchContext, terms: NonlinearTerms) -> Claim | None:
+    """`terms` are those of the context's problem, or of its closure."""
+    evaluator, parameters = terms.evaluator, context.evaluator.parameters(MilpParameters)
+    lower, upper = evaluator.lower.copy(), evaluator.upper.copy()
+    if not propagate(evaluator, lower, upper):
+        return None
+    model = Relaxation(terms, lower, upper, np.clip(0.0, lower, upper))
+    has_margins = evaluator.presolved.closure is not None
+    is_relaxation = model.is_valid and not has_margins
     program, watch = model.program(bounded=False), partial(_offer, context)
     nodes = max(parameters.nodes_by_size / program.size, parameters.fewest_nodes)
     nodes = math.ceil(min(nodes * search.termination.patience, _MOST_NODES))
     gap = max(parameters.gap, parameters.share_of_rel_gap * (search.settings.rel_gap or 0.0))
-    limits = MilpLimits(nodes, gap, parameters.time_share)
+    share = parameters.time_share / (2 if has_margins else 1)
+    limits = MilpLimits(nodes, gap, share, parameters.beside_margins if has_margins else None)
     highs = Highs(search.budget, search.settings.seed)
-    if context.terms.listed and model.is_valid and program.size > parameters.large_tables:
+    if terms.listed and is_relaxation and program.size > parameters.large_tables:
         root = highs.solve_milp(program, np.zeros_like(model.integer), limits, watch)
         for vertex in root.solutions:
             context.local.assess(vertex[: len(lower)])
@@ -74,23 +95,25 @@ def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
     found = highs.solve_milp(program, model.integer, limits, watch, start)
     for best in found.solutions[:1]:
         reached = context.local.assess(best[: len(lower)])
-        has_loose_entries = bool(context.terms.listed) and not context.problem.integer.all()
-        if reached.violation > parameters.exact or has_loose_entries:
+        is_loose = bool(terms.listed or evaluator.presolved.jumps) and not model.integer.all()
+        if terms is not context.terms:
+            _solve_with_margins(context, best[: len(lower)])
+        elif reached.violation > parameters.exact or is_loose:
             _solve_with_integers_fixed(context, program, model.integer, best)
-    if not model.is_valid:
+    if not is_relaxation:
         return None
     if found.bound < math.inf:
         _weigh(search, context, found)
     # Without integers, a proof that names constraints follows in presolve.
     elif model.integer.any() and not search.pool.has_feasible:
-        return _confirm_infeasibility(context, limits._replace(time_share=limits.time_share / 2))
+        return _confirm_infeasibility(context, terms, limits._replace(time_share=share / 2))
     return None
 
 
 def _weigh(search: Search, context: SearchContext, found: MilpResult) -> None:
     resolution = context.evaluator.parameters(MilpParameters).resolution * found.cost_unit
     claim = Claim(found.bound, Argument.HIGHS, resolution, found.ranges)
-    search.referee.weigh([claim], context.local)
+    search.referee.weigh([claim], context.local, is_unrestricted=True)
 
 
 def _offer(context: SearchContext, solution: Floats) -> None:
@@ -100,11 +123,13 @@ def _offer(context: SearchContext, solution: Floats) -> None:
     context.events.generations_ended()
 
 
-def _confirm_infeasibility(context: SearchContext, limits: MilpLimits) -> Claim | None:
+def _confirm_infeasibility(
+    context: SearchContext, terms: NonlinearTerms, limits: MilpLimits
+) -> Claim | None:
     """Asks HiGHS again, in the stated bounds and with the rows widened by the tolerance."""
     evaluator = context.evaluator
     lower, upper, slack = evaluator.lower, evaluator.upper, evaluator.tolerance
-    model = Relaxation(context.terms, lower, upper, np.clip(0.0, lower, upper))
+    model = Relaxation(terms, lower, upper, np.clip(0.0, lower, upper))
     program = model.program(bounded=False)
     widened = program._replace(
         row_lower=program.row_lower - slack, row_upper=program.row_upper + slack
@@ -117,12 +142,23 @@ def _confirm_infeasibility(context: SearchContext, limits: MilpLimits) -> Claim 
     return Claim(math.inf, Argument.HIGHS, ranges=found.ranges) if is_claimed else None
 
 
+def _solve_with_margins(context: SearchContext, point: Floats) -> None:
+    """Keeps the integers of a point of the closure, and moves it off the open sides of jumps."""
+    point = context.problem.snap(point)
+    if (bounds := context.local.bounds_given(point)) is not None:
+        program = Relaxation(context.terms, *bounds, point).program(bounded=False)
+        _assess_vertex(context, program)
+
+
 def _solve_with_integers_fixed(
     context: SearchContext, program: LinearProgram, integer: Flags, solution: Floats
 ) -> None:
     """Solves the LP that is left, since HiGHS's integers are 1e-6 off, which a big-M multiplies."""
     whole = np.rint(solution)
     lower, upper = (np.where(integer, whole, end) for end in (program.lower, program.upper))
-    fixed = program._replace(lower=lower, upper=upper)
-    if (vertex := Highs(context.evaluator.budget).solve_lp_relaxation(fixed, 1.0)) is not None:
+    _assess_vertex(context, program._replace(lower=lower, upper=upper))
+
+
+def _assess_vertex(context: SearchContext, program: LinearProgram) -> None:
+    if (vertex := Highs(context.evaluator.budget).solve_lp_relaxation(program, 1.0)) is not None:
         context.local.assess(vertex[: len(context.problem.inputs)])

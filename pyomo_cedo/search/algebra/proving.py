@@ -65,6 +65,11 @@ def require_provable(problem: Problem, settings: Settings) -> None:
             f"Option 'rel_gap' needs a model that is all algebra, but {culprit} is a black box: "
             "nothing can be proven of values that have not been computed."
         )
+    if problem.curves:
+        raise OptionError(
+            f"Option 'rel_gap' uses SCIP, which cannot take the curve '{problem.curves[0].name}'. "
+            "Use a PiecewiseLinearFunction or a polynomial in its place."
+        )
     try:
         import_module("pyscipopt")
     except ImportError as error:
@@ -149,7 +154,8 @@ class _Run:
             if not self._obstacle:
                 search.referee.stop_if_infeasible(self._claim(math.inf), lambda: None)
         elif status in _SOUND:
-            search.referee.weigh([self._claim(min(result["bound"], cutoff))], self._local)
+            claim = self._claim(min(result["bound"], cutoff))
+            search.referee.weigh([claim], self._local, is_unrestricted=True)
             search.referee.stop_if_proven(self._local)
         if status == "timelimit":
             raise Stopped(Reason.TIME)
@@ -199,12 +205,12 @@ class _Run:
     def _hear(self, point: list[float] | None, bound: float) -> float:
         search, local = self._search, self._local
         if point is not None:
-            columns = [self._encoded.column_of[node] for node in local.evaluator.problem.inputs]
-            found = local.assess((self._variable_units * point)[columns])
+            encoded = self._encoded.snap(self._variable_units * point)
+            found = local.assess(local.evaluator.carried_over(self._encoded, encoded))
             if found.objective / self._unit < self._incumbent + self._parameters.resolution:
                 search.pool.add_optima([local.improve(found.point, thorough=True)])
                 self._obstacle = self._obstacle and self._clear_blind_spots()
-        search.referee.weigh([self._claim(bound)], local)
+        search.referee.weigh([self._claim(bound)], local, is_unrestricted=True)
         search.events.generations_ended()
         return self._enough
 

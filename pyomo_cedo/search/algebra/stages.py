@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.limits import Reason, Stopped
+from ...base.text import counted
 from ...core.evaluator import Evaluator
 from ...heuristics.context import SearchContext
 from ...linear import placement
 from ...linear.farkas import Contradiction
 from ...local import interior
 from ...local.solver import LocalSolver
+from ...presolve.kinks import without_kinks
 from ...presolve.pipeline import Presolved, encode
 from ...problem.model import Floats, Problem
 from ...proofs.referee import Claim
@@ -52,17 +54,35 @@ class StageParameters:
 class _Solve:
     """What the stages share. Presolve replaces the `context`."""
 
-    def __init__(self, search: Search, problem: Problem) -> None:
+    def __init__(self, search: Search, problem: Problem, restates_kinks: bool = False) -> None:
         self.search, self.settings = search, search.settings
         self.parameters = search.settings.parameters(StageParameters)
-        self.encoded = encode(problem)
-        self.context = self.context_for(self.encoded)
-        self.size = len(self.encoded.problem.variables)
-        self.has_integers = bool(self.encoded.problem.integer.any())
         self.is_cedo = search.solver == "cedo"
+        self.encoded = self.lifted = encode(problem, self.settings.paper)
+        self.context = self.context_for(self.encoded)
+        if restates_kinks:
+            self._restate_kinks()
+        self.size = len(self.lifted.problem.variables)
+        self.has_integers = bool(self.lifted.problem.integer.any())
         self.is_milp = self.is_cedo and self.size > 0 and may_be_linear(self.context)
         # HiGHS's, which waits for presolve in case that can name the constraints that conflict
         self.claim_of_infeasibility: Claim | None = None
+
+    def _restate_kinks(self) -> None:
+        """With integers alone, moves on the user's own variables do better, unless it is a MILP."""
+        problem = self.encoded.problem
+        is_discrete = problem.integer.all()
+        if is_discrete and (problem.orderings or is_cheaper_than_search(self.context.evaluator)):
+            return
+        lifted = without_kinks(self.encoded, self.settings.feasibility_tolerance)
+        if lifted is self.encoded:
+            return
+        context = self.context_for(lifted)
+        if is_discrete and not may_be_linear(context):
+            self.context = self.context_for(self.encoded)
+            return
+        self.lifted, self.context = lifted, context
+        self.search.events.notice(_what_was_added(problem, lifted.problem))
 
     def context_for(self, presolved: Presolved) -> SearchContext:
         search, settings = self.search, self.settings
@@ -76,6 +96,12 @@ class _Solve:
     def has_variables(self) -> bool:
         """Whether presolve has left any."""
         return bool(self.context.problem.variables)
+
+
+def _what_was_added(before: Problem, after: Problem) -> str:
+    added = counted(len(after.variables) - len(before.variables), "new variable")
+    integers = int(after.integer.sum() - before.integer.sum())
+    return f"Kinks and jumps were restated with {added}, {integers} of them integer."
 
 
 class Stage(NamedTuple):
@@ -94,7 +120,7 @@ def _start_hosts(solve: _Solve) -> None:
     if settings.rel_gap is not None:
         proving.start_ahead()
     if not solve.has_integers:
-        interior.start_ahead(solve.size, len(solve.encoded.problem.constraints))
+        interior.start_ahead(solve.size, len(solve.lifted.problem.constraints))
     elif solve.is_cedo and settings.executor is None:
         placement.start_ahead()
 
@@ -108,9 +134,21 @@ def _wants_local_solve(solve: _Solve) -> bool:
         return solve.size > (0 if has_nothing_to_evolve else solve.parameters.most_evolved)
     has_objective = not solve.search.termination.is_feasibility_problem
     is_lp = solve.is_milp and has_objective and not solve.has_integers
-    if is_lp and not solve.encoded.problem.is_smooth:  # its tables make it a MILP
+    if is_lp and not solve.lifted.problem.is_smooth:  # its tables make it a MILP
         return False
     return solve.size > (solve.parameters.most_for_simplex if is_lp else 0)
+
+
+def _solve_locally(solve: _Solve) -> None:
+    """A continuous model is first solved as it is written, unless its kinks make it a MILP."""
+    has_only_our_integers = solve.has_integers and not solve.encoded.problem.integer.any()
+    is_required = solve.settings.ipopt.output_file is not None
+    is_as_written = has_only_our_integers and (is_required or not solve.is_milp)
+    if is_as_written:
+        solve.context = solve.context_for(solve.encoded)
+    solve_locally(solve.search, solve.context.local)
+    if is_as_written:
+        solve.context = solve.context_for(solve.lifted)
 
 
 def _wants_trivial_points(solve: _Solve) -> bool:
@@ -135,8 +173,8 @@ def _wants_presolve(solve: _Solve) -> bool:
 def _presolve(solve: _Solve) -> None:
     """Presolves, and ends the solve if the problem is proven infeasible."""
     search = solve.search
-    presolved, contradiction = prepare(search, solve.encoded)
-    if presolved is not solve.encoded:
+    presolved, contradiction = prepare(search, solve.lifted)
+    if presolved is not solve.lifted:
         solve.context = solve.context_for(presolved)
     local, evaluator = solve.context.local, solve.context.evaluator
 
@@ -144,7 +182,7 @@ def _presolve(solve: _Solve) -> None:
         steps = solve.parameters.refuting_steps
         local.improve(local.solve_relaxation(point, evaluator.lower, evaluator.upper, steps))
 
-    if contradiction is not None:
+    if contradiction is not None and presolved.closure is None:
         stop_at_contradiction(search, local, contradiction, refute)
     elif (claim := solve.claim_of_infeasibility) is not None:
         stop_at_contradiction(search, local, Contradiction([]), refute, claim)
@@ -175,12 +213,7 @@ def _search(solve: _Solve) -> None:
 
 STAGES = (
     Stage("start hosts", lambda s: True, _start_hosts),
-    Stage(
-        "local solve",
-        _wants_local_solve,
-        lambda s: solve_locally(s.search, s.context.local),
-        is_listed=True,
-    ),
+    Stage("local solve", _wants_local_solve, _solve_locally, is_listed=True),
     Stage(
         "trivial points",
         _wants_trivial_points,
@@ -245,9 +278,13 @@ def search_algebra(search: Search) -> None:
 
 
 def _run_stages(search: Search, problem: Problem) -> None:
-    solve = _Solve(search, problem)
+    solve = _Solve(search, problem, restates_kinks=True)
     try:
         _run(solve, STAGES)
+        if solve.lifted is not solve.encoded and not search.pool.has_feasible:
+            # The margins at jumps, or the scale of the new rows, may be what stands in the way.
+            search.pool.clear()
+            _run(solve := _Solve(search, problem), STAGES)
     except Stopped as stop:
         with suppress(Stopped):
             close_early(solve.context.local, stop.reason)
