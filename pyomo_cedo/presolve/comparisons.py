@@ -21,9 +21,11 @@ _SAME = 1e-13
 
 @dataclass
 class _Comparison:
-    """The binary `holds` is 1 where `gap <= 0`, and 0 where `gap > 0`."""
+    """The truth `holds` is 1 where `gap <= 0`, and 0 where `gap > 0`."""
 
     holds: int
+    # Its weight on its binary, which is 1 on the side of larger values, as a switch that is on is
+    sign: int
     # Over the lifted variables, and as the problem has it
     gap: int
     exact_gap: int
@@ -70,7 +72,7 @@ class Comparisons:
         if comparison is None:
             self._press(truth, self._pressure_by_jump(pressure, then, otherwise, None))
         else:
-            closed, opened = (then, otherwise) if weight > 0 else (otherwise, then)
+            closed, opened = (then, otherwise) if weight == comparison.sign else (otherwise, then)
             comparison.pressure |= self._pressure_by_jump(pressure, closed, opened, comparison)
             if (hull := self._hull(comparison, closed, opened)) is not None:
                 return hull
@@ -102,9 +104,12 @@ class Comparisons:
         if most <= low or least > high:
             return graph.constant(most <= low)
         if (left, right) not in self._by_sides:
-            holds = lifting.integer(graph.apply(Op.LESS_EQUAL, left, right))
-            self._by_sides[left, right] = self._by_binary[holds] = _Comparison(
-                holds,
+            sign = 1 if graph.is_constant(left) else -1
+            exact = graph.apply(Op.LESS_EQUAL, left, right)
+            binary = lifting.integer(exact if sign > 0 else lifting.negated(exact))
+            self._by_sides[left, right] = self._by_binary[binary] = _Comparison(
+                binary if sign > 0 else lifting.negated(binary),
+                sign,
                 lifting.difference(lifted[left], lifted[right]),
                 lifting.difference(left, right),
                 self._spacing.above(left, right),
@@ -132,8 +137,8 @@ class Comparisons:
 
     def _press(self, truth: int, pressure: Pressure) -> None:
         for binary, weight in self._graph.linear_form(truth)[0].items():
-            if binary in self._by_binary:
-                self._by_binary[binary].pressure |= pressure.times(weight)
+            if (comparison := self._by_binary.get(binary)) is not None:
+                comparison.pressure |= pressure.times(weight * comparison.sign)
 
     def _pressure_by_jump(
         self, pressure: Pressure, one: int, other: int, comparison: _Comparison | None

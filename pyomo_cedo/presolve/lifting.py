@@ -13,6 +13,8 @@ from .tighten import box_of, enclose, tighten
 
 # Numbers within these sizes keep their unit.
 _SMALLEST_USUAL, _LARGEST_USUAL = 1e-2, 1e6
+# No row is scaled up so far that a term's range passes this.
+_WIDEST_USUAL = 100.0
 # Up to this, a big-M is written into its row. A larger one is left to the relaxation, whose
 # propagated bounds may give a smaller one.
 _LARGEST_FIXED_M = 1e4
@@ -172,10 +174,15 @@ class Lifting:
         self.rows.append(replace(row, upper=-margin) if margin else row)
 
     def _size(self, node: int) -> float:
-        """That of the largest number in it, with each term taken as at most 1."""
+        """That of its largest term. Wide bounds may be loose, so they only offset tiny weights."""
         weights, offset = self.graph.linear_form(node)
-        terms = (abs(w) * min(max(map(abs, self.ranges(n))), 1.0) for n, w in weights.items())
-        return max(abs(offset), *terms, 0.0)
+        size = abs(offset)
+        for term, weight in weights.items():
+            reach = max(map(abs, self.ranges(term)))
+            size = max(size, abs(weight) * min(reach, 1.0))
+            if reach < math.inf:
+                size = max(size, min(abs(weight) * reach / _WIDEST_USUAL, 1.0))
+        return size
 
 
 def _unit(size: float) -> float:

@@ -59,6 +59,11 @@ class Presolved:
     # a bound on that one holds for the original.
     closure: Problem | None = None
 
+    @property
+    def closed(self) -> "Presolved":
+        """With the closure in place of the lifted problem, which must not be presolved yet."""
+        return self if self.closure is None else replace(self, problem=self.closure, closure=None)
+
     @classmethod
     def unchanged(cls, problem: Problem) -> "Presolved":
         return cls(problem, problem, problem.inputs, np.zeros(len(problem.inputs), dtype=bool))

@@ -72,7 +72,7 @@ def _choice(
     if is_equality:
         cases = [[(1.0, factor), (-1.0, factor)] for factor in factors]
     else:
-        patterns = product((1.0, -1.0), repeat=len(factors))
+        patterns = product((-1.0, 1.0), repeat=len(factors))
         wanted = sign * (-1) ** (len(factors) + 1)
         cases = [list(zip(p, factors, strict=True)) for p in patterns if math.prod(p) == wanted]
 

@@ -12,6 +12,8 @@ from .lifting import Lifting
 
 # Stands for an open end in a table, which holds finite numbers only
 _NO_END = 1e300
+# The rows of a wider gap are scaled down, so that their big-Ms stay moderate.
+_WIDEST_GAP = 1e4
 
 
 def with_rows_for_gaps(problem: Problem) -> Problem:
@@ -21,8 +23,9 @@ def with_rows_for_gaps(problem: Problem) -> Problem:
         lifting.owner, node = f"the domain of {variable.name}", variable.node
         for (_, below), (above, _) in zip(variable.intervals, variable.intervals[1:], strict=False):
             is_above = lifting.integer(graph.apply(Op.LESS, graph.constant(below), node))
-            lifting.require(graph.affine(node, -1.0, above), is_above)
-            lifting.require(graph.affine(node, 1.0, -below), lifting.negated(is_above))
+            weight = min(_WIDEST_GAP / (above - below), 1.0)
+            lifting.require(graph.affine(node, -weight, weight * above), is_above)
+            lifting.require(graph.affine(node, weight, -weight * below), lifting.negated(is_above))
     plain = tuple(replace(variable, intervals=()) for variable in problem.variables)
     return lifting.added_to(replace(problem, variables=plain))
 

@@ -1,7 +1,7 @@
 """An LP or a MILP goes to HiGHS whole, which gives a dual bound as well as points."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -60,8 +60,9 @@ def solve_as_milp(search: Search, context: SearchContext) -> Claim | None:
         return None
     if presolved.closure is None:
         return _solve(search, context, context.terms)
-    closure = replace(presolved, problem=presolved.closure, closure=None)
-    closed = Evaluator(closure, evaluator.tolerance, evaluator.budget, evaluator.parameters)
+    closed = Evaluator(
+        presolved.closed, evaluator.tolerance, evaluator.budget, evaluator.parameters
+    )
     claim = _solve(search, context, NonlinearTerms(closed))
     if claim is None:  # the best point of the closure may lie on the wrong side of a jump
         _solve(search, context, context.terms)

@@ -140,10 +140,12 @@ def _wants_local_solve(solve: _Solve) -> bool:
 
 
 def _solve_locally(solve: _Solve) -> None:
-    """A continuous model is first solved as it is written, unless its kinks make it a MILP."""
-    has_only_our_integers = solve.has_integers and not solve.encoded.problem.integer.any()
-    is_required = solve.settings.ipopt.output_file is not None
-    is_as_written = has_only_our_integers and (is_required or not solve.is_milp)
+    """Where that may settle it, a continuous model with kinks is first solved as it is written."""
+    termination, written = solve.search.termination, solve.encoded.problem
+    may_settle = termination.takes_first or termination.is_feasibility_problem
+    may_settle |= len(written.variables) > solve.parameters.most_evolved
+    is_wanted = solve.settings.ipopt.output_file is not None or (may_settle and not solve.is_milp)
+    is_as_written = is_wanted and solve.has_integers and not written.integer.any()
     if is_as_written:
         solve.context = solve.context_for(solve.encoded)
     solve_locally(solve.search, solve.context.local)
@@ -174,6 +176,8 @@ def _presolve(solve: _Solve) -> None:
     """Presolves, and ends the solve if the problem is proven infeasible."""
     search = solve.search
     presolved, contradiction = prepare(search, solve.lifted)
+    if contradiction is not None and presolved.closure is not None:
+        _, contradiction = prepare(search, solve.lifted.closed)
     if presolved is not solve.lifted:
         solve.context = solve.context_for(presolved)
     local, evaluator = solve.context.local, solve.context.evaluator
@@ -182,7 +186,7 @@ def _presolve(solve: _Solve) -> None:
         steps = solve.parameters.refuting_steps
         local.improve(local.solve_relaxation(point, evaluator.lower, evaluator.upper, steps))
 
-    if contradiction is not None and presolved.closure is None:
+    if contradiction is not None:
         stop_at_contradiction(search, local, contradiction, refute)
     elif (claim := solve.claim_of_infeasibility) is not None:
         stop_at_contradiction(search, local, Contradiction([]), refute, claim)
