@@ -12,8 +12,10 @@ from pyomo_cedo.heuristics.lns import LnsParameters
 from pyomo_cedo.heuristics.multistart import MultistartParameters
 from pyomo_cedo.heuristics.outer_approximation import OuterApproximationParameters
 from pyomo_cedo.heuristics.pairwise_annealing import PairwiseParameters
+from pyomo_cedo.heuristics.pruning import PruningParameters
 from pyomo_cedo.heuristics.slope_scaling import SlopeScalingParameters
 from pyomo_cedo.heuristics.sub_mip import SubMipParameters
+from pyomo_cedo.heuristics.swaps import SwapParameters
 from pyomo_cedo.linear.cones import ConeParameters
 from pyomo_cedo.linear.cuts import CutParameters
 from pyomo_cedo.linear.secants import SecantParameters
@@ -35,6 +37,8 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "integer_moves": (IntegerMoveParameters, {"enabled": False}),
     "annealing": (AnnealingParameters, {"weight": 0.0}),
     "pairwise_annealing": (PairwiseParameters, {"weight": 0.0}),
+    "pruning": (PruningParameters, {"weight": 0.0}),
+    "swaps": (SwapParameters, {"weight": 0.0}),
     "multistart": (MultistartParameters, {"weight": 0.0}),
     "evolution": (EvolutionParameters, {"weight": 0.0}),
     "outer_approximation": (OuterApproximationParameters, {"weight": 0.0}),

@@ -10,6 +10,7 @@ _NANOSECOND = 1e-9
 _PYTHON_CALL = 1.5e-5
 
 SIMULATED_POINT = 1e-4  # our own share: a black box's time is no part of the model
+RANKED_SWAPS = 1e-3
 NELDER_MEAD_STEP = 5e-5
 SLSQP_START, SLSQP_TRIAL = 6e-4, 4e-5
 
@@ -78,6 +79,14 @@ _MOVE, _TOUCHED = 8e-8, 6e-9
 def annealing(moves: int, touched: float) -> float:
     """`touched` counts the nodes and entries that each move reads."""
     return moves * (_MOVE + _TOUCHED * touched)
+
+
+_PRUNED_ARGUMENT = 2.5e-8
+
+
+def pruning_pass(arguments: int) -> float:
+    """Intervals through the whole graph, forwards and backwards."""
+    return _PRUNED_ARGUMENT * arguments
 
 
 _PAIR_ENTRY = 1.5e-9

@@ -10,12 +10,16 @@ from . import (
     multistart,
     outer_approximation,
     pairwise_annealing,
+    pruning,
     slope_scaling,
+    swaps,
 )
 
 HEURISTICS = (
     pairwise_annealing.HEURISTIC,
+    pruning.HEURISTIC,
     annealing.HEURISTIC,
+    swaps.HEURISTIC,
     multistart.HEURISTIC,
     evolution.HEURISTIC,
     outer_approximation.HEURISTIC,

@@ -11,9 +11,11 @@ from ..local.solver import LocalSolver
 from ..options.settings import Settings
 from ..problem.model import Problem
 from .annealing_kernel import Walk, walk_of
+from .cardinality import Cardinality, cardinalities
 from .evolution_run import EvolutionRun
 from .pairwise_kernel import Pairs, pairs_of
 from .perturbations import Perturbations
+from .pruning_kernel import Tree, tree_of
 
 
 @dataclass
@@ -57,3 +59,12 @@ class SearchContext:
     def pairs(self) -> Pairs | None:
         """The state of annealing on an ordering whose cost is a sum over pairs."""
         return pairs_of(self.problem)
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The state of branch and prune."""
+        return tree_of(self.evaluator)
+
+    @cached_property
+    def cardinalities(self) -> list[Cardinality]:
+        return cardinalities(self.evaluator)

@@ -58,6 +58,7 @@ def _every_kind() -> Iterator[Solve]:
     for size, domain in ((2, Reals), (30, Integers)):
         yield "cedo", _rippled(size, domain), {"patience": 0.1}
     yield "cedo", _rippled(13, Reals), {"max_evaluations": 50_000, "patience": 10}
+    yield "cedo", _right_triangle(), {}
     yield "cedo", _row(), {"max_evaluations": 1000}
 
 
@@ -67,6 +68,14 @@ def _rippled(size: int, domain: Any) -> Any:
     m.cost = Objective(expr=sum(x**2 + 9 * sin(3 * x + j) for j, x in m.x.items()))
     m.total = Constraint(expr=sum(m.x.values()) >= 1)
     m.links = Constraint(range(1, size), rule=lambda m, j: m.x[j - 1] * m.x[j] >= 1)
+    return m
+
+
+def _right_triangle() -> Any:
+    m = ConcreteModel()
+    m.x = Var(range(3), bounds=(1, 999), within=Integers)
+    m.right_angle = Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 == m.x[2] ** 2)
+    m.cost = Objective(expr=m.x[2])
     return m
 
 

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from few_and_whole import portfolio, resistors
 from helpers import box, solve
 
 from pyomo_cedo.heuristics.catalog import HEURISTICS
@@ -73,6 +74,8 @@ def pools():
 
 
 KINDS = {
+    "branch and prune": resistors,
+    "swaps": lambda: portfolio(0)[0],
     "pairwise annealing": row_of_machines,
     "annealing": lattice,
     "multistart": ripples,
