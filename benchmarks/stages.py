@@ -16,6 +16,7 @@ from pyomo_cedo.heuristics.pruning import PruningParameters
 from pyomo_cedo.heuristics.slope_scaling import SlopeScalingParameters
 from pyomo_cedo.heuristics.sub_mip import SubMipParameters
 from pyomo_cedo.heuristics.swaps import SwapParameters
+from pyomo_cedo.heuristics.tabu import TabuParameters
 from pyomo_cedo.linear.cones import ConeParameters
 from pyomo_cedo.linear.cuts import CutParameters
 from pyomo_cedo.linear.secants import SecantParameters
@@ -39,6 +40,7 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "pairwise_annealing": (PairwiseParameters, {"weight": 0.0}),
     "pruning": (PruningParameters, {"weight": 0.0}),
     "swaps": (SwapParameters, {"weight": 0.0}),
+    "tabu": (TabuParameters, {"weight": 0.0}),
     "multistart": (MultistartParameters, {"weight": 0.0}),
     "evolution": (EvolutionParameters, {"weight": 0.0}),
     "outer_approximation": (OuterApproximationParameters, {"weight": 0.0}),

@@ -97,6 +97,14 @@ def pairwise_move(entries: float) -> float:
     return _MOVE + _PAIR_ENTRY * entries
 
 
+TABU_RUN, _TABU_SWAP, _TABU_COST = 2e-4, 1.2e-9, 4e-10
+
+
+def tabu_step(slots: int, links: float) -> float:
+    """The scan of all swaps, and the update along the `links` of the two variables that move."""
+    return _MOVE + _TABU_SWAP * slots**2 / 2 + _TABU_COST * 2 * links * slots
+
+
 _PRODUCT_ENTRY = 2e-9
 
 

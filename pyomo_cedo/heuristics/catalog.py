@@ -13,10 +13,12 @@ from . import (
     pruning,
     slope_scaling,
     swaps,
+    tabu,
 )
 
 HEURISTICS = (
     pairwise_annealing.HEURISTIC,
+    tabu.HEURISTIC,
     pruning.HEURISTIC,
     annealing.HEURISTIC,
     swaps.HEURISTIC,

@@ -6,7 +6,7 @@ variable that it shifts. That is some twenty times quicker than evaluating the g
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Pairs(NamedTuple):
     partners: Places
     weights: Floats
     table_start: Places
+    # Where the same table starts as the other variable has it
+    reversed_start: Places
     # Each by the other variable's slot, and then by the own one
     tables: Floats
     # (variable, slot): the terms in one variable
@@ -51,40 +53,83 @@ def pairs_of(problem: Problem) -> Pairs | None:
     if not is_plain or Op.FUNCTION in problem.operators:
         return None
     (ordering,), size = orderings, len(problem.variables)
-    terms = graph.linear_form(problem.objective)[0]
-    if len(terms) * ordering.slots**2 > _MOST_COMPUTED:
-        return None
-    columns = {node: at for at, node in enumerate(problem.inputs)}
     settings = ordering.settings[np.argsort(ordering.columns)]
-    alone, is_allowed = np.zeros(settings.shape), ~np.isnan(settings)
-    starts: dict[bytes, int] = {}
-    links = defaultdict(list)
-    for term, weight in paced(terms.items()):
-        own = [columns[node] for node in graph.variables_of([term])]
-        if (table := _table(problem, term, settings[own], is_allowed[own])) is None:
+    tables = _Tables(problem, settings)
+    alone = np.zeros(settings.shape)
+    # By two variables and the number of a table: its weight
+    merged: dict[tuple[int, int, int], float] = defaultdict(float)
+    for term, weight in paced(graph.linear_form(problem.objective)[0].items()):
+        if (found := tables.of(term)) is None:
             return None
+        own, number = found
         if len(own) == 1:
-            alone[own[0]] += weight * table
-            continue
-        for (i, j), oriented in ((own, table.T), (own[::-1], table)):
-            links[i].append((j, weight, starts.setdefault(oriented.tobytes(), len(starts))))
-        if len(starts) * table.size > _MOST_KEPT:
-            return None
-    partners, weights, numbers = np.reshape([x for i in range(size) for x in links[i]], (-1, 3)).T
+            alone[own[0]] += weight * tables.alone[number]
+        else:
+            merged[own[0], own[1], number] += weight
+    links = defaultdict(list)
+    for (i, j, number), weight in merged.items():
+        links[i].append((j, weight, tables.transposed[number], number))
+        links[j].append((i, weight, number, tables.transposed[number]))
+    listed = np.reshape([x for i in range(size) for x in links[i]], (-1, 4)).T
     return Pairs(
         flattened(problem),
         new_rates(),
         np.cumsum([0, *(len(links[i]) for i in range(size))]).astype(np.uint32),
-        partners.astype(np.uint32),
-        weights.copy(),
-        (numbers * ordering.slots**2).astype(np.uint32),
-        np.frombuffer(b"".join(starts)).copy(),
+        listed[0].astype(np.uint32),
+        listed[1].copy(),
+        (listed[2] * ordering.slots**2).astype(np.uint32),
+        (listed[3] * ordering.slots**2).astype(np.uint32),
+        np.frombuffer(b"".join(tables.numbers)).copy(),
         alone,
         np.zeros(size),
         np.zeros(size, dtype=np.uint32),
         np.zeros(size),
         np.zeros(_NUMBERS),
     )
+
+
+class _Tables:
+    """The distinct tables of the terms. Terms of one shape, as most are, are computed once."""
+
+    def __init__(self, problem: Problem, settings: Floats) -> None:
+        self._problem, self._settings = problem, settings
+        self._domains = [row.tobytes() for row in settings]
+        self._by_shape: dict[tuple[Any, ...], int] = {}
+        self._computed = 0
+        # Of one variable
+        self.alone: list[Floats] = []
+        # Of two: each one's number, by its entries; and by that, the number of its transpose
+        self.numbers: dict[bytes, int] = {}
+        self.transposed: dict[int, int] = {}
+
+    def of(self, term: int) -> tuple[list[int], int] | None:
+        """Its variables and the number of its table. None if it has none, or there is no room."""
+        graph = self._problem.graph
+        nodes = graph.reachable([term])
+        own = [self._problem.column_of[n] for n in nodes if graph.ops[n] is Op.VARIABLE]
+        place = {node: at for at, node in enumerate(nodes)}
+        steps = ((graph.ops[n], graph.data[n], *map(place.get, graph.args[n])) for n in nodes)
+        shape = (*steps, *(self._domains[column] for column in own))
+        if shape not in self._by_shape:
+            settings = self._settings[own]
+            table = _table(self._problem, term, settings, ~np.isnan(settings))
+            if table is None:
+                return None
+            self._computed += table.size
+            if self._computed > _MOST_COMPUTED or len(self.numbers) * table.size > _MOST_KEPT:
+                return None
+            self._by_shape[shape] = self._number(table)
+        return own, self._by_shape[shape]
+
+    def _number(self, table: Floats) -> int:
+        if table.ndim == 1:
+            self.alone.append(table)
+            return len(self.alone) - 1
+        own, other = (
+            self.numbers.setdefault(t.tobytes(), len(self.numbers)) for t in (table, table.T)
+        )
+        self.transposed[own] = other
+        return own
 
 
 def _table(problem: Problem, term: int, settings: Floats, is_allowed: Floats) -> Floats | None:

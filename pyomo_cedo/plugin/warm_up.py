@@ -59,7 +59,7 @@ def _every_kind() -> Iterator[Solve]:
         yield "cedo", _rippled(size, domain), {"patience": 0.1}
     yield "cedo", _rippled(13, Reals), {"max_evaluations": 50_000, "patience": 10}
     yield "cedo", _right_triangle(), {}
-    yield "cedo", _row(), {"max_evaluations": 1000}
+    yield "cedo", _row(), {"max_evaluations": 100_000}
 
 
 def _rippled(size: int, domain: Any) -> Any:

@@ -77,6 +77,7 @@ KINDS = {
     "branch and prune": resistors,
     "swaps": lambda: portfolio(0)[0],
     "pairwise annealing": row_of_machines,
+    "tabu search": row_of_machines,
     "annealing": lattice,
     "multistart": ripples,
     "evolution": ripples,
