@@ -199,6 +199,14 @@ def milp(size: float, iterations: int) -> float:
     return _MILP_SETUP * (1 + size / _SETUP_SIZE) + simplex
 
 
+_SLP_STEP, _SLP_ENTRY = 6e-4, 5e-8
+
+
+def slp_step(entries: int) -> float:
+    """Stating the LP, for a Jacobian of so many entries."""
+    return _SLP_STEP + _SLP_ENTRY * entries
+
+
 _RELAXATION, _RELAXED_TERM, _CUT, _RELAXATION_ENTRY = 1e-3, 6e-5, 3e-6, 3e-7
 
 

@@ -61,6 +61,7 @@ class Request:
     shared: SharedData = field(default_factory=SharedData)
     # The share of all work so far that came after the last gain
     staleness: float = 0.0
+    tries_slp: bool = False
 
 
 class Exhaustion(Enum):
@@ -101,6 +102,9 @@ def perform(context: SearchContext, request: Request) -> Result:
     budget.work = 0.0
     local.is_too_dear = was_too_dear = bool(request.shared.nlp_is_too_dear)
     context.pool.begin_call()
+    best, wants_one = request.incumbent, context.settings.solutions == 1
+    local.to_beat = best.objective if best is not None and best.feasible and wants_one else math.inf
+    local.tries_slp = request.tries_slp
     call = Call(context, request)
     result = call.result
     try:
@@ -112,6 +116,7 @@ def perform(context: SearchContext, request: Request) -> Result:
         result.work = budget.work
         budget.work += work
         budget.evaluation_limit = evaluation_limit
+        local.tries_slp = False
     result.best = context.pool.call_best
     result.evaluations = budget.evaluations - evaluations
     if local.is_too_dear != was_too_dear:

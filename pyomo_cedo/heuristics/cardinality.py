@@ -11,6 +11,8 @@ from ..problem.model import Floats, Indices
 
 # A few out of many are at least so many, of at least so many times as many.
 _FEWEST_CHOSEN, _MANY_TIMES = 2, 2
+# Those are at least this share of all integers, or else a swap would break other rules.
+_LEAST_SHARE = 0.3
 # A variable or a row this near its limit, as a share of its size, is at it.
 _AT_LIMIT = 1e-7
 
@@ -36,8 +38,9 @@ def cardinalities(evaluator: Evaluator) -> list[Cardinality]:
     is_link = is_binary[switch] & ~problem.integer[amount]
     is_link &= (rows.lower[pairs] == 0) | (rows.upper[pairs] == 0)
     switch, amount, links = switch[is_link], amount[is_link], rows.constraint[pairs[is_link]]
+    shortest = max(_FEWEST_CHOSEN * _MANY_TIMES, _LEAST_SHARE * problem.integer.sum())
     is_switch, found = np.isin(np.arange(len(is_binary)), switch), []
-    for row in np.flatnonzero(lengths >= _FEWEST_CHOSEN * _MANY_TIMES).tolist():
+    for row in np.flatnonzero(lengths >= shortest).tolist():
         entries = slice(*rows.start[row : row + 2])
         binaries, weights = np.sort(rows.columns[entries]), rows.weights[entries]
         most = (rows.upper[row] if weights[0] > 0 else rows.lower[row]) / weights[0]

@@ -52,6 +52,9 @@ class OuterApproximationParameters:
     later_gap: float = 1e-6
     time_share: float = 0.2
     time_share_if_infeasible: float = 0.3
+    # A nonconvex model's master problem says less, so it starts with a part of all these
+    # shares: this one, or that while no point is feasible.
+    first_nonconvex_efforts: tuple[float, float] = (0.2, 0.5)
 
 
 def outer_approximation(call: Call) -> None:
@@ -89,11 +92,11 @@ def kelley_rounds(call: Call, master: Relaxation, bounded: bool) -> None:
     parameters, budget = call.parameters(OuterApproximationParameters), call.budget
     highs, size = Highs(budget), len(call.problem.inputs)
     time_limit = min(budget.time_limit, parameters.longest_time_limit)
-    last_work = budget.work + parameters.kelley_work_share * time_limit
-    bound = -math.inf
+    last_work = budget.work + parameters.kelley_work_share * _effort(call) * time_limit
+    bound, lp_time_share = -math.inf, parameters.lp_time_share * _effort(call)
     for _ in range(parameters.kelley_rounds):
         program = master.program(bounded)
-        if (solution := highs.solve_lp_relaxation(program, parameters.lp_time_share)) is None:
+        if (solution := highs.solve_lp_relaxation(program, lp_time_share)) is None:
             break
         cuts = cuts_at(call.context.terms, solution[:size], None, solution)
         master.add(cuts.values())
@@ -145,19 +148,28 @@ def _first_cuts(call: Call, reference: Floats) -> Floats:
 
 def _dive(call: Call, master: Relaxation, bounded: bool) -> None:
     time_share = call.parameters(OuterApproximationParameters).dive_time_share
+    time_share *= _effort(call) if call.has_feasible else 1
     point = lp_dive(call.evaluator, master.program(bounded), master.integer, time_share)
     if point is not None:
         call.add_optimum(call.local.improve(point[: len(call.problem.inputs)]))
 
 
+def _effort(call: Call, turn: int = 0) -> float:
+    """The part of their usual time that the LPs and MILPs get."""
+    if not call.context.terms.covers:
+        return 1.0
+    parameters = call.parameters(OuterApproximationParameters)
+    first = parameters.first_nonconvex_efforts[not call.has_feasible]
+    return min(first * 2.0 ** min(turn, parameters.doublings), 1.0)
+
+
 def _limits(call: Call, turn: int) -> MilpLimits:
     parameters = call.parameters(OuterApproximationParameters)
+    share = parameters.time_share if call.has_feasible else parameters.time_share_if_infeasible
     return MilpLimits(
         nodes=parameters.first_nodes * 2 ** min(turn, parameters.doublings),
         gap=parameters.later_gap if turn else parameters.first_gap,
-        time_share=parameters.time_share
-        if call.has_feasible
-        else parameters.time_share_if_infeasible,
+        time_share=share * _effort(call, turn),
     )
 
 

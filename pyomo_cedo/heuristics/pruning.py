@@ -85,7 +85,10 @@ def _weight(context: SearchContext) -> float:
         np.bincount(evaluator.entry_rows, kind[sweeps.columns], len(sweeps.linear))[1:]
         for kind in (~problem.integer, is_wide)
     )
-    if not (problem.equality & ~sweeps.linear[1:] & (continuous == 0) & (wide > 0)).any():
+    is_plain = np.array([row.condition is None for row in problem.constraints], dtype=bool)
+    if not (
+        problem.equality & is_plain & ~sweeps.linear[1:] & (continuous == 0) & (wide > 0)
+    ).any():
         return 0.0
     is_small = problem.integer.all() and len(problem.inputs) <= parameters.few
     return parameters.weight * (1.0 if is_small else parameters.share_otherwise)

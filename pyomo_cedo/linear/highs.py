@@ -25,8 +25,8 @@ _QUICK_SIZE = 1500  # an LP up to this size cannot run for long
 # An LP's limit on simplex iterations: for each row and column, and beside those
 _ITERATIONS_EACH, _FEWEST_ITERATIONS = 20, 1000
 _LEAST_SECONDS = 1e-3
-# Presolve soon removes fixed columns. These shares of the work stay, and go with them.
-_FIXED_WORK, _FREE_WORK = 0.2, 0.8
+# Presolve soon removes fixed columns. This share of their work stays: in an LP, and in a MILP.
+_FIXED_LP_WORK, _FIXED_MILP_WORK = 0.2, 0.04
 # For the many small sub-MIPs of a search
 _SUB_MIP_OPTIONS = {
     "mip_detect_symmetry": False,
@@ -186,7 +186,8 @@ class Highs:
             "series": self._series if integer is None else None,
         }
         free = (program.lower < program.upper).sum()
-        size = program.size * (_FIXED_WORK + _FREE_WORK * free / max(len(program.cost), 1))
+        staying = _FIXED_LP_WORK if integer is None else _FIXED_MILP_WORK
+        size = program.size * (staying + (1 - staying) * free / max(len(program.cost), 1))
         if integer is None and size <= _QUICK_SIZE:
             result = run_in_thread(self._runner, job, improved)
             if result["status"] == LATE:

@@ -15,7 +15,7 @@ from ..core.propagation import propagate
 from ..options.settings import Settings
 from ..problem.model import Floats
 from ..problem.tolerance import TINY
-from . import interior, nelder_mead, sqp
+from . import interior, nelder_mead, slp, sqp
 from .interior import KktPoint
 from .near_misses import NearMiss
 from .output_file import add_output
@@ -48,6 +48,9 @@ class LocalSolver:
         self.is_smooth = evaluator.problem.is_smooth
         # Whether its last interior-point solve needed more work than the time limit has room for
         self.is_too_dear = False
+        # Set for a heuristic's call: whether large subproblems go to SLP first, and the objective
+        # that one must be able to reach to be solved further
+        self.tries_slp, self.to_beat = False, math.inf
         self._magnification = 1.0
         # Where the interior-point method last converged
         self._converged_at: Candidate | None = None
@@ -93,6 +96,8 @@ class LocalSolver:
         if bounds is None or problem.integer.all():
             return self.assess(point)
         sub, point = self.subproblem(*bounds), np.clip(point, *bounds)
+        if not thorough and (outlook := self._by_slp(sub, point, self._rival)) is not None:
+            return self._follow_up(sub, outlook)
         if problem.integer.any() and not self.is_small(sub) and linear_rows_exclude(sub, point):
             return sub.assess(point)
         return self._descend(sub, point, thorough)
@@ -102,6 +107,9 @@ class LocalSolver:
         sub, point = self.subproblem(lower, upper), np.clip(point, lower, upper)
         if len(sub.free) == 0 or not np.isfinite(sub.values(point)).all():
             return point
+        # Rounding an interior point is more often feasible, so those serve until some point is.
+        if self.to_beat < math.inf and (outlook := self._by_slp(sub, point, math.inf)):
+            return outlook.point
         return self._solve(sub, point, self.parameters.relaxed_accuracy, steps)[0]
 
     def relaxed_feasible_point(self, point: Floats, lower: Floats, upper: Floats) -> Floats | None:
@@ -160,6 +168,34 @@ class LocalSolver:
         closer = interior.solve(sub, reached.point, effort, options, reached)
         self._settle(sub, closer.point, closer.converged)
         return closer
+
+    def _by_slp(self, sub: Subproblem, point: Floats, to_beat: float) -> slp.Outlook | None:
+        if not self.tries_slp or self.is_small(sub) or self.evaluator.hessian is None:
+            return None
+        if not np.isfinite(sub.values(point)).all():
+            return None
+        return slp.solve(sub, point, self.scale_at(point), to_beat)
+
+    @property
+    def _rival(self) -> float:
+        """The objective to beat, within this call or from before."""
+        own = self.pool.call_best
+        is_better = own is not None and own.feasible and self.to_beat < math.inf
+        return min(self.to_beat, own.objective) if own and is_better else self.to_beat
+
+    def _follow_up(self, sub: Subproblem, outlook: slp.Outlook) -> Candidate:
+        """Projects SLP's point, and solves on from there if that could make it the incumbent."""
+        if not outlook.may_be_feasible:
+            sub.assess(outlook.point)
+            return sub.best
+        rival = self._rival
+        self._settle(sub, outlook.point, converged=outlook.gain_left == 0)
+        best = sub.optimum
+        if best.is_converged:
+            self._converged_at = best
+        elif best.feasible and 0 <= best.objective - rival < outlook.gain_left:
+            return best if self.is_too_dear else self._descend(sub, best.point, thorough=False)
+        return best
 
     def _descend(self, sub: Subproblem, point: Floats, thorough: bool) -> Candidate:
         """Solves by derivatives, and then finishes what those leave."""

@@ -1,11 +1,13 @@
 """The search of `cedo`: heuristic calls, until the stall rule or a proof ends them."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass
 
-from ...base.limits import Reason
+from ...base.limits import Reason, Stopped
 from ...core.agreement import is_same_optimum
 from ...core.candidate import Candidate
+from ...heuristics.applicability import suits_slp
 from ...heuristics.call import Request, Result
 from ...heuristics.catalog import HEURISTICS
 from ...heuristics.context import SearchContext
@@ -32,11 +34,21 @@ class SchedulerParameters:
     # Relative gains that count: of the objective, and of the violation
     least_gain: float = 1e-6
     least_violation_gain: float = 0.1
+    # While searches disagree, the work may grow by this factor; or by that, within a time limit
+    # and with a feasible point.
+    overtime: float = 4
+    overtime_if_timed: float = 100
 
 
 def schedule_heuristics(search: Search, context: SearchContext) -> None:
     with closing(Window(context)) as window:
-        _Scheduler(search, context, window).run()
+        scheduler = _Scheduler(search, context, window)
+        try:
+            scheduler.run()
+        except Stopped as stop:
+            if stop.reason is Reason.TIME and scheduler.is_in_overtime and search.pool.has_feasible:
+                raise Stopped(Reason.CONVERGED) from None
+            raise
 
 
 class _Scheduler:
@@ -52,10 +64,17 @@ class _Scheduler:
         self._shares = Shares(accounts, context.evaluator.parameters(ShareParameters))
         self._stall = SchedulerStall(search, context.evaluator)
         self._shared = SharedData(nlp_is_too_dear=context.local.is_too_dear)
+        self._tries_slp = suits_slp(context)
+        self._work_at_stall: float | None = None
         self._calls = 0
         # By the number of a call that is out: its heuristic's account, and whether it may use all
         # the evaluations that are left
         self._out: dict[int, tuple[Account, bool]] = {}
+
+    @property
+    def is_in_overtime(self) -> bool:
+        """Whether the stall rule has been met, and only disagreement keeps the search going."""
+        return self._work_at_stall is not None
 
     def run(self) -> None:
         search = self._search
@@ -69,8 +88,20 @@ class _Scheduler:
             self._learn(account, result, record)
             has_stalled = search.should_stop(self._stall)
             unboundedness.stop_if_unbounded(search.pool.incumbent)
-            if has_stalled:
+            if has_stalled and not self._earns_overtime():
                 return
+
+    def _earns_overtime(self) -> bool:
+        """While the searches disagree, their stall says little. So spare time is used."""
+        search, parameters, stall = self._search, self._parameters, self._stall
+        settings, is_timed = search.settings, search.budget.time_limit < math.inf
+        is_usual = settings.patience >= 1 and settings.solutions == 1 and settings.rel_gap is None
+        if not is_usual or not stall.searches_disagree(is_timed):
+            return False
+        self._work_at_stall = self._work_at_stall or search.budget.work
+        is_long = is_timed and search.pool.has_feasible
+        factor = parameters.overtime_if_timed if is_long else parameters.overtime
+        return search.budget.work < factor * self._work_at_stall
 
     def _fill_window(self) -> None:
         parameters, pool, window = self._parameters, self._search.pool, self._window
@@ -94,6 +125,7 @@ class _Scheduler:
                 pool.population(),
                 self._shared,
                 self._stall.staleness,
+                self._tries_slp,
             )
             self._out[request.number] = account, evaluations == left
             account.turns += 1

@@ -36,6 +36,11 @@ class StallParameters:
     # It takes so many starts, or else this many times the work up to the last gain and that much.
     fewest_starts: int = 4
     work_without_starts: tuple[float, float] = (4, 5)
+    # Within a time limit, searches agree once so many, and this share of them, hit the incumbent.
+    agreeing: int = 2
+    agreeing_share: float = 0.1
+    # Without one, they disagree if so many have not hit it twice.
+    many_starts: int = 20
 
     # Most starts fail on a continuous model of more variables, so the sign of further optima is
     # having seen several. It waits for so many first solves, times their number squared.
@@ -126,6 +131,24 @@ class SchedulerStall:
             return False
         return idle >= patience * self._wait_by_starts(best)
 
+    def searches_disagree(self, is_timed: bool) -> bool:
+        """Whether hardly any has ended at the incumbent, though there are several optima."""
+        parameters, best = self._parameters, self._search.pool.incumbent
+        if best is None or self._is_exhausted:
+            return False
+        if not best.feasible:  # too few have ended to say that there is no feasible point
+            return is_timed and len(self._samples) < parameters.fewest_starts
+        if self._cap.is_reached(self.work, self._search.termination.patience):
+            return False
+        starts, hits = len(self._samples), self._hits(best)
+        if not is_timed:
+            return starts >= parameters.many_starts and hits <= 1
+        has_rivals = len(self._levels | {self._level(best)}) > 1
+        return has_rivals and hits < max(parameters.agreeing, parameters.agreeing_share * starts)
+
+    def _hits(self, best: Candidate) -> int:
+        return sum(s.feasible and is_same_optimum(self._evaluator, s, best) for s in self._samples)
+
     def _note_first_level(self) -> None:
         best = self._search.pool.incumbent
         if self._first_level is None and best is not None and best.feasible:
@@ -164,7 +187,7 @@ class SchedulerStall:
         is_large = len(integer) > parameters.rugged_variables
         if is_large and self.optima > parameters.rugged_optima and not integer.any():
             return 1.0
-        hits = sum(s.feasible and is_same_optimum(self._evaluator, s, best) for s in self._samples)
+        hits = self._hits(best)
         misses = 1 - hits / (len(self._samples) + parameters.prior_misses)
         return max(misses * parameters.doubt_after_a_hit**hits, self._chance_of_news)
 

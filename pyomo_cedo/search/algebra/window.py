@@ -47,8 +47,11 @@ class Window:
     @property
     def width(self) -> int:
         """How many calls should be out now."""
-        own = self._context.settings.batch or self._width
-        return own if self._is_deterministic or self._remote is None else max(own, self._workers)
+        batch = self._context.settings.batch
+        if self._is_deterministic:
+            return batch or self._width
+        # A call that waited would start from an old incumbent.
+        return batch or 1 if self._remote is None else max(batch or self._width, self._workers)
 
     @property
     def is_capped(self) -> bool:
