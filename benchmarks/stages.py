@@ -13,17 +13,20 @@ from pyomo_cedo.heuristics.multistart import MultistartParameters
 from pyomo_cedo.heuristics.outer_approximation import OuterApproximationParameters
 from pyomo_cedo.heuristics.pairwise_annealing import PairwiseParameters
 from pyomo_cedo.heuristics.pruning import PruningParameters
+from pyomo_cedo.heuristics.relax_and_fix import RelaxAndFixParameters
 from pyomo_cedo.heuristics.slope_scaling import SlopeScalingParameters
 from pyomo_cedo.heuristics.sub_mip import SubMipParameters
 from pyomo_cedo.heuristics.swaps import SwapParameters
 from pyomo_cedo.heuristics.tabu import TabuParameters
 from pyomo_cedo.linear.cones import ConeParameters
 from pyomo_cedo.linear.cuts import CutParameters
+from pyomo_cedo.linear.relaxation import RelaxationParameters
 from pyomo_cedo.linear.secants import SecantParameters
 from pyomo_cedo.local.integer_moves import IntegerMoveParameters
 from pyomo_cedo.local.parameters import LocalParameters
 from pyomo_cedo.local.repair import RepairParameters
 from pyomo_cedo.local.restoration import RestorationParameters
+from pyomo_cedo.local.slp import SlpParameters
 from pyomo_cedo.options.parameters import overriding
 from pyomo_cedo.presolve.pipeline import PresolveParameters
 from pyomo_cedo.search.algebra.shares import ShareParameters
@@ -40,6 +43,11 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "pairwise_annealing": (PairwiseParameters, {"weight": 0.0}),
     "pruning": (PruningParameters, {"weight": 0.0}),
     "swaps": (SwapParameters, {"weight": 0.0}),
+    "SLP": (SlpParameters, {"enabled": False}),
+    "hull": (RelaxationParameters, {"most_hull_rows": 0}),
+    "resizing": (ExchangeParameters, {"resizing_chance": 0.0}),
+    "sizes": (LnsParameters, {"sizes_chance": 0.0}),
+    "relax_and_fix": (RelaxAndFixParameters, {"most_windows": 0}),
     "tabu": (TabuParameters, {"weight": 0.0}),
     "multistart": (MultistartParameters, {"weight": 0.0}),
     "evolution": (EvolutionParameters, {"weight": 0.0}),

@@ -17,6 +17,7 @@ from ..problem.model import Floats
 from .applicability import is_tiny, suits_milp
 from .call import Call, Exhaustion, Heuristic
 from .context import SearchContext
+from .relax_and_fix import relax_and_fix
 from .sub_mip import build_relaxation, solve_sub_mip
 
 
@@ -72,7 +73,7 @@ def outer_approximation(call: Call) -> None:
         bounded = not (is_proving and to_beat is not None and to_beat.feasible)
         if turn == 0:
             kelley_rounds(call, master, bounded)
-            _dive(call, master, bounded)
+            _first_points(call, master, bounded)
         result = solve_sub_mip(call, master, to_beat, _limits(call, turn), bounded)
         call.context.events.decided(
             "Outer approximation: dual bound %g, %d points tried", result.claim.bound, result.tried
@@ -146,12 +147,18 @@ def _first_cuts(call: Call, reference: Floats) -> Floats:
     return reference
 
 
-def _dive(call: Call, master: Relaxation, bounded: bool) -> None:
+def _first_points(call: Call, master: Relaxation, bounded: bool) -> None:
+    """Rounds the master problem by an LP dive; and if no point is feasible, by relax-and-fix."""
     time_share = call.parameters(OuterApproximationParameters).dive_time_share
     time_share *= _effort(call) if call.has_feasible else 1
-    point = lp_dive(call.evaluator, master.program(bounded), master.integer, time_share)
-    if point is not None:
-        call.add_optimum(call.local.improve(point[: len(call.problem.inputs)]))
+    program, size = master.program(bounded), len(call.problem.inputs)
+    if (point := lp_dive(call.evaluator, program, master.integer, time_share)) is not None:
+        call.add_optimum(call.local.improve(point[:size]))
+    if (
+        not call.has_feasible
+        and (point := relax_and_fix(call, program, master.integer)) is not None
+    ):
+        call.add_optimum(call.local.improve(point[:size]))
 
 
 def _effort(call: Call, turn: int = 0) -> float:

@@ -213,10 +213,10 @@ def _prune(t: Tree, box: int) -> bool:
         for k in range(size, len(low)):
             low[k], high[k] = _forward(t, k)
         for row in range(len(nodes.outputs)):
-            k = np.int64(nodes.outputs[row])
-            if low[k] > t.most[row] or high[k] < t.least[row]:
+            body = np.int64(nodes.outputs[row])
+            if low[body] > t.most[row] or high[body] < t.least[row]:
                 return False
-            _narrow(t, k, t.least[row], t.most[row])
+            _narrow(t, body, t.least[row], t.most[row])
         for k in range(len(low) - 1, size - 1, -1):
             if low[k] > high[k]:
                 return False

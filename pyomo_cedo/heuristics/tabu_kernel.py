@@ -81,7 +81,7 @@ def search_swaps(p: Pairs, t: Tabu, stream: Stream, steps: int, least: float, mo
                 if change < lowest and (
                     change < record or t.barred[i, there] < step or t.barred[j, here] < step
                 ):
-                    first, second, lowest = i, np.int64(j), change
+                    first, second, lowest = i, int(np.int64(j)), change
         if first < 0:
             continue
         left, taken = slots[first], slots[second]

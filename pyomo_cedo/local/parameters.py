@@ -62,7 +62,8 @@ class LocalParameters:
     first_iterations: int = 3000
     first_iterations_if_small: int = 150
     first_patience: tuple[int, int] = (60, 300)
-    first_time_share: float = 0.4
+    # Its share of the time limit; less if the start is feasible, so that others can improve that
+    first_time_shares: tuple[float, float] = (0.4, 0.2)
     # Ipopt's `tol` and `bound_push`
     first_accuracy: float = 1e-8
     bound_push: float = 0.01

@@ -26,6 +26,8 @@ _FAR = 1e6
 @dataclass(frozen=True)
 class SlpParameters:
     enabled: bool = True
+    # With more variables, the first LP alone is as dear as an interior-point solve.
+    most_variables: int = 3000
     steps: int = 30
     # Of the time limit, after which it gives up
     time_share: float = 0.1

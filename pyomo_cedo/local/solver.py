@@ -142,7 +142,8 @@ class LocalSolver:
             margin = parameters.bound_push * size
             point = np.clip(point, sub.lower + margin, sub.upper - margin)
         patience = parameters.first_patience[len(sub.free) > parameters.many_variables]
-        effort = Effort(iterations, patience, parameters.first_time_share, finishes=True)
+        share = parameters.first_time_shares[self.pool.has_feasible]
+        effort = Effort(iterations, patience, share, finishes=True)
         ipopt, log = self.settings.ipopt, None
         options = self._options(parameters.first_accuracy) | ipopt.options
         if ipopt.output_file is not None:
@@ -172,7 +173,8 @@ class LocalSolver:
     def _by_slp(self, sub: Subproblem, point: Floats, to_beat: float) -> slp.Outlook | None:
         if not self.tries_slp or self.is_small(sub) or self.evaluator.hessian is None:
             return None
-        if not np.isfinite(sub.values(point)).all():
+        is_huge = len(sub.free) > self.evaluator.parameters(slp.SlpParameters).most_variables
+        if is_huge or not np.isfinite(sub.values(point)).all():
             return None
         return slp.solve(sub, point, self.scale_at(point), to_beat)
 

@@ -39,7 +39,7 @@ class StallParameters:
     # Within a time limit, searches agree once so many, and this share of them, hit the incumbent.
     agreeing: int = 2
     agreeing_share: float = 0.1
-    # Without one, they disagree if so many have not hit it twice.
+    # Without one, those on integers alone disagree if so many have not hit it twice.
     many_starts: int = 20
 
     # Most starts fail on a continuous model of more variables, so the sign of further optima is
@@ -71,6 +71,8 @@ class SchedulerStall:
         self._first_work = self._cap.first_work
         self.work = self._work_at_gain = 0.0
         self._samples: list[Candidate] = []
+        # An incumbent, the samples that were compared with it, and the hits among those
+        self._counted: tuple[Candidate | None, int, int] = None, 0, 0
         self._sampled_levels = Counter[float]()
         # The rounded objectives of all feasible local optima
         self._levels: set[float] = set()
@@ -142,12 +144,19 @@ class SchedulerStall:
             return False
         starts, hits = len(self._samples), self._hits(best)
         if not is_timed:
-            return starts >= parameters.many_starts and hits <= 1
+            is_discrete = bool(self._evaluator.problem.integer.all())
+            return is_discrete and starts >= parameters.many_starts and hits <= 1
         has_rivals = len(self._levels | {self._level(best)}) > 1
         return has_rivals and hits < max(parameters.agreeing, parameters.agreeing_share * starts)
 
     def _hits(self, best: Candidate) -> int:
-        return sum(s.feasible and is_same_optimum(self._evaluator, s, best) for s in self._samples)
+        """How many starts have ended at this point. Each is compared with it only once."""
+        counted, seen, hits = self._counted
+        seen, hits = (seen, hits) if counted is best else (0, 0)
+        new = self._samples[seen:]
+        hits += sum(s.feasible and is_same_optimum(self._evaluator, s, best) for s in new)
+        self._counted = best, len(self._samples), hits
+        return hits
 
     def _note_first_level(self) -> None:
         best = self._search.pool.incumbent
