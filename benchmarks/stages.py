@@ -20,7 +20,6 @@ from pyomo_cedo.heuristics.swaps import SwapParameters
 from pyomo_cedo.heuristics.tabu import TabuParameters
 from pyomo_cedo.linear.cones import ConeParameters
 from pyomo_cedo.linear.cuts import CutParameters
-from pyomo_cedo.linear.relaxation import RelaxationParameters
 from pyomo_cedo.linear.secants import SecantParameters
 from pyomo_cedo.local.integer_moves import IntegerMoveParameters
 from pyomo_cedo.local.parameters import LocalParameters
@@ -44,9 +43,6 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "pruning": (PruningParameters, {"weight": 0.0}),
     "swaps": (SwapParameters, {"weight": 0.0}),
     "SLP": (SlpParameters, {"enabled": False}),
-    "hull": (RelaxationParameters, {"most_hull_rows": 0}),
-    "resizing": (ExchangeParameters, {"resizing_chance": 0.0}),
-    "sizes": (LnsParameters, {"sizes_chance": 0.0}),
     "relax_and_fix": (RelaxAndFixParameters, {"most_windows": 0}),
     "tabu": (TabuParameters, {"weight": 0.0}),
     "multistart": (MultistartParameters, {"weight": 0.0}),

@@ -10,12 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.propagation import fix_and_propagate, propagate
-from ..problem.model import Flags, Floats
+from ..problem.model import Floats
 from .applicability import is_tiny, suits_milp
 from .call import Call, Exhaustion, Heuristic
 from .context import SearchContext
 from .neighbourhoods import fix_what_fits
-from .nlp_diving import dive
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,6 @@ class ExchangeParameters:
     weight: float = 3.0
     # After each integer that it has stepped, a move ends with this chance.
     last_step_chance: float = 0.7
-    # The chance that it steps binaries alone, and relaxes and fixes the other integers to suit
-    resizing_chance: float = 0.5
     # It has run out of moves once so many in a row were impossible, or had been tried.
     most_wasted: int = 30
 
@@ -32,21 +29,18 @@ class ExchangeParameters:
 def exchange(call: Call) -> None:
     centre, wasted = call.centre(), 0
     assert centre is not None
-    parameters, binary = call.parameters(ExchangeParameters), call.problem.binary
     known, tried = call.request.shared.exchanges, call.result.learned.exchanges
     while call.work_left > 0:
-        is_resized = call.problem.has_sizes and call.random.random() < parameters.resizing_chance
-        point = _exchanged(call, centre.point, binary if is_resized else call.problem.integer)
+        point = _exchanged(call, centre.point)
         if point is None or (key := _checksum(call, point)) in known or key in tried:
             wasted += 1
-            if wasted == parameters.most_wasted:
+            if wasted == call.parameters(ExchangeParameters).most_wasted:
                 call.result.exhaustion = Exhaustion.OWN
                 return
             continue
         tried[key] = None
         wasted = 0
-        found = dive(call, point, held=binary) if is_resized else call.local.improve(point)
-        if call.add_optimum(found).beats(centre):
+        if (found := call.add_optimum(call.local.improve(point))).beats(centre):
             centre = found
 
 
@@ -54,10 +48,10 @@ def _checksum(call: Call, point: Floats) -> int:
     return zlib.crc32(call.problem.assignment_of(point))
 
 
-def _exchanged(call: Call, point: Floats, integer: Flags) -> Floats | None:
-    """A few of these stepped, and the others as near as the linear constraints allow; or None."""
-    evaluator = call.evaluator
-    lower, upper = _stepped(call, point, integer & call.problem.stepped)
+def _exchanged(call: Call, point: Floats) -> Floats | None:
+    """A few integers stepped, and the others as near as the linear constraints allow; or None."""
+    integer, evaluator = call.problem.integer, call.evaluator
+    lower, upper = _stepped(call, point)
     # What is on says more about a design than what is off, so it is kept first.
     is_on = point > evaluator.lower
     for kept in (integer & is_on, integer & ~is_on):
@@ -66,14 +60,14 @@ def _exchanged(call: Call, point: Floats, integer: Flags) -> Floats | None:
     return None if (lower < upper)[integer].any() else np.clip(point, lower, upper)
 
 
-def _stepped(call: Call, point: Floats, among: Flags) -> tuple[Floats, Floats]:
+def _stepped(call: Call, point: Floats) -> tuple[Floats, Floats]:
     """Bounds that hold a few random integers one step away from the point."""
     evaluator, random = call.evaluator, call.random
     lower, upper = evaluator.lower.copy(), evaluator.upper.copy()
     propagate(evaluator, lower, upper)
     for _ in range(random.geometric(call.parameters(ExchangeParameters).last_step_chance)):
-        up = np.flatnonzero(among & (lower < upper) & (point < upper))
-        down = np.flatnonzero(among & (lower < upper) & (point > lower))
+        up = np.flatnonzero(call.problem.stepped & (lower < upper) & (point < upper))
+        down = np.flatnonzero(call.problem.stepped & (lower < upper) & (point > lower))
         if len(columns := np.r_[up, down]) == 0:
             break
         at = random.integers(len(columns), size=1)

@@ -34,8 +34,6 @@ class LnsParameters:
     sub_mip_limits: MilpLimits = _SUB_MIP_LIMITS
     # The chance to free integers that constraints link, and not scattered ones
     linked_chance: float = 0.7
-    # Before that, the chance to free general integers ahead of binaries, which fixes the design
-    sizes_chance: float = 0.25
     # A neighbourhood first frees so many integers, but at most this share; later at least so many.
     first_freed: int = 60
     first_share: float = 0.5
@@ -83,11 +81,7 @@ def repair_and_improve(call: Call) -> None:
 
 
 def _search_around(call: Call, centre: Candidate) -> None:
-    parameters, problem = call.parameters(LnsParameters), call.problem
-    if problem.has_sizes and call.random.random() < parameters.sizes_chance:
-        priority = linked_priority(call, centre.point)
-        _search_neighbourhood(call, centre, priority + priority.max() * ~problem.binary, "sizes")
-    elif call.random.random() < parameters.linked_chance:
+    if call.random.random() < call.parameters(LnsParameters).linked_chance:
         _search_neighbourhood(call, centre, linked_priority(call, centre.point), "linked")
     else:
         _search_neighbourhood(call, centre, call.random.random(len(centre.point)), "scattered")

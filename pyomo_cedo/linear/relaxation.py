@@ -36,8 +36,6 @@ class RelaxationParameters:
     most_bits: int = 6
     # With fewer nodes than this, bounds are tightened again for each box.
     quick_to_tighten: int = 1500
-    # The convex hull replaces big-M rows that switch sums off, if that takes no more rows.
-    most_hull_rows: int = 12_000
     # Artificial bounds lie this far out.
     artificial_bound: float = 1e9
     # A term whose weight is this many times the size of its row is measured in a smaller unit.
@@ -87,9 +85,7 @@ class Relaxation:
         self._limits: list[Interval] = []
         ends = np.array(self._bounds, dtype=float).reshape(-1, 2).T
         # Whether no feasible point of the box is cut off, as far as curvature was judged rightly
-        self._big_m_rows, self.is_valid = big_m_rows(
-            terms, ends[0], ends[1], self._reference, self._parameters.most_hull_rows
-        )
+        self._big_m_rows, self.is_valid = big_m_rows(terms, ends[0], ends[1], self._reference)
         for column in self._grid:
             self._bits_of(column)
         for at in paced(moving):

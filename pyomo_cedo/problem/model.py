@@ -100,11 +100,6 @@ class Problem:
         return self.integer & (self.upper - self.lower <= 1)
 
     @cached_property
-    def has_sizes(self) -> bool:
-        """Whether binaries that choose units come with other integers, as for their numbers."""
-        return bool(self.binary.any() and (self.integer & ~self.binary).any())
-
-    @cached_property
     def named(self) -> Flags:
         return np.array([bool(variable.names) for variable in self.variables], dtype=bool)
 

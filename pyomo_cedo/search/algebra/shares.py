@@ -13,6 +13,8 @@ class ShareParameters:
     # The reward for a gain is 1, or this if the point is not feasible. It decays with each failure.
     infeasible_reward: float = 0.2
     decay: float = 0.85
+    # So many modelled seconds without a gain halve a share.
+    fruitless_work: float = 2.0
     # Factors on the weight: after a call in which it ran out of things to try, and for an
     # improvement heuristic while there is no feasible point to start from
     when_exhausted: float = 0.3
@@ -26,6 +28,7 @@ class Account:
     heuristic: Heuristic
     weight: float
     work: float = 0.0
+    work_since_gain: float = 0.0
     turns: int = 0
     reward: float = 0.0
 
@@ -57,6 +60,7 @@ class Shares:
     ) -> None:
         """Books a call, and the new incumbent if it found one."""
         account.work += work
+        account.work_since_gain = account.work_since_gain + work if gain is None else 0.0
         if exhaustion is not Exhaustion.NONE:
             account.weight *= self._parameters.when_exhausted
         if gain is None:
@@ -66,6 +70,7 @@ class Shares:
 
     def _share(self, account: Account, incumbent: Candidate | None) -> float:
         share = account.weight * (1 + min(account.reward, self._parameters.largest_reward))
+        share /= 1 + account.work_since_gain / self._parameters.fruitless_work
         if account.heuristic.needs_point and not (incumbent is not None and incumbent.feasible):
             share *= self._parameters.around_infeasible
         return share
