@@ -6,13 +6,10 @@ import pyomo.environ as pyo
 import pytest
 from few_and_whole import portfolio, resistors
 from helpers import box, objective, solve, solved
+from inner import context_of
 
 from pyomo_cedo.algorithms.random import new_stream
-from pyomo_cedo.core.budget import Budget
-from pyomo_cedo.core.evaluator import Evaluator
 from pyomo_cedo.heuristics import pruning_kernel as kernel
-from pyomo_cedo.presolve.pipeline import encode
-from pyomo_cedo.translate.model import translate
 
 
 @pytest.mark.parametrize(("seed", "by_count"), [(0, False), (1, False), (2, True)])
@@ -69,8 +66,7 @@ def test_pruning_loses_no_feasible_point_and_leaves_few_others(seed):
     limit = body(*(draw.randint(-4, 4) for _ in range(3)))
     m = box([(-4, 4)] * 3, lambda a, b, c: a + b + c, lambda *x: body(*x) == limit)
     m.x.domain = pyo.Integers
-    problem = encode(translate(m).problem)
-    tree = kernel.tree_of(Evaluator(problem, 1e-6, Budget(None, None)))
+    tree = context_of(m).tree
     tree.boxes[0], tree.counts[kernel.DEPTH] = ([-4] * 3, [4] * 3), 1
     stream, found = new_stream(np.random.default_rng(seed)), []
     while kernel.search_tree(tree, stream, 10**6) == kernel.FOUND:

@@ -64,7 +64,7 @@ class _Scheduler:
         self._shares = Shares(accounts, context.evaluator.parameters(ShareParameters))
         self._stall = SchedulerStall(search, context.evaluator)
         self._shared = SharedData(nlp_is_too_dear=context.local.is_too_dear)
-        self._tries_slp = suits_slp(context)
+        self._suits_slp = suits_slp(context)
         self._work_at_stall: float | None = None
         self._calls = 0
         # By the number of a call that is out: its heuristic's account, and whether it may use all
@@ -98,10 +98,10 @@ class _Scheduler:
         is_usual = settings.patience >= 1 and settings.solutions == 1 and settings.rel_gap is None
         if not is_usual or not stall.searches_disagree(is_timed):
             return False
-        self._work_at_stall = self._work_at_stall or search.budget.work
+        self._work_at_stall = self._work_at_stall or stall.work
         is_long = is_timed and search.pool.has_feasible
         factor = parameters.overtime_if_timed if is_long else parameters.overtime
-        return search.budget.work < factor * self._work_at_stall
+        return stall.work < factor * self._work_at_stall
 
     def _fill_window(self) -> None:
         parameters, pool, window = self._parameters, self._search.pool, self._window
@@ -125,12 +125,21 @@ class _Scheduler:
                 pool.population(),
                 self._shared,
                 self._stall.staleness,
-                self._tries_slp,
+                self._tries_slp(account),
             )
             self._out[request.number] = account, evaluations == left
             account.turns += 1
             self._calls += 1
             window.add(request, account.heuristic.name)
+
+    def _tries_slp(self, account: Account) -> bool:
+        """From a random point of a continuous model, LPs stop at the first saddle.
+
+        They also miss some feasible points, so until there is one, only every other call has them.
+        """
+        has_good_starts = self._context.problem.integer.any() or account.heuristic.needs_point
+        is_due = self._search.pool.has_feasible or account.turns % 2 == 1
+        return self._suits_slp and bool(has_good_starts) and is_due
 
     def _publish(self, result: Result, has_all_evaluations: bool) -> None:
         """Hands a call's optima and bounds on, and ends the search if the call was stopped."""

@@ -1,0 +1,136 @@
+"""What keeps steps cheap on large models, and what uses the time that is left."""
+
+import itertools
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import box, condition, objective, solve
+from inner import context_of
+
+from pyomo_cedo.algorithms.random import new_stream
+from pyomo_cedo.heuristics import outer_approximation, tabu_kernel
+from pyomo_cedo.heuristics.pairwise_kernel import pairs_of
+from pyomo_cedo.local import slp
+from pyomo_cedo.options.parameters import overriding
+from pyomo_cedo.search.algebra.scheduler import SchedulerParameters
+from pyomo_cedo.search.algebra.stall import StallParameters
+
+
+def assignment(seed, size, slots):
+    """Flows between items and distances between places, neither of them symmetric."""
+    random, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    flow, distance = random.integers(0, 9, (size, size)), random.integers(1, 30, (slots, slots))
+    m.distance = pyo.Param(range(slots), range(slots), initialize=dict(np.ndenumerate(distance)))
+    m.place = pyo.Var(range(size), within=pyo.Integers, bounds=(0, slots - 1), initialize=0)
+    m.place[0].setlb(2)
+    m.apart = pyo.LogicalConstraint(expr=pyo.all_different(m.place))
+    pairs = itertools.product(range(size), repeat=2)
+    hauls = (int(flow[i, j]) * m.distance[m.place[i], m.place[j]] for i, j in pairs if i != j)
+    m.goal = pyo.Objective(expr=sum(hauls) + 7 * m.place[1])
+    np.fill_diagonal(flow, 0)
+    return m, lambda places: (flow * distance[np.ix_(places, places)]).sum() + 7 * places[1]
+
+
+@pytest.mark.parametrize(("seed", "slots"), [(0, 6), (1, 6), (2, 7), (3, 8)])
+def test_tabu_search_keeps_true_costs_and_finds_the_best_ordering(seed, slots):
+    m, cost = assignment(seed, 6, slots)
+    problem, start = context_of(m).problem, np.roll(np.arange(slots), 1)
+    (ordering,), pairs = problem.orderings, pairs_of(problem)
+    is_allowed = ~np.isnan(ordering.settings[np.argsort(ordering.columns)])
+    tabu = tabu_kernel.new_tabu(pairs, start.copy(), is_allowed)
+    tabu_kernel.search_swaps(pairs, tabu, new_stream(np.random.default_rng(0)), 3000, 3.0, 20.0)
+    assert tabu.numbers[tabu_kernel.COST] == cost(tabu.slots[:6]) - cost(start[:6])
+    orders = (list(own) for own in itertools.permutations(range(slots), 6) if own[0] >= 2)
+    assert cost(tabu.best[:6]) == min(map(cost, orders))
+
+
+def test_terms_of_one_shape_share_a_table_so_a_long_ordering_has_pairs():
+    assert len(pairs_of(context_of(assignment(0, 95, 95)[0]).problem).tables) <= 6 * 95**2
+
+
+def by_slp(m, to_beat=np.inf):
+    local = context_of(m).local
+    evaluator = local.evaluator
+    sub = local.subproblem(evaluator.lower, evaluator.upper)
+    start = np.ones(len(evaluator.lower))
+    outlook = slp.solve(sub, start, start, to_beat)
+    return outlook, evaluator.assess(outlook.point), evaluator.budget.evaluations
+
+
+def boxes(least_area):
+    """The best is x = 4 and y = least_area / 4, on a vertex."""
+    return box([(0.1, 4)] * 2, lambda x, y: x + 9 * y, lambda x, y: x * y >= least_area)
+
+
+def test_slp_ends_on_the_optimal_vertex():
+    outlook, found, _ = by_slp(boxes(6))
+    assert outlook.point == pytest.approx([4, 1.5])
+    assert found.feasible and outlook.gain_left == 0
+
+
+def test_slp_says_when_the_rows_cannot_be_met():
+    assert not by_slp(boxes(17))[0].may_be_feasible
+    m = box([(0, 4)] * 2, lambda x, y: x * y, lambda x, y: x + y >= 9)
+    assert not by_slp(m)[0].may_be_feasible
+
+
+def test_slp_reaches_linear_rows_beyond_its_trust_region():
+    m = box([(0, 99)] * 2, lambda x, y: x * y, lambda x, y: x + y >= 150)
+    assert by_slp(m)[1].objective == pytest.approx(99 * 51)
+
+
+def test_off_a_vertex_slp_brackets_the_optimum_and_gives_up_on_what_is_out_of_reach():
+    m = box([(-9, 9)] * 3, lambda *x: 5 + sum((v - 0.3 * k) ** 2 for k, v in enumerate(x)))
+    outlook, found, evaluations = by_slp(m)
+    assert found.objective - outlook.gain_left <= 5 <= found.objective < 5.01
+    assert by_slp(m, to_beat=0.0)[2] < evaluations
+
+
+def test_relax_and_fix_gives_whole_points_that_meet_the_master_problem(monkeypatch):
+    m, periods, seen = pyo.ConcreteModel(), range(45), []
+    m.on, m.make = pyo.Var(periods, within=pyo.Binary), pyo.Var(periods, bounds=(0, 9))
+    m.rows = pyo.ConstraintList()
+    for t in periods:
+        m.rows.add(m.make[t] <= 9 * m.on[t])
+        m.rows.add(m.make[t] + m.make[max(t - 1, 0)] >= 3 + t % 4)
+    m.goal = pyo.Objective(expr=sum(5 * m.on[t] + m.make[t] ** 2 / 9 for t in periods))
+    relax_and_fix = outer_approximation.relax_and_fix
+
+    def watched(call, program, integer):
+        seen.append((program, integer, relax_and_fix(call, program, integer)))
+        return seen[-1][2]
+
+    monkeypatch.setattr(outer_approximation, "relax_and_fix", watched)
+    assert solve(m, "cedo", patience=0).extra_info.feasible
+    ((program, integer, point),) = seen
+    assert point[integer] == pytest.approx(np.rint(point[integer]), abs=1e-6)
+    bodies = program.matrix @ point
+    assert (np.maximum(program.row_lower - bodies, bodies - program.row_upper) <= 1e-6).all()
+
+
+def noise():
+    """No search ends where another has."""
+    m = box([(0, 10**5)] * 2, lambda x, y: pyo.sin(1.7 * x * x + 2.3 * y * y) + pyo.sin(x * y) + 3)
+    m.x.domain = pyo.Integers
+    return m
+
+
+def test_searches_that_disagree_go_on_and_still_end_as_optimal():
+    brief = StallParameters(least_wait=0.02, wait_for_a_variable=0, wait_for_past_work=0)
+    with overriding(brief, SchedulerParameters(overtime_if_timed=1)):
+        usual = solve(before := noise(), "cedo", time_limit=60, deterministic=True)
+    with overriding(brief, SchedulerParameters(overtime_if_timed=math.inf)):
+        longer = solve(after := noise(), "cedo", time_limit=2, deterministic=True)
+    assert longer.extra_info.evaluations > usual.extra_info.evaluations
+    assert objective(after) <= objective(before)
+    assert condition(longer) == "optimal"
+
+
+def test_searches_that_agree_get_no_more_time_from_a_limit():
+    def evaluations(**options):
+        m = box([(-7, 9)] * 2, lambda *x: sum(v**2 / 10 - pyo.cos(3 * v) for v in x))
+        return solve(m, "cedo", **options).extra_info.evaluations
+
+    assert evaluations(time_limit=60, deterministic=True) == evaluations()
