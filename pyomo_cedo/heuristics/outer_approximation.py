@@ -55,7 +55,7 @@ class OuterApproximationParameters:
     time_share_if_infeasible: float = 0.3
     # A nonconvex model's master problem says less, so it starts with a part of all these
     # shares: this one, or that while no point is feasible.
-    first_nonconvex_efforts: tuple[float, float] = (0.2, 0.5)
+    first_nonconvex_efforts: tuple[float, float] = (0.2, 0.3)
 
 
 def outer_approximation(call: Call) -> None:

@@ -24,6 +24,8 @@ class RelaxAndFixParameters:
     most_windows: int = 6
     fewest_in_a_window: int = 15
     limits: MilpLimits = _LIMITS
+    # Of the time limit, after which it begins no further window
+    time_share: float = 0.1
     # A row this many times as long as the mean ties all periods together, and so orders nothing.
     long_row: float = 5.0
 
@@ -38,7 +40,10 @@ def relax_and_fix(call: Call, program: LinearProgram, integer: Flags) -> Floats 
     highs = Highs(call.budget, int(call.random.integers(SEEDS)))
     lower, upper, is_whole = program.lower.copy(), program.upper.copy(), np.zeros_like(integer)
     box, previous = program._replace(lower=lower, upper=upper), order[:0]
+    latest = call.budget.seconds + parameters.time_share * call.budget.time_limit
     for window in np.array_split(order[integer[order]], count):
+        if call.budget.seconds > latest:
+            return None
         is_whole[window] = True
         found = highs.solve_sub_mip(box, is_whole, parameters.limits, math.inf, True)
         if found.finished and not found.solutions and len(previous):  # a dead end: step back

@@ -133,13 +133,14 @@ class _Scheduler:
             window.add(request, account.heuristic.name)
 
     def _tries_slp(self, account: Account) -> bool:
-        """From a random point of a continuous model, LPs stop at the first saddle.
+        """SLP suits the neighbours of a feasible point.
 
-        They also miss some feasible points, so until there is one, only every other call has them.
+        From elsewhere it misses some feasible points, so only every other call has it. And from a
+        random point of a continuous model it stops at the first saddle.
         """
-        has_good_starts = self._context.problem.integer.any() or account.heuristic.needs_point
-        is_due = self._search.pool.has_feasible or account.turns % 2 == 1
-        return self._suits_slp and bool(has_good_starts) and is_due
+        is_improving = account.heuristic.needs_point and self._search.pool.has_feasible
+        alternates = self._context.problem.integer.any() and account.turns % 2 == 1
+        return self._suits_slp and bool(is_improving or alternates)
 
     def _publish(self, result: Result, has_all_evaluations: bool) -> None:
         """Hands a call's optima and bounds on, and ends the search if the call was stopped."""
