@@ -112,11 +112,14 @@ def kelley_rounds(call: Call, master: Relaxation, bounded: bool) -> None:
 
 
 def _exhaustion(call: Call, master: Relaxation) -> Exhaustion:
-    """No-good cuts rule out binaries after one local solve, which may have missed their best."""
+    """No-good cuts rule out binaries after one local solve, which may have missed their best.
+
+    And tangents cut points off where a term only looked convex on samples, as a ratio can.
+    """
     if not master.is_valid:
         return Exhaustion.OWN
     most = call.parameters(OuterApproximationParameters).most_for_one_local_solve
-    may_have_missed = call.context.terms.covers and len(call.problem.inputs) > most
+    may_have_missed = not call.context.terms.is_proven_convex and len(call.problem.inputs) > most
     return Exhaustion.CHOICES if may_have_missed else Exhaustion.PROBLEM
 
 

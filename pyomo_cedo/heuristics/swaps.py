@@ -22,7 +22,9 @@ from .context import SearchContext
 class SwapParameters:
     weight: float = 6.0
     # A descent ends after so many swaps without a gain, for each choice that is on.
-    tries_for_a_choice: int = 4
+    tries_for_a_choice: int = 2
+    # So many are evaluated, of which those are the best.
+    evaluated_for_a_choice: int = 40
     least_gain: float = 1e-8
     # The chance to start from random choices, and not from a good point with a few of them
     fresh_start_chance: float = 0.3
@@ -54,18 +56,30 @@ def _descend(call: Call, limit: Cardinality, current: Candidate) -> Candidate:
 
 
 def _neighbours(call: Call, limit: Cardinality, point: Floats) -> Iterator[Floats]:
-    """The most promising swaps, by the product of the two ranks. A vacant place leaves first."""
+    """The most promising swaps. A vacant place leaves first.
+
+    They come in turn by the product of the two ranks, and by the objective with the amounts merely
+    handed over. That sees what reduced costs cannot: whether one can stand in for the other.
+    """
     if (bounds := call.local.bounds_given(point)) is None:
         return
     entering, leaving = ranked_choices(call.evaluator, limit, point, bounds)
-    call.budget.charge(costs.RANKED_SWAPS)
+    call.budget.charge(costs.RANKED_SWAPS * limit.most)
     vacancies = [np.zeros(0, dtype=np.int64)] * (len(leaving) < limit.most)
     exits = vacancies + list(leaving[:, None])
     ranks = np.outer(np.arange(1, len(entering) + 1), np.arange(1, len(exits) + 1))
-    most = call.parameters(SwapParameters).tries_for_a_choice * limit.most
-    for at in np.argsort(ranks, axis=None, kind="stable")[:most].tolist():
-        new, old = divmod(at, len(exits))
-        yield _swapped(limit, point, entering[new : new + 1], exits[old])
+    parameters = call.parameters(SwapParameters)
+    best = np.argsort(ranks, axis=None, kind="stable")[
+        : parameters.evaluated_for_a_choice * limit.most
+    ]
+    pairs = (divmod(at, len(exits)) for at in best.tolist())
+    points = np.array([_swapped(limit, point, entering[[new]], exits[old]) for new, old in pairs])
+    if len(points):
+        by_value = np.argsort(call.evaluator.values(points)[:, 0], kind="stable")
+        in_turn = dict.fromkeys(
+            np.column_stack([by_value, np.arange(len(points))]).ravel().tolist()
+        )
+        yield from points[list(in_turn)[: parameters.tries_for_a_choice * limit.most]]
 
 
 def _shaken(call: Call, limit: Cardinality, point: Floats, count: int) -> Floats:
@@ -80,7 +94,8 @@ def _shaken(call: Call, limit: Cardinality, point: Floats, count: int) -> Floats
 def _swapped(limit: Cardinality, point: Floats, entering: Indices, leaving: Indices) -> Floats:
     """The new choices start with the amounts that the old ones had, so that totals still hold."""
     point = point.copy()
-    old, new = (np.unique(limit.amounts[np.isin(limit.owners, own)]) for own in (leaving, entering))
+    is_owned = (limit.owners[:, None] == own for own in (leaving, entering))
+    old, new = (np.unique(limit.amounts[own.any(axis=1)]) for own in is_owned)
     point[new] = point[old].sum() / max(len(new), 1)
     point[old] = point[limit.binaries[leaving]] = 0.0
     point[limit.binaries[entering]] = 1.0
