@@ -21,6 +21,7 @@ from pyomo_cedo.heuristics.tabu import TabuParameters
 from pyomo_cedo.linear.cones import ConeParameters
 from pyomo_cedo.linear.cuts import CutParameters
 from pyomo_cedo.linear.secants import SecantParameters
+from pyomo_cedo.local.barrier import BarrierParameters
 from pyomo_cedo.local.integer_moves import IntegerMoveParameters
 from pyomo_cedo.local.parameters import LocalParameters
 from pyomo_cedo.local.repair import RepairParameters
@@ -42,6 +43,7 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "pairwise_annealing": (PairwiseParameters, {"weight": 0.0}),
     "pruning": (PruningParameters, {"weight": 0.0}),
     "swaps": (SwapParameters, {"weight": 0.0}),
+    "barrier": (BarrierParameters, {"enabled": False}),
     "SLP": (SlpParameters, {"enabled": False}),
     "relax_and_fix": (RelaxAndFixParameters, {"most_windows": 0}),
     "tabu": (TabuParameters, {"weight": 0.0}),

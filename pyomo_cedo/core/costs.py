@@ -158,6 +158,28 @@ def interior_solve(size: int, flops: float) -> float:
     return _INTERIOR_SOLVE + _INTERIOR_SOLVE_ENTRY * size + _INTERIOR_FLOP * flops
 
 
+_BARRIER_ITERATION, _BARRIER_ENTRY = 2.5e-4, 3e-8
+
+
+def barrier_iteration(size: int) -> float:
+    """Beside its evaluations and factorisations. `size` counts slacks and the Jacobian's entries."""
+    return _BARRIER_ITERATION + _BARRIER_ENTRY * size
+
+
+_LDL, _LDL_ENTRY, _LDL_PRODUCT = 8e-5, 2e-8, 7e-10
+_ORDERING, _ORDERING_ENTRY = 4e-4, 2.5e-7
+
+
+def ldl(entries: int, products: float) -> float:
+    """Of a sparse system. `products` is the sum of the squared lengths of the factor's columns."""
+    return _LDL + _LDL_ENTRY * entries + _LDL_PRODUCT * products
+
+
+def ordering(entries: int, products: float) -> float:
+    """Setting that system up, which includes one factorisation."""
+    return _ORDERING + _ORDERING_ENTRY * entries + ldl(entries, products)
+
+
 _LU, _LU_ROW, _LU_ENTRY, _LU_FILL = 5e-4, 3e-7, 3.5e-7, 4.5e-8
 _LU_PRODUCT, _LU_ORDERING = 1e-10, 6e-10
 

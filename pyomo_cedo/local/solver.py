@@ -15,7 +15,7 @@ from ..core.propagation import propagate
 from ..options.settings import Settings
 from ..problem.model import Floats
 from ..problem.tolerance import TINY
-from . import interior, nelder_mead, slp, sqp
+from . import barrier, interior, nelder_mead, slp, sqp
 from .interior import KktPoint
 from .near_misses import NearMiss
 from .output_file import add_output
@@ -100,7 +100,32 @@ class LocalSolver:
             return self._follow_up(sub, outlook)
         if problem.integer.any() and not self.is_small(sub) and linear_rows_exclude(sub, point):
             return sub.assess(point)
+        if not thorough and (found := self._improve_by_barrier(sub, point)) is not None:
+            return found
         return self._descend(sub, point, thorough)
+
+    def _by_barrier(self, sub, point, gap, steps, rival=math.inf):
+        if self.is_small(sub) or self.evaluator.calls_users_functions or len(sub.free) == 0:
+            return None
+        parameters = self.parameters
+        iterations = self._iterations(parameters.interior_iterations_for_a_step * steps)
+        goal = barrier.Goal(gap, iterations, parameters.time_share, rival)
+        return barrier.solve(sub, point, self.scale_at(point), goal)
+
+    def _improve_by_barrier(self, sub, point):
+        rival = self._rival if self.evaluator.problem.integer.any() else math.inf
+        sub.assess(point)
+        if (reached := self._by_barrier(sub, point, 1e-8, self.parameters.steps, rival)) is None:
+            return None
+        end, ending = reached
+        if ending is barrier.Ending.HOPELESS and self._rival < math.inf:
+            sub.assess(end)
+            return sub.best
+        converged = ending is barrier.Ending.CONVERGED
+        self._settle(sub, end, converged)
+        if sub.optimum.is_converged and self.is_smooth:
+            self._converged_at = sub.optimum
+        return sub.optimum
 
     def solve_relaxation(self, point: Floats, lower: Floats, upper: Floats, steps: int) -> Floats:
         """A local optimum within these bounds, with the integers taken as continuous."""
@@ -110,6 +135,8 @@ class LocalSolver:
         # Rounding an interior point is more often feasible, so those serve until some point is.
         if self.to_beat < math.inf and (outlook := self._by_slp(sub, point, math.inf)):
             return outlook.point
+        if (reached := self._by_barrier(sub, point, 1e-5, steps)) is not None:
+            return reached[0]
         return self._solve(sub, point, self.parameters.relaxed_accuracy, steps)[0]
 
     def relaxed_feasible_point(self, point: Floats, lower: Floats, upper: Floats) -> Floats | None:

@@ -1,0 +1,85 @@
+"""A subproblem in the form that the elastic barrier method works on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem.model import Floats
+from .kkt import KktSystem
+from .subproblem import Subproblem
+
+# In typical steps: a bound further away than this is none
+_FAR = 1e10
+# A flat objective is scaled up by at most this.
+_LARGEST_FACTOR = 1e6
+
+
+class Slopes(NamedTuple):
+    gradient: Floats
+    jacobian: Floats
+
+
+class ScaledNlp:
+    """Minimise f(x) within bounds, where each row has c(x) >= 0 or c(x) = 0.
+
+    Variables are in typical steps. The objective's steepest slope at the start is 1, and no row's
+    is more. A range is two rows.
+    """
+
+    def __init__(self, sub: Subproblem, point: Floats, scale: Floats, push: float) -> None:
+        """The start is `point`, moved inside its bounds by `push` typical steps."""
+        self.sub, self._point, self._scale = sub, point, scale[sub.free]
+        lower, upper = sub.lower[sub.free] / self._scale, sub.upper[sub.free] / self._scale
+        margin = push * np.minimum(upper - lower, 1.0)
+        self.start = np.clip(point[sub.free] / self._scale, lower + margin, upper - margin)
+        below, above = (np.flatnonzero(abs(end - self.start) < _FAR) for end in (lower, upper))
+        # For each bound: its variable, +1 for a lower and -1 for an upper one, and its value
+        self.bounded, self.sides = np.r_[below, above], np.repeat([1, -1], [len(below), len(above)])
+        self.bounds = np.r_[lower[below], upper[above]]
+
+        entries = sub.linearise(self.point_at(self.start))[1] * self._scale[sub.entry_columns]
+        steepest = np.zeros(len(sub.outputs))
+        np.maximum.at(steepest, sub.entry_rows, np.abs(entries))
+        self.objective_factor = min(1 / (steepest[0] or 1.0), _LARGEST_FACTOR)
+        is_equality = sub.row_lower == sub.row_upper
+        floored = np.flatnonzero(np.isfinite(sub.row_lower))
+        capped = np.flatnonzero(np.isfinite(sub.row_upper) & ~is_equality)
+        self._outputs = np.r_[floored, capped] + 1
+        self._limits = np.r_[sub.row_lower[floored], sub.row_upper[capped]]
+        signs = np.repeat([1, -1], [len(floored), len(capped)])
+        self._row_factors = signs / np.maximum(steepest[self._outputs], 1.0)
+        self.is_equality = is_equality[self._outputs - 1]
+
+        starts = np.searchsorted(sub.entry_rows, np.arange(len(sub.outputs) + 1))
+        counts, self._in_objective = np.diff(starts)[self._outputs], starts[1]
+        self.rows = np.repeat(np.arange(len(counts)), counts)
+        shifts = starts[self._outputs] - (np.cumsum(counts) - counts)
+        self._entries = np.arange(len(self.rows)) + shifts[self.rows]
+        self.columns = sub.entry_columns[self._entries]
+        self._entry_factors = self._row_factors[self.rows] * self._scale[self.columns]
+        self._hessian_factors = np.prod(self._scale[list(sub.hessian_pattern)], axis=0)
+        shape, budget = (len(counts), len(self.start)), sub.evaluator.budget
+        self.system = KktSystem(shape, (self.rows, self.columns), sub.hessian_pattern, budget)
+
+    def point_at(self, x: Floats) -> Floats:
+        """In the problem's own variables."""
+        return self.sub.place(self._point, x * self._scale)
+
+    def values(self, x: Floats) -> tuple[float, Floats]:
+        """f and c."""
+        values = self.sub.unoffered_values(self.point_at(x))
+        rows = self._row_factors * (values[self._outputs] - self._limits)
+        return float(self.objective_factor * values[0]), rows
+
+    def slopes(self, x: Floats) -> Slopes:
+        entries, count = self.sub.linearise(self.point_at(x))[1], self._in_objective
+        gradient = np.zeros(len(x))
+        gradient[self.sub.entry_columns[:count]] = self.objective_factor * entries[:count]
+        return Slopes(gradient * self._scale, entries[self._entries] * self._entry_factors)
+
+    def hessian(self, x: Floats, multipliers: Floats) -> Floats:
+        """That of f + multipliers . c"""
+        weights = np.zeros(len(self.sub.outputs))
+        weights[0] = self.objective_factor
+        np.add.at(weights, self._outputs, multipliers * self._row_factors)
+        return self.sub.hessian(self.point_at(x), weights) * self._hessian_factors
