@@ -170,28 +170,22 @@ _LDL, _LDL_ENTRY, _LDL_PRODUCT = 8e-5, 2e-8, 7e-10
 _ORDERING, _ORDERING_ENTRY = 4e-4, 2.5e-7
 
 
-def ldl(entries: int, products: float) -> float:
+def factorisation(entries: int, products: float) -> float:
     """Of a sparse system. `products` is the sum of the squared lengths of the factor's columns."""
     return _LDL + _LDL_ENTRY * entries + _LDL_PRODUCT * products
 
 
 def ordering(entries: int, products: float) -> float:
     """Setting that system up, which includes one factorisation."""
-    return _ORDERING + _ORDERING_ENTRY * entries + ldl(entries, products)
+    return _ORDERING + _ORDERING_ENTRY * entries + factorisation(entries, products)
 
 
-_LU, _LU_ROW, _LU_ENTRY, _LU_FILL = 5e-4, 3e-7, 3.5e-7, 4.5e-8
-_LU_PRODUCT, _LU_ORDERING = 1e-10, 6e-10
+_RESTORATION_STEP, _RESTORATION_ENTRY = 2e-4, 4e-8
 
 
-def factorisation(size: int, entries: int, filled: int) -> float:
-    """Of a sparse system, with the step that uses it. `filled` counts the factors' entries."""
-    return _LU + _LU_ROW * size + _LU_ENTRY * entries + _LU_FILL * filled
-
-
-def worst_factorisation(products: float, squared_lengths: float) -> float:
-    """An upper estimate. The ordering's time grows with the square of each row's length."""
-    return _LU_PRODUCT * products + _LU_ORDERING * squared_lengths
+def restoration_step(size: int) -> float:
+    """Beside its evaluations and its factorisation. `size` counts the Jacobian's entries and lines."""
+    return _RESTORATION_STEP + _RESTORATION_ENTRY * size
 
 
 _SLSQP_ITERATION, _SLSQP_FLOP, _SLSQP_OVERHEAD_COLUMNS = 5e-5, 2e-9, 10

@@ -16,7 +16,7 @@ from .call import Call
 class NlpDivingParameters:
     # Relaxations in one dive. Dear ones mean fewer, so that they fit into the call's work, or this.
     depth: int = 8
-    least_work: float = 0.1
+    least_work: float = 0.4
     least_price: float = 1e-9
     # Steps of the local solver: on the first relaxation, and on each later one
     first_steps: int = 30

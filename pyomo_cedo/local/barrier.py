@@ -25,8 +25,6 @@ from .subproblem import Subproblem
 @dataclass(frozen=True)
 class BarrierParameters:
     enabled: bool = True
-    # Modelled seconds for one factorisation at worst, beyond which POUNCE takes the subproblem
-    dearest_factorisation: float = 1.0
     # Ipopt's `bound_push`, `mu_init`, `barrier_tol_factor`, `mu_linear_decrease_factor`,
     # `mu_superlinear_decrease_power` and `s_max`
     bound_push: float = 0.01
@@ -102,7 +100,7 @@ def solve(sub: Subproblem, point: Floats, scale: Floats, goal: Goal) -> tuple[Fl
     if not parameters.enabled or sub.evaluator.hessian is None:
         return None
     nlp = ScaledNlp(sub, point, scale, parameters.bound_push)
-    if nlp.system.worst_seconds > parameters.dearest_factorisation:
+    if not nlp.system.is_affordable:
         return None
     method = _Barrier(nlp, parameters, goal)
     if not method.is_defined:

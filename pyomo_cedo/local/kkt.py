@@ -18,7 +18,10 @@ from ..problem.model import Floats, Indices
 # The rows and the columns of a sparse matrix's entries
 Pattern = tuple[Indices, Indices]
 NO_ENTRIES: Pattern = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
-_QUICK_SIZE = 1000  # even dense factors take only a moment
+# Modelled seconds: for one factorisation at worst, and by which that may pass the time limit
+_DEAREST, _OVERRUN = 3.0, 0.3
+# A row counts as long from one of these shares of the root of the size.
+_LONG_SHARES = 0.5, 0.2, 0.1
 _DENSE_PRODUCTS = 1 / 3  # of a factorisation, in the cube of its size
 
 
@@ -47,7 +50,7 @@ class KktSystem:
         entries = np.concatenate([primal, -dual, hessian, jacobian])
         self._upper.data[:] = np.bincount(self._places, entries)
         factors.update(self._upper, upper=True)  # it stops at a zero pivot, and does not say so
-        self._budget.charge(costs.ldl(self._upper.nnz, self._products))
+        self._budget.charge(costs.factorisation(self._upper.nnz, self._products))
         pivots = factors.factors()[1]
         signs = np.count_nonzero(pivots > 0), np.count_nonzero(pivots < 0)
         return signs == (self._width, self._height)
@@ -57,25 +60,17 @@ class KktSystem:
         return solution[: self._width], solution[self._width :]
 
     @cached_property
-    def worst_seconds(self) -> float:
-        """The most that a factorisation can cost. No limit or Ctrl-C can end one.
-
-        It prices factors that fill a band, with the longest rows and columns set aside until last.
-        """
-        if self._upper.shape[0] < _QUICK_SIZE:
-            return 0.0
+    def is_affordable(self) -> bool:
+        """Whether even the worst factors are quick. No limit or Ctrl-C can end a factorisation."""
+        size = self._upper.shape[0]
+        allowed = min(_DEAREST, self._budget.seconds_left + _OVERRUN)
+        if costs.factorisation(self._upper.nnz, size**3 * _DENSE_PRODUCTS) < allowed:
+            return True
         ones = np.ones(self._upper.nnz, dtype=bool)
         upper = csc_matrix((ones, self._upper.indices, self._upper.indptr), self._upper.shape)
         whole = upper + upper.T
-        lengths = np.diff(whole.indptr)
-        short = lengths <= np.sqrt(len(lengths)) / 2
-        rest, aside = whole[:, short].tocsr()[short], float((~short).sum())
-        products = aside**3 * _DENSE_PRODUCTS
-        if short.any():
-            place = np.argsort(reverse_cuthill_mckee(rest, symmetric_mode=True))
-            reach = place - np.minimum.reduceat(place[rest.indices], rest.indptr[:-1]) + aside
-            products += float(reach @ reach)
-        return costs.ldl(self._upper.nnz, products)
+        bounds = (_products_in_a_band(whole, share * size**0.5) for share in _LONG_SHARES)
+        return any(costs.factorisation(self._upper.nnz, bound) < allowed for bound in bounds)
 
     @cached_property
     def _factors(self) -> qdldl.Solver:
@@ -85,3 +80,15 @@ class KktSystem:
         self._products = float(lengths @ lengths)
         self._budget.charge(costs.ordering(self._upper.nnz, self._products))
         return factors
+
+
+def _products_in_a_band(matrix: csc_matrix, longest: float) -> float:
+    """Of factors that fill a band, with the longer rows and columns set aside until last."""
+    short = np.diff(matrix.indptr) <= longest
+    rest, aside = matrix[:, short].tocsr()[short], float((~short).sum())
+    products = aside**3 * _DENSE_PRODUCTS
+    if short.any():
+        place = np.argsort(reverse_cuthill_mckee(rest, symmetric_mode=True))
+        reach = place - np.minimum.reduceat(place[rest.indices], rest.indptr[:-1]) + aside
+        products += float(reach @ reach)
+    return products

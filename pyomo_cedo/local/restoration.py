@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.model import Floats
-from .least_squares import DampedSystem, Matrix, damped_system, worst_seconds
+from ..core import costs
+from ..problem.model import Flags, Floats
 from .subproblem import Subproblem
+
+DampedSystem = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,6 @@ class RestorationParameters:
     # and gives up when so many steps leave this share of the distance.
     window: int = 8
     slow: float = 0.7
-    # Modelled seconds: for one factorisation at worst, and by which that may pass the time limit
-    dearest_factorisation: float = 3.0
-    overrun: float = 0.3
     # A variable's typical step may grow by this factor. Without a limit it would run away.
     scale_growth: float = 5
     # A row whose scaled gradient is shorter is not normalised.
@@ -65,13 +64,8 @@ class _Trial(NamedTuple):
 
 def can_restore(sub: Subproblem) -> bool:
     """Whether there are rows to restore, and time for one factorisation at its worst."""
-    parameters = sub.evaluator.parameters(RestorationParameters)
-    in_rows = sub.entry_rows > 0
-    rows, columns = sub.entry_rows[in_rows] - 1, sub.entry_columns[in_rows]
-    seconds = worst_seconds(Matrix(rows, columns, np.ones(len(rows)), len(sub.free)))
-    time_left = sub.evaluator.budget.seconds_left + parameters.overrun
-    is_affordable = seconds < min(parameters.dearest_factorisation, time_left)
-    return parameters.enabled and len(rows) > 0 and is_affordable
+    is_wanted = sub.evaluator.parameters(RestorationParameters).enabled
+    return is_wanted and bool(sub.entry_rows.any()) and sub.least_squares.is_affordable
 
 
 def restore(
@@ -146,9 +140,7 @@ class _Linearised:
         step, wanted = np.zeros(len(below)), shortfalls
         for _ in range(self._parameters.active_sets):
             kept = active[self._rows] & ~held[self._columns]
-            matrix = Matrix(self._rows[kept], self._columns[kept], self._entries[kept], len(step))
-            system = damped_system(matrix, weight, self._sub.evaluator.budget)
-            if system is None:
+            if (system := self._damped_system(kept, weight)) is None:
                 break
             step = step * held
             free = step + system(wanted - self._change(step))
@@ -162,6 +154,15 @@ class _Linearised:
             held, active = held | stopped, active | broken
             wanted = np.where(broken, change + missed, wanted)
         return step, system
+
+    def _damped_system(self, kept: Flags, weight: float) -> DampedSystem | None:
+        """Gives for any b the x that minimises |J x - b|^2 + |weight x|^2, with these entries of J."""
+        system, width, height = self._sub.least_squares, len(self._scale), len(self.lengths)
+        self._sub.evaluator.budget.charge(costs.restoration_step(len(kept) + width + height))
+        diagonals = np.full(width, weight), np.full(height, weight)
+        if not system.factorise(*diagonals, self._entries * kept, np.zeros(0)):
+            return None
+        return lambda b: system.solve(np.zeros(width), b)[0]
 
     def _corrected(self, trial: _Trial, system: DampedSystem) -> _Trial:
         """Second-order corrections: further steps with the same factors."""

@@ -135,7 +135,7 @@ class LocalSolver:
         # Rounding an interior point is more often feasible, so those serve until some point is.
         if self.to_beat < math.inf and (outlook := self._by_slp(sub, point, math.inf)):
             return outlook.point
-        if (reached := self._by_barrier(sub, point, 1e-5, steps)) is not None:
+        if (reached := self._by_barrier(sub, point, 1e-5, 35)) is not None:
             return reached[0]
         return self._solve(sub, point, self.parameters.relaxed_accuracy, steps)[0]
 

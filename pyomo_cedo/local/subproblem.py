@@ -10,6 +10,7 @@ from ..core.evaluator import Evaluator
 from ..core.pool import SolutionPool
 from ..evaluate.propagation import slack_rows
 from ..problem.model import Floats, Indices
+from .kkt import NO_ENTRIES, KktSystem
 
 # A variable whose range is this share of its size is fixed.
 _FIXED = 1e-13
@@ -142,6 +143,13 @@ class Subproblem:
     def hessian_pattern(self) -> tuple[Indices, Indices]:
         """The rows and columns of the Hessian's lower triangle, among the free variables."""
         return self._hessian_entries[1:]
+
+    @cached_property
+    def least_squares(self) -> KktSystem:
+        """The system for steps towards the rows. One long row would fill the normal equations."""
+        in_rows, shape = self.entry_rows > 0, (len(self.rows), len(self.free))
+        jacobian = self.entry_rows[in_rows] - 1, self.entry_columns[in_rows]
+        return KktSystem(shape, jacobian, NO_ENTRIES, self.evaluator.budget)
 
     def hessian(self, point: Floats, weights: Floats) -> Floats:
         """The entries of the Lagrangian's Hessian, with one weight for each of `outputs`."""
