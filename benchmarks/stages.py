@@ -26,7 +26,6 @@ from pyomo_cedo.local.integer_moves import IntegerMoveParameters
 from pyomo_cedo.local.parameters import LocalParameters
 from pyomo_cedo.local.repair import RepairParameters
 from pyomo_cedo.local.restoration import RestorationParameters
-from pyomo_cedo.local.slp import SlpParameters
 from pyomo_cedo.options.parameters import overriding
 from pyomo_cedo.presolve.pipeline import PresolveParameters
 from pyomo_cedo.search.algebra.shares import ShareParameters
@@ -44,7 +43,6 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "pruning": (PruningParameters, {"weight": 0.0}),
     "swaps": (SwapParameters, {"weight": 0.0}),
     "barrier": (BarrierParameters, {"enabled": False}),
-    "SLP": (SlpParameters, {"enabled": False}),
     "relax_and_fix": (RelaxAndFixParameters, {"most_windows": 0}),
     "tabu": (TabuParameters, {"weight": 0.0}),
     "multistart": (MultistartParameters, {"weight": 0.0}),

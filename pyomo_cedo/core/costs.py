@@ -162,7 +162,7 @@ _BARRIER_ITERATION, _BARRIER_ENTRY = 2.5e-4, 3e-8
 
 
 def barrier_iteration(size: int) -> float:
-    """Beside its evaluations and factorisations. `size` counts slacks and the Jacobian's entries."""
+    """Beside evaluations and factorisations. `size` counts slacks and the Jacobian's entries."""
     return _BARRIER_ITERATION + _BARRIER_ENTRY * size
 
 
@@ -184,7 +184,7 @@ _RESTORATION_STEP, _RESTORATION_ENTRY = 2e-4, 4e-8
 
 
 def restoration_step(size: int) -> float:
-    """Beside its evaluations and its factorisation. `size` counts the Jacobian's entries and lines."""
+    """Beside evaluations and factorisations. `size` counts entries, rows and columns."""
     return _RESTORATION_STEP + _RESTORATION_ENTRY * size
 
 
@@ -213,14 +213,6 @@ def milp(size: float, iterations: int) -> float:
     """A run of HiGHS's branch and bound, by its simplex iterations."""
     simplex = _MILP_ITERATION * iterations * (_SIMPLEX + _SIMPLEX_ENTRY * size)
     return _MILP_SETUP * (1 + size / _SETUP_SIZE) + simplex
-
-
-_SLP_STEP, _SLP_ENTRY = 6e-4, 5e-8
-
-
-def slp_step(entries: int) -> float:
-    """Stating the LP, for a Jacobian of so many entries."""
-    return _SLP_STEP + _SLP_ENTRY * entries
 
 
 _RELAXATION, _RELAXED_TERM, _CUT, _RELAXATION_ENTRY = 1e-3, 6e-5, 3e-6, 3e-7

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from ..linear.table_sizes import TableParameters, stated_exactly
-from ..local.slp import SlpParameters
 from ..problem.operators import Op
 from .context import SearchContext
 
@@ -88,17 +87,3 @@ def weight_without_milp(context: SearchContext) -> float:
     if nonconvex > parameters.nonconvex_share * size:
         return parameters.if_highly_nonconvex
     return parameters.if_nonconvex if nonconvex else parameters.if_convex
-
-
-def suits_slp(context: SearchContext) -> bool:
-    """Whether its NLPs are many and nonconvex, so that each needs only a quick verdict.
-
-    Outer approximation of a convex model needs exact optima for its cuts.
-    """
-    problem = context.problem
-    if not context.evaluator.parameters(SlpParameters).enabled or problem.integer.all():
-        return False
-    if problem.functions or is_tiny(context):
-        return False
-    has_many_solves = suits_milp(context) or (is_bilinear(context) and not problem.integer.any())
-    return has_many_solves and bool(context.terms.covers)

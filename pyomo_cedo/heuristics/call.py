@@ -61,7 +61,7 @@ class Request:
     shared: SharedData = field(default_factory=SharedData)
     # The share of all work so far that came after the last gain
     staleness: float = 0.0
-    tries_slp: bool = False
+    tries_barrier: bool = True
 
 
 class Exhaustion(Enum):
@@ -104,7 +104,7 @@ def perform(context: SearchContext, request: Request) -> Result:
     context.pool.begin_call()
     best, wants_one = request.incumbent, context.settings.solutions == 1
     local.to_beat = best.objective if best is not None and best.feasible and wants_one else math.inf
-    local.tries_slp = request.tries_slp
+    local.tries_barrier = request.tries_barrier
     call = Call(context, request)
     result = call.result
     try:
@@ -116,7 +116,7 @@ def perform(context: SearchContext, request: Request) -> Result:
         result.work = budget.work
         budget.work += work
         budget.evaluation_limit = evaluation_limit
-        local.tries_slp = False
+        local.tries_barrier, local.to_beat = True, math.inf
     result.best = context.pool.call_best
     result.evaluations = budget.evaluations - evaluations
     if local.is_too_dear != was_too_dear:

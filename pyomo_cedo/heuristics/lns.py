@@ -112,7 +112,8 @@ def _treatment(call: Call, centre: Candidate) -> Treatment:
     is_tight = not call.context.terms.covers or has_concave_costs(call.context)
     options = [Treatment.RELAX] if is_tight else list(Treatment)
     drawn = options[call.random.integers(len(options))]
-    if not call.problem.integer.any() and (not centre.feasible or call.random.random() < 0.5):
+    avoids_nlp = not centre.feasible or call.local.is_too_dear
+    if not call.problem.integer.any() and (avoids_nlp or call.random.random() < 0.5):
         return options[0]
     return drawn
 

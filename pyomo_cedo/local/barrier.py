@@ -18,6 +18,7 @@ import numpy as np
 
 from ..core import costs
 from ..problem.model import Floats
+from .parameters import Goal
 from .scaled import ScaledNlp, Slopes
 from .subproblem import Subproblem
 
@@ -78,24 +79,16 @@ class Ending(Enum):
     UNFINISHED = auto()
 
 
-class Goal(NamedTuple):
-    # The duality gap at which it has converged, as a share of the objective
-    gap: float
-    iterations: int
-    # Of the time limit
-    time_share: float
-    # The objective to beat
-    rival: float = math.inf
-
-
 class _Step(NamedTuple):
     x: Floats
     slacks: Floats
     multipliers: Floats
 
 
-def solve(sub: Subproblem, point: Floats, scale: Floats, goal: Goal) -> tuple[Floats, Ending] | None:
-    """The last iterate. None if it has no Hessian, no defined start, or factors that are too dear."""
+def solve(
+    sub: Subproblem, point: Floats, scale: Floats, goal: Goal
+) -> tuple[Floats, Ending] | None:
+    """The last iterate. None without a Hessian, a defined start, or affordable factors."""
     parameters = sub.evaluator.parameters(BarrierParameters)
     if not parameters.enabled or sub.evaluator.hessian is None:
         return None
@@ -110,7 +103,7 @@ def solve(sub: Subproblem, point: Floats, scale: Floats, goal: Goal) -> tuple[Fl
 
 
 class _Barrier:
-    """`_slacks` are the gaps to the bounds, the surpluses and the shortfalls; `_duals` are theirs."""
+    """`_slacks` are the gaps to the bounds, the surpluses and the shortfalls, with `_duals`."""
 
     def __init__(self, nlp: ScaledNlp, parameters: BarrierParameters, goal: Goal) -> None:
         self._nlp, self._parameters, self._goal = nlp, parameters, goal
@@ -141,7 +134,9 @@ class _Barrier:
         for _ in range(self._goal.iterations):
             budget.charge(costs.barrier_iteration(len(self._slacks) + len(nlp.rows)))
             slopes = nlp.slopes(self.x)
-            pull = np.bincount(nlp.columns, slopes.jacobian * self._multipliers[nlp.rows], len(self.x))
+            pull = np.bincount(
+                nlp.columns, slopes.jacobian * self._multipliers[nlp.rows], len(self.x)
+            )
             gradient = slopes.gradient + pull
             if (ending := self._tighten(slopes, gradient)) is not None:
                 return ending
@@ -173,7 +168,7 @@ class _Barrier:
         return None
 
     def _error(self, gradient: Floats) -> float:
-        """Of the barrier problem's KKT conditions. `gradient` is the Lagrangian's, without bounds."""
+        """In the KKT conditions. `gradient` is that of the Lagrangian without the bounds."""
         held, usual = self._duals[self._gaps], self._parameters.usual_multiplier
         mean = (np.abs(self._multipliers).sum() + held.sum()) / len(self.x)
         stationarity = np.abs(gradient - self._on_variables(held)).max()
@@ -205,8 +200,8 @@ class _Barrier:
     def _factorise(self, slopes: Slopes) -> bool:
         """Shifts the Hessian until the inertia is right. Gives whether it came to be."""
         nlp, parameters, ratios = self._nlp, self._parameters, self._slacks / self._duals
-        primal = np.bincount(nlp.bounded, 1 / ratios[self._gaps], len(self.x))
-        primal = primal + parameters.regularisation[0]
+        primal = np.full(len(self.x), parameters.regularisation[0])
+        primal += np.bincount(nlp.bounded, 1 / ratios[self._gaps], len(self.x))
         dual = ratios[self._surpluses] + ratios[self._shortfalls] + parameters.regularisation[1]
         hessian = nlp.hessian(self.x, self._multipliers)
         shift = self._shift / parameters.shift_decay if self._shift > parameters.least_shift else 0
@@ -230,7 +225,7 @@ class _Barrier:
         return _Step(x, change, multipliers)
 
     def _advance(self, step: _Step) -> bool:
-        """Takes as much of the step as lowers the residuals or the barrier function, if any does."""
+        """Takes a part of the step that lowers the residuals or the barrier function, if any."""
         length = self._longest(self._slacks, step.slacks)
         residual, merit = self._measures(self._objective, self._rows, self._slacks)
         for _ in range(self._parameters.halvings):
@@ -271,4 +266,5 @@ class _Barrier:
         return rows - slacks[self._surpluses] + slacks[self._shortfalls]
 
     def _on_variables(self, of_bounds: Floats) -> Floats:
-        return np.bincount(self._nlp.bounded, self._nlp.sides * of_bounds, len(self.x))
+        nlp = self._nlp
+        return np.bincount(nlp.bounded, nlp.sides * of_bounds, len(self.x)).astype(float)

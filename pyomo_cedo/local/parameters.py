@@ -1,5 +1,6 @@
 """The tuned numbers of the local NLP solver, and the options that it gives POUNCE."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,18 @@ class Effort(NamedTuple):
     time_share: float
     # Whether it goes on past that share once it is nearly feasible
     finishes: bool = False
+
+
+class Goal(NamedTuple):
+    """The limits of one solve by the elastic barrier method."""
+
+    # The duality gap at which it has converged, as a share of the objective
+    gap: float
+    iterations: int
+    # Of the time limit
+    time_share: float
+    # The objective to beat
+    rival: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,10 @@ class LocalParameters:
     # POUNCE within a search: its patience on fewer and on more variables, and its time share
     patience: tuple[int, int] = (25, 50)
     time_share: float = 0.12
-    # A solve is too dear if it takes this part of that share, in modelled time.
+    # The elastic barrier method: with the integers fixed, and on a relaxation
+    barrier_search: Goal = Goal(gap=1e-8, iterations=180, time_share=0.12)  # noqa: RUF009
+    barrier_relaxation: Goal = Goal(gap=1e-5, iterations=100, time_share=0.12)  # noqa: RUF009
+    # A solve is too dear if it takes this part of its share, in modelled time.
     too_dear: float = 0.5
 
     # The first solve: Ipopt's own limit, and a lower one where SLSQP or kinks make that needless

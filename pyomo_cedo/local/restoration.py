@@ -156,7 +156,7 @@ class _Linearised:
         return step, system
 
     def _damped_system(self, kept: Flags, weight: float) -> DampedSystem | None:
-        """Gives for any b the x that minimises |J x - b|^2 + |weight x|^2, with these entries of J."""
+        """Gives for any b the x that minimises |J x - b|^2 + |weight x|^2, on these entries."""
         system, width, height = self._sub.least_squares, len(self._scale), len(self.lengths)
         self._sub.evaluator.budget.charge(costs.restoration_step(len(kept) + width + height))
         diagonals = np.full(width, weight), np.full(height, weight)

@@ -1,8 +1,9 @@
-"""The local NLP solver: SLSQP on small subproblems, POUNCE's interior-point method on others."""
+"""The local NLP solver: SLSQP on small subproblems, and interior-point methods on others."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,9 @@ from ..core.propagation import propagate
 from ..options.settings import Settings
 from ..problem.model import Floats
 from ..problem.tolerance import TINY
-from . import barrier, interior, nelder_mead, slp, sqp
+from . import barrier, interior, nelder_mead, sqp
 from .interior import KktPoint
 from .near_misses import NearMiss
-from .output_file import add_output
 from .parameters import (
     BOUND_RELAXATION,
     LEAST_VIOLATION,
@@ -26,6 +26,7 @@ from .parameters import (
     VIOLATION_SHARE,
     WARM_START_OPTIONS,
     Effort,
+    Goal,
     LocalParameters,
 )
 from .repair import Repair
@@ -48,10 +49,9 @@ class LocalSolver:
         self.is_smooth = evaluator.problem.is_smooth
         # Whether its last interior-point solve needed more work than the time limit has room for
         self.is_too_dear = False
-        # Set for a heuristic's call: whether large subproblems go to SLP first, and the objective
-        # that one must be able to reach to be solved further
-        self.tries_slp, self.to_beat = False, math.inf
-        self._magnification = 1.0
+        # Set for a heuristic's call: whether large subproblems go to the elastic barrier method,
+        # and the objective that one must be able to reach to be solved to its end
+        self.tries_barrier, self.to_beat = True, math.inf
         # Where the interior-point method last converged
         self._converged_at: Candidate | None = None
 
@@ -96,46 +96,18 @@ class LocalSolver:
         if bounds is None or problem.integer.all():
             return self.assess(point)
         sub, point = self.subproblem(*bounds), np.clip(point, *bounds)
-        if not thorough and (outlook := self._by_slp(sub, point, self._rival)) is not None:
-            return self._follow_up(sub, outlook)
         if problem.integer.any() and not self.is_small(sub) and linear_rows_exclude(sub, point):
             return sub.assess(point)
         if not thorough and (found := self._improve_by_barrier(sub, point)) is not None:
             return found
         return self._descend(sub, point, thorough)
 
-    def _by_barrier(self, sub, point, gap, steps, rival=math.inf):
-        if self.is_small(sub) or self.evaluator.calls_users_functions or len(sub.free) == 0:
-            return None
-        parameters = self.parameters
-        iterations = self._iterations(parameters.interior_iterations_for_a_step * steps)
-        goal = barrier.Goal(gap, iterations, parameters.time_share, rival)
-        return barrier.solve(sub, point, self.scale_at(point), goal)
-
-    def _improve_by_barrier(self, sub, point):
-        rival = self._rival if self.evaluator.problem.integer.any() else math.inf
-        sub.assess(point)
-        if (reached := self._by_barrier(sub, point, 1e-8, self.parameters.steps, rival)) is None:
-            return None
-        end, ending = reached
-        if ending is barrier.Ending.HOPELESS and self._rival < math.inf:
-            sub.assess(end)
-            return sub.best
-        converged = ending is barrier.Ending.CONVERGED
-        self._settle(sub, end, converged)
-        if sub.optimum.is_converged and self.is_smooth:
-            self._converged_at = sub.optimum
-        return sub.optimum
-
     def solve_relaxation(self, point: Floats, lower: Floats, upper: Floats, steps: int) -> Floats:
         """A local optimum within these bounds, with the integers taken as continuous."""
         sub, point = self.subproblem(lower, upper), np.clip(point, lower, upper)
         if len(sub.free) == 0 or not np.isfinite(sub.values(point)).all():
             return point
-        # Rounding an interior point is more often feasible, so those serve until some point is.
-        if self.to_beat < math.inf and (outlook := self._by_slp(sub, point, math.inf)):
-            return outlook.point
-        if (reached := self._by_barrier(sub, point, 1e-5, 35)) is not None:
+        if reached := self._by_barrier(sub, point, self.parameters.barrier_relaxation):
             return reached[0]
         return self._solve(sub, point, self.parameters.relaxed_accuracy, steps)[0]
 
@@ -152,79 +124,84 @@ class LocalSolver:
         bounds = self.bounds_given(point)
         return point if bounds is None else self._project(self.subproblem(*bounds), point)
 
-    def solve_as_ipopt(
-        self, sub: Subproblem, point: Floats, report: Callable[[], None] | None
+    def by_pounce(
+        self,
+        sub: Subproblem,
+        point: Floats,
+        effort: Effort,
+        options: dict[str, Any],
+        report: Callable[[], None] | None = None,
+        log: Callable[[str], None] | None = None,
     ) -> KktPoint:
-        """Runs POUNCE with Ipopt's defaults and the user's options, and so along Ipopt's path."""
-        parameters = self.parameters
-        if self.settings.max_iter is not None:
-            iterations = self.settings.max_iter
-        elif self.is_smooth and not self.is_small(sub):
-            iterations = parameters.first_iterations
-        else:
-            iterations = parameters.first_iterations_if_small
-        if not all(np.isfinite(part).all() for part in self.evaluator.linearise(point)):
-            # Gradients at the start decide the scaling, and on a bound they may be undefined.
-            size = np.minimum(np.maximum(np.abs(point), 1.0), sub.upper - sub.lower)
-            margin = parameters.bound_push * size
-            point = np.clip(point, sub.lower + margin, sub.upper - margin)
-        patience = parameters.first_patience[len(sub.free) > parameters.many_variables]
-        share = parameters.first_time_shares[self.pool.has_feasible]
-        effort = Effort(iterations, patience, share, finishes=True)
-        ipopt, log = self.settings.ipopt, None
-        options = self._options(parameters.first_accuracy) | ipopt.options
-        if ipopt.output_file is not None:
-            options["print_level"], log = ipopt.file_print_level, partial(add_output, ipopt)
-        reached = self._by_pounce(sub, point, effort, options, report, log)
-        self._settle(sub, reached.point, reached.converged)
-        return reached
+        with self._watching_work(effort.time_share):
+            return interior.solve(sub, point, effort, options, None, report, log)
 
-    def refine(self, sub: Subproblem, reached: KktPoint, share: float) -> KktPoint:
-        """Goes on from a KKT point, with the objective scaled up, to this relative error."""
-        parameters = self.parameters
-        _, entries = sub.linearise(reached.point)
-        steepest = np.abs(entries[sub.entry_rows == 0]).max(initial=0.0)
-        self._magnification = min(
-            self._magnification / min(share, 1 / parameters.least_magnification),
-            parameters.steepest_magnified / (steepest or TINY),
-            parameters.largest_magnification,
-        )
-        options = self._options(parameters.first_accuracy) | WARM_START_OPTIONS
-        options["obj_scaling_factor"] = self._magnification
-        effort = parameters.refinement
-        effort = effort._replace(iterations=self._iterations(effort.iterations))
-        closer = interior.solve(sub, reached.point, effort, options, reached)
-        self._settle(sub, closer.point, closer.converged)
-        return closer
+    def pounce_options(self, accuracy: float) -> dict[str, Any]:
+        return {
+            "tol": self.settings.tol or accuracy,
+            "constr_viol_tol": max(VIOLATION_SHARE * self.evaluator.tolerance, LEAST_VIOLATION),
+            "bound_relax_factor": BOUND_RELAXATION,
+        }
 
-    def _by_slp(self, sub: Subproblem, point: Floats, to_beat: float) -> slp.Outlook | None:
-        if not self.tries_slp or self.is_small(sub) or self.evaluator.hessian is None:
+    def iterations(self, usual: int) -> int:
+        return usual if self.settings.max_iter is None else min(usual, self.settings.max_iter)
+
+    def settle(self, sub: Subproblem, point: Floats, converged: bool) -> Floats:
+        """Offers a solver's last iterate, and its projection if it misses the constraints."""
+        if self._uses_tolerance(reached := sub.assess(point)):
+            point = self._project(sub, point)
+            reached = sub.assess(point)
+        if converged:
+            sub.note_convergence(reached)
+        return point
+
+    def _by_barrier(
+        self, sub: Subproblem, point: Floats, goal: Goal
+    ) -> tuple[Floats, barrier.Ending] | None:
+        """None where another method has to take the subproblem."""
+        is_wanted = self.tries_barrier and self.parameters.optimises and len(sub.free) > 0
+        if not is_wanted or self.is_small(sub) or self.evaluator.calls_users_functions:
             return None
-        is_huge = len(sub.free) > self.evaluator.parameters(slp.SlpParameters).most_variables
-        if is_huge or not np.isfinite(sub.values(point)).all():
+        goal = goal._replace(iterations=self.iterations(goal.iterations))
+        with self._watching_work(goal.time_share):
+            return barrier.solve(sub, point, self.scale_at(point), goal)
+
+    def _improve_by_barrier(self, sub: Subproblem, point: Floats) -> Candidate | None:
+        """It gives up on integers that cannot win. Other optima count for the stall rule."""
+        own, rival = self.pool.call_best, self.to_beat
+        if own is not None and own.feasible and rival < math.inf:
+            rival = min(rival, own.objective)
+        goal = self.parameters.barrier_search
+        if self.evaluator.problem.integer.any():
+            goal = goal._replace(rival=rival)
+        if (reached := self._by_barrier(sub, point, goal)) is None:
             return None
-        return slp.solve(sub, point, self.scale_at(point), to_beat)
-
-    @property
-    def _rival(self) -> float:
-        """The objective to beat, within this call or from before."""
-        own = self.pool.call_best
-        is_better = own is not None and own.feasible and self.to_beat < math.inf
-        return min(self.to_beat, own.objective) if own and is_better else self.to_beat
-
-    def _follow_up(self, sub: Subproblem, outlook: slp.Outlook) -> Candidate:
-        """Projects SLP's point, and solves on from there if that could make it the incumbent."""
-        if not outlook.may_be_feasible:
-            sub.assess(outlook.point)
+        sub.assess(point)
+        end, ending = reached
+        if ending is barrier.Ending.HOPELESS and rival < math.inf:
+            sub.assess(end)
             return sub.best
-        rival = self._rival
-        self._settle(sub, outlook.point, converged=outlook.gain_left == 0)
-        best = sub.optimum
-        if best.is_converged:
-            self._converged_at = best
-        elif best.feasible and 0 <= best.objective - rival < outlook.gain_left:
-            return best if self.is_too_dear else self._descend(sub, best.point, thorough=False)
-        return best
+        self.settle(sub, end, ending is barrier.Ending.CONVERGED)
+        if rival == math.inf and self._uses_tolerance(sub.best):
+            self._finish_near_miss(sub)
+        self._note_optimum(sub)
+        return sub.optimum
+
+    def _note_optimum(self, sub: Subproblem) -> None:
+        """Spares the call's best point a polish, if a large subproblem has converged there."""
+        found = sub.optimum
+        is_best = self.pool.call_best is None or not self.pool.call_best.beats(found)
+        if found.is_converged and is_best and self.is_smooth and not self.is_small(sub):
+            self._converged_at = found
+
+    @contextmanager
+    def _watching_work(self, time_share: float) -> Iterator[None]:
+        budget = self.evaluator.budget
+        before = budget.work
+        yield
+        if budget.work > before:
+            affordable = self.parameters.too_dear * time_share * budget.time_limit
+            self.is_too_dear = budget.work - before > affordable
 
     def _descend(self, sub: Subproblem, point: Floats, thorough: bool) -> Candidate:
         """Solves by derivatives, and then finishes what those leave."""
@@ -236,8 +213,7 @@ class LocalSolver:
             self._finish_near_miss(sub)
         if not sub.best.feasible:
             return sub.best
-        if converged and self.is_smooth and not self.is_small(sub):
-            self._converged_at = sub.optimum
+        self._note_optimum(sub)
         if thorough and len(sub.free) <= self.parameters.most_nelder_mead_variables:
             self._finish_without_derivatives(sub, converged)
         return sub.optimum
@@ -250,7 +226,7 @@ class LocalSolver:
         for attempt in range(rounds if self.is_small(sub) else 1):
             before = sub.best
             point, converged = self._solve(sub, point, accuracy, parameters.steps)
-            point = self._settle(sub, point, converged)
+            point = self.settle(sub, point, converged)
             gain = parameters.least_gain if sub.best.feasible else parameters.least_violation_gain
             has_stalled = attempt > 0 and not sub.best.beats(before, gain)
             if has_stalled or (converged and not thorough):
@@ -270,7 +246,7 @@ class LocalSolver:
         wider = miss.widened(sub.best.point)
         if self.is_small(wider):
             point, _ = sqp.solve(
-                wider, sub.best.point, miss.scale, self._iterations(steps), accuracy
+                wider, sub.best.point, miss.scale, self.iterations(steps), accuracy
             )
         else:
             point, _ = self._solve(wider, sub.best.point, accuracy, steps)
@@ -284,15 +260,6 @@ class LocalSolver:
 
     def _uses_tolerance(self, found: Candidate) -> bool:
         return found.violation > self.parameters.exact_enough * self.evaluator.tolerance
-
-    def _settle(self, sub: Subproblem, point: Floats, converged: bool) -> Floats:
-        """Offers a solver's last iterate, and its projection if it misses the constraints."""
-        if self._uses_tolerance(reached := sub.assess(point)):
-            point = self._project(sub, point)
-            reached = sub.assess(point)
-        if converged:
-            sub.note_convergence(reached)
-        return point
 
     def _solve(
         self, sub: Subproblem, point: Floats, accuracy: float, steps: int
@@ -310,16 +277,16 @@ class LocalSolver:
             if not sub.is_relaxation:
                 sub.assess(point)
         tolerance = max(parameters.interior_looseness * accuracy, parameters.usual_accuracy)
-        options = self._options(tolerance) | SEARCH_OPTIONS
+        options = self.pounce_options(tolerance) | SEARCH_OPTIONS
         if is_polish:
             options |= WARM_START_OPTIONS
         options["obj_scaling_factor"] = self._objective_scaling(sub, point)
         effort = Effort(
-            self._iterations(parameters.interior_iterations_for_a_step * steps),
+            self.iterations(parameters.interior_iterations_for_a_step * steps),
             parameters.patience[len(sub.free) > parameters.many_variables],
             parameters.time_share,
         )
-        reached = self._by_pounce(sub, point, effort, options)
+        reached = self.by_pounce(sub, point, effort, options)
         return reached.point, reached.converged
 
     def _objective_scaling(self, sub: Subproblem, point: Floats) -> float:
@@ -330,37 +297,11 @@ class LocalSolver:
         steepest = np.abs(entries[in_objective] * steps).max(initial=0.0)
         return 1 / min(steepest or 1.0, 1.0)
 
-    def _by_pounce(
-        self,
-        sub: Subproblem,
-        point: Floats,
-        effort: Effort,
-        options: dict[str, Any],
-        report: Callable[[], None] | None = None,
-        log: Callable[[str], None] | None = None,
-    ) -> KktPoint:
-        budget = self.evaluator.budget
-        before = budget.work
-        reached = interior.solve(sub, point, effort, options, None, report, log)
-        affordable = self.parameters.too_dear * effort.time_share * budget.time_limit
-        self.is_too_dear = budget.work - before > affordable
-        return reached
-
     def _by_slsqp(
         self, sub: Subproblem, point: Floats, iterations: int, accuracy: float
     ) -> tuple[Floats, bool]:
         accuracy = self.settings.tol or accuracy
-        return sqp.solve(sub, point, self.scale_at(point), self._iterations(iterations), accuracy)
-
-    def _iterations(self, usual: int) -> int:
-        return usual if self.settings.max_iter is None else min(usual, self.settings.max_iter)
-
-    def _options(self, accuracy: float) -> dict[str, Any]:
-        return {
-            "tol": self.settings.tol or accuracy,
-            "constr_viol_tol": max(VIOLATION_SHARE * self.evaluator.tolerance, LEAST_VIOLATION),
-            "bound_relax_factor": BOUND_RELAXATION,
-        }
+        return sqp.solve(sub, point, self.scale_at(point), self.iterations(iterations), accuracy)
 
     def _project(self, sub: Subproblem, point: Floats) -> Floats:
         """Moves towards the constraints: by restoration on a large subproblem, else by repair."""

@@ -12,7 +12,6 @@ from inner import context_of
 from pyomo_cedo.algorithms.random import new_stream
 from pyomo_cedo.heuristics import outer_approximation, tabu_kernel
 from pyomo_cedo.heuristics.pairwise_kernel import pairs_of
-from pyomo_cedo.local import slp
 from pyomo_cedo.options.parameters import overriding
 from pyomo_cedo.search.algebra.scheduler import SchedulerParameters
 from pyomo_cedo.search.algebra.stall import StallParameters
@@ -48,44 +47,6 @@ def test_tabu_search_keeps_true_costs_and_finds_the_best_ordering(seed, slots):
 
 def test_terms_of_one_shape_share_a_table_so_a_long_ordering_has_pairs():
     assert len(pairs_of(context_of(assignment(0, 95, 95)[0]).problem).tables) <= 6 * 95**2
-
-
-def by_slp(m, to_beat=np.inf):
-    local = context_of(m).local
-    evaluator = local.evaluator
-    sub = local.subproblem(evaluator.lower, evaluator.upper)
-    start = np.ones(len(evaluator.lower))
-    outlook = slp.solve(sub, start, start, to_beat)
-    return outlook, evaluator.assess(outlook.point), evaluator.budget.evaluations
-
-
-def boxes(least_area):
-    """The best is x = 4 and y = least_area / 4, on a vertex."""
-    return box([(0.1, 4)] * 2, lambda x, y: x + 9 * y, lambda x, y: x * y >= least_area)
-
-
-def test_slp_ends_on_the_optimal_vertex():
-    outlook, found, _ = by_slp(boxes(6))
-    assert outlook.point == pytest.approx([4, 1.5])
-    assert found.feasible and outlook.gain_left == 0
-
-
-def test_slp_says_when_the_rows_cannot_be_met():
-    assert not by_slp(boxes(17))[0].may_be_feasible
-    m = box([(0, 4)] * 2, lambda x, y: x * y, lambda x, y: x + y >= 9)
-    assert not by_slp(m)[0].may_be_feasible
-
-
-def test_slp_reaches_linear_rows_beyond_its_trust_region():
-    m = box([(0, 99)] * 2, lambda x, y: x * y, lambda x, y: x + y >= 150)
-    assert by_slp(m)[1].objective == pytest.approx(99 * 51)
-
-
-def test_off_a_vertex_slp_brackets_the_optimum_and_gives_up_on_what_is_out_of_reach():
-    m = box([(-9, 9)] * 3, lambda *x: 5 + sum((v - 0.3 * k) ** 2 for k, v in enumerate(x)))
-    outlook, found, evaluations = by_slp(m)
-    assert found.objective - outlook.gain_left <= 5 <= found.objective < 5.01
-    assert by_slp(m, to_beat=0.0)[2] < evaluations
 
 
 def test_relax_and_fix_gives_whole_points_that_meet_the_master_problem(monkeypatch):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.limits import Reason, Stopped
 from ...core.candidate import is_as_low
+from ...local.as_ipopt import AsIpopt
 from ...local.interior import KktPoint
 from ...local.solver import LocalSolver
 from ...local.subproblem import Subproblem
@@ -47,15 +48,16 @@ def solve_locally(search: Search, local: LocalSolver) -> None:
         and not search.settings.ipopt.output_file
     ):
         local.improve(start)  # any point at the target will do, and SLSQP gets there sooner
+    ipopt = AsIpopt(local)
     for _ in range(_MOST_LEAPS + 1):
-        reached = local.solve_as_ipopt(sub, start, report)
+        reached = ipopt.solve(sub, start, report)
         search.events.searches_ended([sub.best])
         if not (reached.converged and _is_attained(local, sub, reached)):
             return
         if search.termination.takes_first:
             search.multipliers = reached.duals(sub)
             search.pool.add_optima([sub.optimum])
-        reached, gap, negligible = _refine(local, sub, reached)
+        reached, gap, negligible = _refine(local, ipopt, sub, reached)
         search.multipliers = reached.duals(sub)
         if gap > negligible or search.termination.has_target or not is_convex(problem):
             return
@@ -95,7 +97,7 @@ def _solve_system(
     try:
         with pool.waiting():
             sub.assess(start)
-            reached = local.solve_as_ipopt(sub, start, report)
+            reached = AsIpopt(local).solve(sub, start, report)
             last = sub.assess(reached.point)
     except Stopped as stop:
         if stop.reason in (Reason.TIME, Reason.EVALUATIONS) and pool.incumbent is not None:
@@ -108,7 +110,7 @@ def _solve_system(
 
 
 def _refine(
-    local: LocalSolver, sub: Subproblem, reached: KktPoint
+    local: LocalSolver, ipopt: AsIpopt, sub: Subproblem, reached: KktPoint
 ) -> tuple[KktPoint, float, float]:
     """Solves again with a scaled objective until the duality gap is negligible.
 
@@ -121,7 +123,7 @@ def _refine(
         negligible = max(_GAP, local.settings.tol or 0.0) * size
         if gap <= negligible or attempt == _REFINEMENTS or gap == math.inf:
             break
-        closer = local.refine(sub, reached, _GAP / _AIM * (size or gap) / gap)
+        closer = ipopt.refine(sub, reached, _GAP / _AIM * (size or gap) / gap)
         if not closer.converged:
             break
         reached = closer

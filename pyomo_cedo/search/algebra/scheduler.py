@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from ...base.limits import Reason, Stopped
 from ...core.agreement import is_same_optimum
 from ...core.candidate import Candidate
-from ...heuristics.applicability import suits_slp
 from ...heuristics.call import Request, Result
 from ...heuristics.catalog import HEURISTICS
 from ...heuristics.context import SearchContext
@@ -38,6 +37,8 @@ class SchedulerParameters:
     # and with a feasible point.
     overtime: float = 4
     overtime_if_timed: float = 100
+    # While no point is feasible, one in so many of a heuristic's calls solves its NLPs by POUNCE.
+    pounce_period: int = 3
 
 
 def schedule_heuristics(search: Search, context: SearchContext) -> None:
@@ -64,7 +65,6 @@ class _Scheduler:
         self._shares = Shares(accounts, context.evaluator.parameters(ShareParameters))
         self._stall = SchedulerStall(search, context.evaluator)
         self._shared = SharedData(nlp_is_too_dear=context.local.is_too_dear)
-        self._suits_slp = suits_slp(context)
         self._work_at_stall: float | None = None
         self._calls = 0
         # By the number of a call that is out: its heuristic's account, and whether it may use all
@@ -125,22 +125,17 @@ class _Scheduler:
                 pool.population(),
                 self._shared,
                 self._stall.staleness,
-                self._tries_slp(account),
+                self._tries_barrier(account),
             )
             self._out[request.number] = account, evaluations == left
             account.turns += 1
             self._calls += 1
             window.add(request, account.heuristic.name)
 
-    def _tries_slp(self, account: Account) -> bool:
-        """SLP suits the neighbours of a feasible point.
-
-        From elsewhere it misses some feasible points, so only every other call has it. And from a
-        random point of a continuous model it stops at the first saddle.
-        """
-        is_improving = account.heuristic.needs_point and self._search.pool.has_feasible
-        alternates = self._context.problem.integer.any() and account.turns % 2 == 1
-        return self._suits_slp and bool(is_improving or alternates)
+    def _tries_barrier(self, account: Account) -> bool:
+        """POUNCE finds some feasible points that the barrier method misses, so it gets turns."""
+        period = self._parameters.pounce_period
+        return self._search.pool.has_feasible or account.turns % period != period - 1
 
     def _publish(self, result: Result, has_all_evaluations: bool) -> None:
         """Hands a call's optima and bounds on, and ends the search if the call was stopped."""
