@@ -26,9 +26,10 @@ class NlpDivingParameters:
     # Rounding up settles more, as one chosen binary rules out its rivals.
     upward_bias: float = 0.2
     # Work for checking roundings against the nonlinear constraints, in prices of the first
-    # relaxation: while there is no feasible point, and afterwards
-    checks_if_infeasible: float = 6
-    checks_if_feasible: float = 2
+    # relaxation: while there is no feasible point, and afterwards. It is at most so many seconds.
+    checks_if_infeasible: float = 40
+    checks_if_feasible: float = 4
+    most_checking_work: float = 2.5
     # Integer moves then get the dive's work, up to so many modelled seconds, divided by this.
     most_move_work: float = 0.1
     move_work_divisor: float = 3
@@ -93,7 +94,7 @@ class _Node:
             checks = (
                 parameters.checks_if_feasible if has_feasible else parameters.checks_if_infeasible
             )
-            self._checking_work = price * checks
+            self._checking_work = min(price * checks, parameters.most_checking_work)
 
     def _round_some(self, free: Indices, levels_left: int) -> bool:
         """Fixes this level's share of the fractional integers. Gives whether the dive goes on."""

@@ -64,10 +64,14 @@ class BarrierParameters:
     shift_decay: float = 4
     # A step goes this share of the way to the boundary, and is halved up to so many times.
     to_boundary: float = 0.95
-    halvings: int = 8
+    halvings: int = 5
+    # So many times a step may fail. The shift then grows by this factor, to at least that.
+    retreats: int = 5
+    retreat_growth: float = 100
+    retreat_shift: float = 0.01
     # Ipopt's `kappa_d`, which keeps a variable with one bound from drifting off
     damping: float = 1e-5
-    # No step may miss the rows by more than this many times what the start does, or 1.
+    # No step may multiply the start's residuals, or the present barrier function, by more.
     largest_growth: float = 1e4
 
 
@@ -126,7 +130,7 @@ class _Barrier:
         self._duals += self._penalty * self._is_priced
         residual = np.abs(self._residuals(self._rows, self._slacks)).sum()
         self._largest_residual = parameters.largest_growth * max(residual, 1.0)
-        self._violation_before = math.inf
+        self._violation_before, self._retreats = math.inf, 0
 
     def run(self) -> Ending:
         nlp, budget = self._nlp, self._nlp.sub.evaluator.budget
@@ -142,7 +146,7 @@ class _Barrier:
                 return ending
             if budget.seconds > latest or not self._factorise(slopes):
                 break
-            if not self._advance(self._newton_step(gradient)):
+            if not self._advance(self._newton_step(gradient)) and not self._retreat():
                 break
         return Ending.UNFINISHED
 
@@ -228,17 +232,25 @@ class _Barrier:
         """Takes a part of the step that lowers the residuals or the barrier function, if any."""
         length = self._longest(self._slacks, step.slacks)
         residual, merit = self._measures(self._objective, self._rows, self._slacks)
+        highest = self._parameters.largest_growth * max(abs(merit), 1.0)
         for _ in range(self._parameters.halvings):
             x, slacks = self.x + length * step.x, self._slacks + length * step.slacks
             objective, rows = self._nlp.values(x)
             new_residual, new_merit = self._measures(objective, rows, slacks)
-            is_sane = new_residual < self._largest_residual and math.isfinite(new_merit)
+            is_sane = new_residual < self._largest_residual and -math.inf < new_merit < highest
             if is_sane and (new_residual < residual or new_merit <= merit + math.ulp(merit) * 100):
                 self._advance_duals(step)
                 self.x, self._slacks, self._objective, self._rows = x, slacks, objective, rows
                 return True
             length /= 2
         return False
+
+    def _retreat(self) -> bool:
+        """Shortens the next step by a larger shift of the Hessian. Gives whether to try that."""
+        parameters = self._parameters
+        self._shift = max(self._shift * parameters.retreat_growth, parameters.retreat_shift)
+        self._retreats += 1
+        return self._retreats <= parameters.retreats
 
     def _advance_duals(self, step: _Step) -> None:
         gaps, held = self._slacks[self._gaps], self._duals[self._gaps]
