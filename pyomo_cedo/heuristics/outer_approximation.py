@@ -45,6 +45,7 @@ class OuterApproximationParameters:
     # Shares of the time limit: for each of their LPs, and for the LP dive
     lp_time_share: float = 0.1
     dive_time_share: float = 0.08
+    dive_time_share_if_infeasible: float = 0.25
 
     # The master problem's nodes double with each call, up to so many times.
     first_nodes: int = 200
@@ -152,8 +153,10 @@ def _first_cuts(call: Call, reference: Floats) -> Floats:
 
 def _first_points(call: Call, master: Relaxation, bounded: bool) -> None:
     """Rounds the master problem by an LP dive; and if no point is feasible, by relax-and-fix."""
-    time_share = call.parameters(OuterApproximationParameters).dive_time_share
-    time_share *= _effort(call) if call.has_feasible else 1
+    parameters = call.parameters(OuterApproximationParameters)
+    time_share = parameters.dive_time_share * _effort(call)
+    if not call.has_feasible:
+        time_share = parameters.dive_time_share_if_infeasible
     program, size = master.program(bounded), len(call.problem.inputs)
     if (point := lp_dive(call.evaluator, program, master.integer, time_share)) is not None:
         call.add_optimum(call.local.improve(point[:size]))

@@ -71,6 +71,8 @@ class Highs:
         self._budget, self._seed = budget, seed % SEEDS
         # Marks the LPs that share a basis
         self._series = uuid.uuid4().int
+        # The first LP of the series, as long as the later ones differ from it in their bounds alone
+        self._first: LinearProgram | None = None
         # Of the last run, by HiGHS's name for it
         self.status = ""
 
@@ -79,7 +81,9 @@ class Highs:
     ) -> Vertex | None:
         """The optimum. Unless `fresh` it starts from the last basis, which needs the same shape."""
         if fresh:
-            self._series = uuid.uuid4().int
+            self._series, self._first = uuid.uuid4().int, program
+        elif self._first is not None and not program.shares_rows_and_costs(self._first):
+            self._first = None
         limit = _ITERATIONS_EACH * sum(program.matrix.shape) + _FEWEST_ITERATIONS
         presolve = "on" if fresh else "off"
         options = {"presolve": presolve, "simplex_iteration_limit": limit, **options}
@@ -185,6 +189,8 @@ class Highs:
             "mixed": integer is not None,
             "series": self._series if integer is None else None,
         }
+        if integer is None and self._first is not None:
+            job["only_bounds"] = program.lower, program.upper
         free = (program.lower < program.upper).sum()
         staying = _FIXED_LP_WORK if integer is None else _FIXED_MILP_WORK
         size = program.size * (staying + (1 - staying) * free / max(len(program.cost), 1))

@@ -34,6 +34,11 @@ class LinearProgram(NamedTuple):
         """The measure of its size that prices rest on."""
         return sum(self.matrix.shape) + self.matrix.nnz / _ENTRIES_LIKE_A_ROW
 
+    def shares_rows_and_costs(self, other: "LinearProgram") -> bool:
+        """Whether it is the other with new bounds, as `_replace` makes it."""
+        parts = "cost", "matrix", "row_lower", "row_upper"
+        return all(getattr(self, part) is getattr(other, part) for part in parts)
+
 
 def dual_bound(program: LinearProgram, duals: Floats) -> float:
     """The lower bound that these duals prove, on our own numbers and not by HiGHS's tolerances."""
