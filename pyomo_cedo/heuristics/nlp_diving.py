@@ -43,7 +43,12 @@ def dive(call: Call, point: Floats, held: Flags | None = None) -> Candidate:
     unordered = call.problem.has_no_relaxation
     point = np.where(unordered, call.problem.snap(point), point)
     node = _Node(call, point, unordered if held is None else held | unordered)
-    node.descend()
+    problem = call.problem
+    # A disjunct's rows say nothing of the general integers until it is chosen.
+    if problem.has_conditions and (problem.integer & ~problem.binary).any():
+        node.descend(problem.binary)
+        node.fix_the_rest(problem.binary)
+    node.descend(problem.integer)
     found = call.local.improve(np.clip(node.point, node.lower, node.upper))
     if found.feasible or not call.has_feasible:
         work = min(call.budget.work - before, parameters.most_move_work)
@@ -63,13 +68,13 @@ class _Node:
         # The work that is left for checking roundings against the nonlinear constraints
         self._checking_work = 0.0
 
-    def descend(self) -> None:
+    def descend(self, among: Flags) -> None:
         """Solves the relaxation, fixes the integers that are surest, and repeats."""
         call, parameters = self._call, self._parameters
         if not propagate(call.evaluator, self.lower, self.upper):
             return
         levels_left, steps = parameters.depth, parameters.first_steps
-        while levels_left and len(free := self._free()):
+        while levels_left and len(free := self._free(among)):
             before = call.budget.work
             self.point = call.local.solve_relaxation(self.point, self.lower, self.upper, steps)
             price = call.budget.work - before + parameters.least_price
@@ -82,8 +87,12 @@ class _Node:
             levels_left -= 1
             steps = parameters.later_steps
 
-    def _free(self) -> Indices:
-        return np.flatnonzero(self._call.problem.integer & (self.lower < self.upper))
+    def fix_the_rest(self, among: Flags) -> None:
+        """Those that were whole without being fixed."""
+        self._fix(self._free(among), np.zeros(len(self.point)))
+
+    def _free(self, among: Flags) -> Indices:
+        return np.flatnonzero(among & (self.lower < self.upper))
 
     def _allow_checks(self, price: float) -> None:
         """Sets work aside for checks, which tell nothing unless the relaxation itself passes."""

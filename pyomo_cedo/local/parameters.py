@@ -71,6 +71,8 @@ class LocalParameters:
     # The elastic barrier method: with the integers fixed, and on a relaxation
     barrier_search: Goal = Goal(gap=1e-8, iterations=180, time_share=0.12)  # noqa: RUF009
     barrier_relaxation: Goal = Goal(gap=1e-5, iterations=100, time_share=0.12)  # noqa: RUF009
+    # If it misses the constraints by less than this, POUNCE goes on from there.
+    near_miss: float = 1e-3
     # A solve is too dear if it takes this part of its share, in modelled time.
     too_dear: float = 0.5
 

@@ -182,8 +182,10 @@ class LocalSolver:
             sub.assess(end)
             return sub.best
         self.settle(sub, end, ending is barrier.Ending.CONVERGED)
-        if rival == math.inf and self._uses_tolerance(sub.best):
-            self._finish_near_miss(sub)
+        best = sub.best
+        is_near = not best.feasible and best.violation < self.parameters.near_miss
+        if is_near and best.objective < rival:
+            return self._descend(sub, best.point, thorough=False)
         self._note_optimum(sub)
         return sub.optimum
 
