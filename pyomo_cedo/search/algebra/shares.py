@@ -13,8 +13,9 @@ class ShareParameters:
     # The reward for a gain is 1, or this if the point is not feasible. It decays with each failure.
     infeasible_reward: float = 0.2
     decay: float = 0.85
-    # So many modelled seconds without a gain halve a share.
+    # So many modelled seconds without a gain halve a share, but this part of it always stays.
     fruitless_work: float = 2.0
+    kept_when_fruitless: float = 0.4
     # Factors on the weight: after a call in which it ran out of things to try, and for an
     # improvement heuristic while there is no feasible point to start from
     when_exhausted: float = 0.3
@@ -69,8 +70,10 @@ class Shares:
             account.reward += 1.0 if gain.feasible else self._parameters.infeasible_reward
 
     def _share(self, account: Account, incumbent: Candidate | None) -> float:
-        share = account.weight * (1 + min(account.reward, self._parameters.largest_reward))
-        share /= 1 + account.work_since_gain / self._parameters.fruitless_work
+        parameters = self._parameters
+        share = account.weight * (1 + min(account.reward, parameters.largest_reward))
+        left = 1 / (1 + account.work_since_gain / parameters.fruitless_work)
+        share *= max(left, parameters.kept_when_fruitless)
         if account.heuristic.needs_point and not (incumbent is not None and incumbent.feasible):
-            share *= self._parameters.around_infeasible
+            share *= parameters.around_infeasible
         return share
