@@ -37,7 +37,9 @@ class SchedulerParameters:
     # and with a feasible point.
     overtime: float = 4
     overtime_if_timed: float = 100
-    # While no point is feasible, one in so many of a heuristic's calls solves its NLPs by POUNCE.
+    # POUNCE solves the NLPs of every other call up to so many variables. With more, it has one in
+    # so many of a heuristic's calls, and only while no point is feasible.
+    most_for_pounce: int = 150
     pounce_period: int = 3
 
 
@@ -133,8 +135,11 @@ class _Scheduler:
             window.add(request, account.heuristic.name)
 
     def _tries_barrier(self, account: Account) -> bool:
-        """POUNCE finds some feasible points that the barrier method misses, so it gets turns."""
-        period = self._parameters.pounce_period
+        """POUNCE reaches points that the barrier method misses, so it gets turns where it can."""
+        parameters = self._parameters
+        if len(self._context.problem.variables) <= parameters.most_for_pounce:
+            return account.turns % 2 == 1
+        period = parameters.pounce_period
         return self._search.pool.has_feasible or account.turns % period != period - 1
 
     def _publish(self, result: Result, has_all_evaluations: bool) -> None:
