@@ -17,6 +17,7 @@ from ..core.pool import OptimumKey
 from ..core.sampling import Box, search_box
 from ..local.integer_moves import improve_integers
 from ..local.outward import push_outwards
+from ..local.parameters import NlpMethod
 from ..proofs.referee import Claim
 from .context import SearchContext
 from .evolution_run import Convergence, EvolutionRun, Plan, evolve
@@ -61,7 +62,7 @@ class Request:
     shared: SharedData = field(default_factory=SharedData)
     # The share of all work so far that came after the last gain
     staleness: float = 0.0
-    tries_barrier: bool = True
+    nlp_method: NlpMethod = NlpMethod.POUNCE
 
 
 class Exhaustion(Enum):
@@ -104,7 +105,7 @@ def perform(context: SearchContext, request: Request) -> Result:
     context.pool.begin_call()
     best, wants_one = request.incumbent, context.settings.solutions == 1
     local.to_beat = best.objective if best is not None and best.feasible and wants_one else math.inf
-    local.tries_barrier = request.tries_barrier
+    local.method = request.nlp_method
     call = Call(context, request)
     result = call.result
     try:
@@ -116,7 +117,7 @@ def perform(context: SearchContext, request: Request) -> Result:
         result.work = budget.work
         budget.work += work
         budget.evaluation_limit = evaluation_limit
-        local.tries_barrier, local.to_beat = True, math.inf
+        local.method, local.to_beat = NlpMethod.POUNCE, math.inf
     result.best = context.pool.call_best
     result.evaluations = budget.evaluations - evaluations
     if local.is_too_dear != was_too_dear:

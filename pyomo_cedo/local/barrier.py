@@ -26,10 +26,11 @@ from .subproblem import Subproblem
 @dataclass(frozen=True)
 class BarrierParameters:
     enabled: bool = True
-    # Ipopt's `bound_push`, `mu_init`, `barrier_tol_factor`, `mu_linear_decrease_factor`,
-    # `mu_superlinear_decrease_power` and `s_max`
-    bound_push: float = 0.01
-    first_mu: float = 0.1
+    # Ipopt's `bound_push` and `mu_init`: for a cold start, and for a warm one
+    bound_pushes: tuple[float, float] = (1e-2, 1e-3)
+    first_mus: tuple[float, float] = (1e-1, 1e-3)
+    # Ipopt's `barrier_tol_factor`, `mu_linear_decrease_factor`, `mu_superlinear_decrease_power`
+    # and `s_max`
     tolerance_factor: float = 10
     mu_factor: float = 0.2
     mu_power: float = 1.5
@@ -96,7 +97,7 @@ def solve(
     parameters = sub.evaluator.parameters(BarrierParameters)
     if not parameters.enabled or sub.evaluator.hessian is None:
         return None
-    nlp = ScaledNlp(sub, point, scale, parameters.bound_push)
+    nlp = ScaledNlp(sub, point, scale, parameters.bound_pushes[goal.is_warm])
     if not nlp.system.is_affordable:
         return None
     method = _Barrier(nlp, parameters, goal)
@@ -111,7 +112,8 @@ class _Barrier:
 
     def __init__(self, nlp: ScaledNlp, parameters: BarrierParameters, goal: Goal) -> None:
         self._nlp, self._parameters, self._goal = nlp, parameters, goal
-        self._mu, self._penalty, self._shift = parameters.first_mu, parameters.first_penalty, 0.0
+        self._mu, push = parameters.first_mus[goal.is_warm], parameters.bound_pushes[goal.is_warm]
+        self._penalty, self._shift = parameters.first_penalty, 0.0
         self.x = nlp.start
         self._objective, self._rows = nlp.values(self.x)
         self.is_defined = math.isfinite(self._objective) and bool(np.isfinite(self._rows).all())
@@ -122,7 +124,7 @@ class _Barrier:
         centred = self._mu / self._penalty
         self._slacks = np.r_[
             nlp.sides * (self.x[nlp.bounded] - nlp.bounds),
-            np.maximum(self._rows, np.where(nlp.is_equality, centred, parameters.bound_push)),
+            np.maximum(self._rows, np.where(nlp.is_equality, centred, push)),
             np.maximum(-self._rows, 0.0) + centred,
         ]
         self._multipliers = np.where(nlp.is_equality, 0.0, -1.0)

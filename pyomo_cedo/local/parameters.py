@@ -2,7 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
+
+
+class NlpMethod(Enum):
+    """What solves the large subproblems of a search. Each reaches optima that the others miss."""
+
+    # Restoration, and then POUNCE
+    POUNCE = auto()
+    # The elastic barrier method: from well inside the bounds, or keeping near its start
+    COLD_BARRIER = auto()
+    WARM_BARRIER = auto()
 
 
 class Effort(NamedTuple):
@@ -27,6 +38,7 @@ class Goal(NamedTuple):
     time_share: float
     # The objective to beat
     rival: float = math.inf
+    is_warm: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from .subproblem import Subproblem
 
 # In typical steps: a bound further away than this is none
 _FAR = 1e10
-# A flat objective is scaled up by at most this.
-_LARGEST_FACTOR = 1e6
+# A flat objective is scaled up by at most this, and a flat row by that.
+_LARGEST_FACTOR, _LARGEST_ROW_FACTOR = 1e6, 1e3
 
 
 class Slopes(NamedTuple):
@@ -22,8 +22,8 @@ class Slopes(NamedTuple):
 class ScaledNlp:
     """Minimise f(x) within bounds, where each row has c(x) >= 0 or c(x) = 0.
 
-    Variables are in typical steps. The objective's steepest slope at the start is 1, and no row's
-    is more. A range is two rows.
+    Variables are in typical steps. At the start, the steepest slope of the objective and of each
+    row is 1. A range is two rows.
     """
 
     def __init__(self, sub: Subproblem, point: Floats, scale: Floats, push: float) -> None:
@@ -47,7 +47,8 @@ class ScaledNlp:
         self._outputs = np.r_[floored, capped] + 1
         self._limits = np.r_[sub.row_lower[floored], sub.row_upper[capped]]
         signs = np.repeat([1, -1], [len(floored), len(capped)])
-        self._row_factors = signs / np.maximum(steepest[self._outputs], 1.0)
+        lengths = np.where(steepest > 0, steepest, 1.0)[self._outputs]
+        self._row_factors = signs * np.minimum(1 / lengths, _LARGEST_ROW_FACTOR)
         self.is_equality = is_equality[self._outputs - 1]
 
         starts = np.searchsorted(sub.entry_rows, np.arange(len(sub.outputs) + 1))

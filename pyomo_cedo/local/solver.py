@@ -28,6 +28,7 @@ from .parameters import (
     Effort,
     Goal,
     LocalParameters,
+    NlpMethod,
 )
 from .repair import Repair
 from .restoration import can_restore, restore
@@ -49,9 +50,9 @@ class LocalSolver:
         self.is_smooth = evaluator.problem.is_smooth
         # Whether its last interior-point solve needed more work than the time limit has room for
         self.is_too_dear = False
-        # Set for a heuristic's call: whether large subproblems go to the elastic barrier method,
-        # and the objective that one must be able to reach to be solved to its end
-        self.tries_barrier, self.to_beat = True, math.inf
+        # Set for a heuristic's call: what solves large subproblems, and the objective that one
+        # must be able to reach to be solved to its end
+        self.method, self.to_beat = NlpMethod.POUNCE, math.inf
         # Where the interior-point method last converged
         self._converged_at: Candidate | None = None
 
@@ -159,8 +160,9 @@ class LocalSolver:
         self, sub: Subproblem, point: Floats, goal: Goal
     ) -> tuple[Floats, barrier.Ending] | None:
         """None where another method has to take the subproblem."""
-        is_wanted = self.tries_barrier and self.parameters.optimises and len(sub.free) > 0
-        if not is_wanted or self.is_small(sub) or self.evaluator.calls_users_functions:
+        is_wanted = self.method is not NlpMethod.POUNCE and self.parameters.optimises
+        is_large = len(sub.free) > 0 and not self.is_small(sub)
+        if not (is_wanted and is_large) or self.evaluator.calls_users_functions:
             return None
         goal = goal._replace(iterations=self.iterations(goal.iterations))
         with self._watching_work(goal.time_share):
@@ -172,6 +174,7 @@ class LocalSolver:
         if own is not None and own.feasible and rival < math.inf:
             rival = min(rival, own.objective)
         goal = self.parameters.barrier_search
+        goal = goal._replace(is_warm=self.method is NlpMethod.WARM_BARRIER)
         if self.evaluator.problem.integer.any():
             goal = goal._replace(rival=rival)
         if (reached := self._by_barrier(sub, point, goal)) is None:

@@ -3,15 +3,22 @@
 import itertools
 import math
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import box, condition, objective, solve
-from inner import context_of
+from inner import call_in, context_of
+from pyomo.gdp import Disjunction
+from scipy.optimize import linprog
+from scipy.sparse import csr_array
 
 from pyomo_cedo.algorithms.random import new_stream
-from pyomo_cedo.heuristics import outer_approximation, tabu_kernel
+from pyomo_cedo.core.budget import Budget
+from pyomo_cedo.heuristics import nlp_diving, outer_approximation, tabu_kernel
 from pyomo_cedo.heuristics.pairwise_kernel import pairs_of
+from pyomo_cedo.linear.highs import Highs
+from pyomo_cedo.linear.program import LinearProgram
 from pyomo_cedo.options.parameters import overriding
 from pyomo_cedo.search.algebra.scheduler import SchedulerParameters
 from pyomo_cedo.search.algebra.stall import StallParameters
@@ -95,3 +102,39 @@ def test_searches_that_agree_get_no_more_time_from_a_limit():
         return solve(m, "cedo", **options).extra_info.evaluations
 
     assert evaluations(time_limit=60, deterministic=True) == evaluations()
+
+
+def test_an_lp_that_differs_in_its_bounds_alone_goes_on_in_the_same_solver(monkeypatch):
+    random, loads = np.random.default_rng(0), []
+    load = highspy.Highs.passModel
+    monkeypatch.setattr(highspy.Highs, "passModel", lambda *a: loads.append(1) or load(*a))
+    rows = random.random((5, 9))
+    limits = np.full(5, -np.inf), np.full(5, 2.0), np.zeros(9), np.ones(9)
+    program, highs = LinearProgram(-random.random(9), csr_array(rows), *limits), Highs(Budget(9, 9))
+    for step in range(8):
+        if step == 5:
+            program = program._replace(cost=-random.random(9))
+        program = program._replace(upper=random.random(9))
+        bounds = np.c_[program.lower, program.upper]
+        best = linprog(program.cost, rows, program.row_upper, bounds=bounds)
+        assert highs.solve_lp(program, fresh=step == 0).point == pytest.approx(best.x, abs=1e-7)
+        assert len(loads) == max(step - 3, 1)
+
+
+def test_a_dive_chooses_its_disjuncts_before_it_rounds_a_general_integer(monkeypatch):
+    m, rounded = pyo.ConcreteModel(), []
+    m.modules, m.make = pyo.Var(within=pyo.Integers, bounds=(0, 20)), pyo.Var(bounds=(7.5, 100))
+    modular = [m.make <= 2 * m.modules, m.make**2 <= 5000]
+    m.site = Disjunction(expr=[modular, [m.make >= 90, m.modules >= 0.5]])
+    m.cost = pyo.Objective(expr=(m.modules - 2.9) ** 2 + m.make)
+    context, fix = context_of(m), nlp_diving.fix_and_propagate
+
+    def watched(evaluator, lower, upper, columns, values):
+        rounded.extend(context.problem.binary[columns].tolist())
+        return fix(evaluator, lower, upper, columns, values)
+
+    monkeypatch.setattr(nlp_diving, "fix_and_propagate", watched)
+    for number in range(6):
+        call, rounded[:] = call_in(context, number), []
+        assert nlp_diving.dive(call, call.box(0).sample(call.random, 1)[0]).feasible
+        assert rounded == sorted(rounded, reverse=True) and rounded[0]

@@ -11,11 +11,19 @@ from ...heuristics.call import Request, Result
 from ...heuristics.catalog import HEURISTICS
 from ...heuristics.context import SearchContext
 from ...heuristics.shared_data import SharedData
+from ...local.parameters import NlpMethod
 from ...proofs.unbounded import UnboundednessTest
 from ..state import Search
 from .shares import Account, ShareParameters, Shares
 from .stall import SchedulerStall
 from .window import Window
+
+# The methods that a heuristic's calls take in turn: on a small model, and on others while no point
+# is feasible, and afterwards
+_POUNCE, _COLD, _WARM = NlpMethod.POUNCE, NlpMethod.COLD_BARRIER, NlpMethod.WARM_BARRIER
+_IF_SMALL: tuple[NlpMethod, ...] = _POUNCE, _COLD, _POUNCE, _WARM
+_IF_INFEASIBLE = _COLD, _COLD, _POUNCE
+_IF_FEASIBLE = _COLD, _WARM
 
 
 @dataclass(frozen=True)
@@ -37,10 +45,8 @@ class SchedulerParameters:
     # and with a feasible point.
     overtime: float = 4
     overtime_if_timed: float = 100
-    # POUNCE solves the NLPs of every other call up to so many variables. With more, it has one in
-    # so many of a heuristic's calls, and only while no point is feasible.
+    # Up to so many variables, POUNCE is nearly as quick as the elastic barrier method.
     most_for_pounce: int = 150
-    pounce_period: int = 3
 
 
 def schedule_heuristics(search: Search, context: SearchContext) -> None:
@@ -127,20 +133,19 @@ class _Scheduler:
                 pool.population(),
                 self._shared,
                 self._stall.staleness,
-                self._tries_barrier(account),
+                self._nlp_method(account),
             )
             self._out[request.number] = account, evaluations == left
             account.turns += 1
             self._calls += 1
             window.add(request, account.heuristic.name)
 
-    def _tries_barrier(self, account: Account) -> bool:
-        """POUNCE reaches points that the barrier method misses, so it gets turns where it can."""
-        parameters = self._parameters
-        if len(self._context.problem.variables) <= parameters.most_for_pounce:
-            return account.turns % 2 == 1
-        period = parameters.pounce_period
-        return self._search.pool.has_feasible or account.turns % period != period - 1
+    def _nlp_method(self, account: Account) -> NlpMethod:
+        if len(self._context.problem.variables) <= self._parameters.most_for_pounce:
+            methods = _IF_SMALL
+        else:
+            methods = _IF_FEASIBLE if self._search.pool.has_feasible else _IF_INFEASIBLE
+        return methods[account.turns % len(methods)]
 
     def _publish(self, result: Result, has_all_evaluations: bool) -> None:
         """Hands a call's optima and bounds on, and ends the search if the call was stopped."""
