@@ -39,6 +39,8 @@ class SubMipParameters:
     trying_work: float = 0.02
     # A relaxation was exact if its objective and the constraints are off by no more.
     exact: float = 1e-9
+    # Where NLP solves are too dear, it is enough to be feasible and this near.
+    nearly_exact: float = 1e-6
     # It has misled if its solutions turn out worse by this share.
     misleading_loss: float = 1e-6
 
@@ -134,10 +136,13 @@ def _try_out(
     call: Call, relaxation: Relaxation, point: Floats, solution: Floats, promised: float
 ) -> Candidate:
     """The local optimum with the integers of a relaxation's solution. Both points give new cuts."""
-    terms, exact = call.context.terms, call.parameters(SubMipParameters).exact
+    terms, parameters = call.context.terms, call.parameters(SubMipParameters)
+    exact = parameters.exact
     reached = call.local.assess(point)
     error = abs(promised - reached.objective)
     was_exact = reached.violation < exact and error <= exact * abs(reached.objective)
+    if call.local.is_too_dear:
+        was_exact = reached.feasible and error <= parameters.nearly_exact * abs(reached.objective)
     # HiGHS has then done what an NLP solve would, unless a factor of a product was fixed. Where
     # NLP solves are too dear, sub-MIPs that fix the factors in turn serve for those too.
     if not was_exact or (terms.covers and not call.local.is_too_dear):

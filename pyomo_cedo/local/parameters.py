@@ -85,7 +85,7 @@ class LocalParameters:
     barrier_relaxation: Goal = Goal(gap=1e-5, iterations=100, time_share=0.12)  # noqa: RUF009
     # If it misses the constraints by less than this, POUNCE goes on from there.
     near_miss: float = 1e-3
-    # A solve is too dear if it takes this part of its share, in modelled time.
+    # A solve is too dear if it takes this part of POUNCE's share, in modelled time.
     too_dear: float = 0.5
 
     # The first solve: Ipopt's own limit, and a lower one where SLSQP or kinks make that needless

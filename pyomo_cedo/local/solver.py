@@ -134,7 +134,7 @@ class LocalSolver:
         report: Callable[[], None] | None = None,
         log: Callable[[str], None] | None = None,
     ) -> KktPoint:
-        with self._watching_work(effort.time_share):
+        with self._watching_work():
             return interior.solve(sub, point, effort, options, None, report, log)
 
     def pounce_options(self, accuracy: float) -> dict[str, Any]:
@@ -165,7 +165,7 @@ class LocalSolver:
         if not (is_wanted and is_large) or self.evaluator.calls_users_functions:
             return None
         goal = goal._replace(iterations=self.iterations(goal.iterations))
-        with self._watching_work(goal.time_share):
+        with self._watching_work():
             return barrier.solve(sub, point, self.scale_at(point), goal)
 
     def _improve_by_barrier(self, sub: Subproblem, point: Floats) -> Candidate | None:
@@ -200,13 +200,13 @@ class LocalSolver:
             self._converged_at = found
 
     @contextmanager
-    def _watching_work(self, time_share: float) -> Iterator[None]:
-        budget = self.evaluator.budget
+    def _watching_work(self) -> Iterator[None]:
+        """Notes whether the solve in the block was too dear to repeat in a search."""
+        parameters, budget = self.parameters, self.evaluator.budget
         before = budget.work
         yield
-        if budget.work > before:
-            affordable = self.parameters.too_dear * time_share * budget.time_limit
-            self.is_too_dear = budget.work - before > affordable
+        affordable = parameters.too_dear * parameters.time_share * budget.time_limit
+        self.is_too_dear = budget.work - before > affordable
 
     def _descend(self, sub: Subproblem, point: Floats, thorough: bool) -> Candidate:
         """Solves by derivatives, and then finishes what those leave."""

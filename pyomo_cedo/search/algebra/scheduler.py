@@ -18,10 +18,11 @@ from .shares import Account, ShareParameters, Shares
 from .stall import SchedulerStall
 from .window import Window
 
-# The methods that a heuristic's calls take in turn: on a small model, and on others while no point
-# is feasible, and afterwards
+# The methods that a heuristic's calls take in turn: on a small model, on a continuous one, and on
+# others while no point is feasible, and afterwards
 _POUNCE, _COLD, _WARM = NlpMethod.POUNCE, NlpMethod.COLD_BARRIER, NlpMethod.WARM_BARRIER
 _IF_SMALL: tuple[NlpMethod, ...] = _POUNCE, _COLD, _POUNCE, _WARM
+_IF_CONTINUOUS = _COLD, _POUNCE, _WARM
 _IF_INFEASIBLE = _COLD, _COLD, _POUNCE
 _IF_FEASIBLE = _COLD, _WARM
 
@@ -143,6 +144,8 @@ class _Scheduler:
     def _nlp_method(self, account: Account) -> NlpMethod:
         if len(self._context.problem.variables) <= self._parameters.most_for_pounce:
             methods = _IF_SMALL
+        elif not self._context.problem.integer.any():
+            methods = _IF_CONTINUOUS
         else:
             methods = _IF_FEASIBLE if self._search.pool.has_feasible else _IF_INFEASIBLE
         return methods[account.turns % len(methods)]
