@@ -10,7 +10,7 @@ import numpy as np
 from ..base.garbage import without_collection
 from ..base.limits import paced
 from ..problem.model import Constraint, Problem
-from ..problem.operators import COMPARISONS, Op
+from ..problem.operators import COMPARISONS, TABULAR, Op
 from .comparisons import Comparisons
 from .lifting import Lifting
 from .pipeline import Jumps, Presolved
@@ -86,7 +86,7 @@ class _Restatement:
     def _restated(self, node: int) -> int:
         graph = self._graph
         op, args = graph.ops[node], graph.args[node]
-        if not self._pressures.is_restated(node):
+        if not self._pressures.is_restated(node) or self._gains_nothing(node):
             lifted = tuple(self._lifted[arg] for arg in args)
             return node if lifted == args else graph.apply(op, *lifted, data=graph.data[node])
         self._lifting.owner = self._pressures.owners[node]
@@ -101,6 +101,21 @@ class _Restatement:
             self._lifted[opposite] = graph.affine(self._lifted[args[0]], -1.0)
             return self._extreme(node, 1, [args[0], opposite])
         return self._extreme(node, 1 if op is Op.MAX else -1, self._terms_of(node))
+
+    def _gains_nothing(self, node: int) -> bool:
+        """Whether it is the `abs` of a curved function, and is only pressed up.
+
+        No local solve comes to rest on that kink, and one of its pieces is never convex. A binary
+        would only keep the heuristics for continuous models away.
+        """
+        graph = self._graph
+        if graph.ops[node] is not Op.ABS or self._pressures.on[node] != Pressure.UP:
+            return False
+        (argument,) = graph.args[node]
+        lifted = self._lifted[argument]
+        if self._lifting.ranges.sign(argument) or self._lifting.is_linear(lifted):
+            return False
+        return TABULAR.isdisjoint(graph.ops[part] for part in graph.reachable([lifted]))
 
     def _inner_extremes(self) -> set[int]:
         """The nodes that only make a maximum or a minimum of many terms out of pairs."""

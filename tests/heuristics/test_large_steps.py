@@ -20,6 +20,7 @@ from pyomo_cedo.heuristics.pairwise_kernel import pairs_of
 from pyomo_cedo.linear.highs import Highs
 from pyomo_cedo.linear.program import LinearProgram
 from pyomo_cedo.options.parameters import overriding
+from pyomo_cedo.presolve.kinks import without_kinks
 from pyomo_cedo.search.algebra.scheduler import SchedulerParameters
 from pyomo_cedo.search.algebra.stall import StallParameters
 
@@ -138,3 +139,14 @@ def test_a_dive_chooses_its_disjuncts_before_it_rounds_a_general_integer(monkeyp
         call, rounded[:] = call_in(context, number), []
         assert nlp_diving.dive(call, call.box(0).sample(call.random, 1)[0]).feasible
         assert rounded == sorted(rounded, reverse=True) and rounded[0]
+
+
+def test_the_abs_of_a_curve_that_is_maximised_leaves_the_model_continuous():
+    def integers(goal):
+        m = box([(-2, 3)] * 2, goal)
+        return without_kinks(context_of(m).evaluator.presolved, 1e-6).problem.integer.sum()
+
+    assert integers(lambda x, y: -abs(x * y - 1)) == 0
+    assert integers(lambda x, y: x * y - abs(x - y)) == 1
+    solve(m := box([(-2, 3)] * 2, lambda x, y: -abs(x * y - 1)), "cedo")
+    assert objective(m) == pytest.approx(-8)

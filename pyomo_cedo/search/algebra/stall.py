@@ -142,6 +142,9 @@ class SchedulerStall:
             return is_timed and len(self._samples) < parameters.fewest_starts
         if self._cap.is_reached(self.work, self._search.termination.patience):
             return False
+        is_large = len(self._search.problem.variables) >= parameters.many_variables
+        if is_large and not self._evaluator.problem.integer.any():  # most starts fail there anyway
+            return False
         starts, hits = len(self._samples), self._hits(best)
         if not is_timed:
             is_discrete = bool(self._evaluator.problem.integer.all())
