@@ -150,3 +150,13 @@ def test_the_abs_of_a_curve_that_is_maximised_leaves_the_model_continuous():
     assert integers(lambda x, y: x * y - abs(x - y)) == 1
     solve(m := box([(-2, 3)] * 2, lambda x, y: -abs(x * y - 1)), "cedo")
     assert objective(m) == pytest.approx(-8)
+
+
+def test_a_large_continuous_model_gets_no_more_time_from_a_limit():
+    def evaluations(overtime):
+        m = box([(-7, 9)] * 100, lambda *x: sum(v**2 / 10 - pyo.cos(3 * v) for v in x))
+        with overriding(brief, SchedulerParameters(overtime_if_timed=overtime)):
+            return solve(m, "cedo", time_limit=60, deterministic=True).extra_info.evaluations
+
+    brief = StallParameters(least_wait=0.02, wait_for_a_variable=0, wait_for_past_work=0)
+    assert evaluations(3) == evaluations(1)
