@@ -58,7 +58,6 @@ class _Dive:
         self._up_locks, self._down_locks = _locks(program)
         self._random = np.random.default_rng(0)
         self._favour = 1.0
-        self._has_disjuncts = evaluator.problem.has_conditions
         self._fractional_before = np.inf
 
     def run(self) -> Floats | None:
@@ -111,13 +110,11 @@ class _Dive:
     ) -> tuple[Indices, Flags]:
         """That share of the columns, and for each whether it goes up.
 
-        General integers come first, since they settle the binaries that allow them. But a
-        disjunct's rows say nothing of them until it is chosen.
+        General integers come first, since they settle the binaries that allow them.
         """
-        general, binary = is_fractional & self._is_general, is_fractional & ~self._is_general
-        takes_general = general.any() and not (self._has_disjuncts and binary.any())
-        columns = np.flatnonzero(general if takes_general else binary)
-        score = self._by_distance if takes_general else self._by_locks
+        has_general = (is_fractional & self._is_general).any()
+        columns = np.flatnonzero(is_fractional & self._is_general if has_general else is_fractional)
+        score = self._by_distance if has_general else self._by_locks
         rise, fall, doubt = score(columns, 1 - point[columns] % 1, point[columns] % 1)
         chosen = np.argsort(doubt)[: max(int(share * len(columns)), 1)]
         return columns[chosen], (rise < fall)[chosen]

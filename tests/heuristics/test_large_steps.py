@@ -17,10 +17,12 @@ from pyomo_cedo.algorithms.random import new_stream
 from pyomo_cedo.core.budget import Budget
 from pyomo_cedo.heuristics import nlp_diving, outer_approximation, tabu_kernel
 from pyomo_cedo.heuristics.pairwise_kernel import pairs_of
+from pyomo_cedo.linear import lp_diving
 from pyomo_cedo.linear.highs import Highs
 from pyomo_cedo.linear.program import LinearProgram
 from pyomo_cedo.options.parameters import overriding
 from pyomo_cedo.presolve.kinks import without_kinks
+from pyomo_cedo.search.algebra import milp
 from pyomo_cedo.search.algebra.scheduler import SchedulerParameters
 from pyomo_cedo.search.algebra.stall import StallParameters
 
@@ -139,6 +141,33 @@ def test_a_dive_chooses_its_disjuncts_before_it_rounds_a_general_integer(monkeyp
         call, rounded[:] = call_in(context, number), []
         assert nlp_diving.dive(call, call.box(0).sample(call.random, 1)[0]).feasible
         assert rounded == sorted(rounded, reverse=True) and rounded[0]
+
+
+def test_an_lp_dive_keeps_the_sites_that_its_relaxation_builds_on(monkeypatch):
+    m, sites, periods, dived = pyo.ConcreteModel(), range(6), range(8), []
+    places = np.random.default_rng(0).random((6, 2))
+    m.ship = pyo.Var(sites, sites, periods, bounds=(0, 100))
+    m.modules = pyo.Var(sites, periods, within=pyo.Integers, bounds=(0, 12))
+    m.fee, m.rows = pyo.Var(sites, bounds=(0, 90)), pyo.ConstraintList()
+    for s, t in m.modules:
+        m.rows.add(sum(m.ship[:, s, t]) == 40 + 3 * s + t)
+        m.rows.add(sum(m.ship[s, :, t]) <= 25 * sum(m.modules[s, u] for u in range(t + 1)))
+    m.used = Disjunction(
+        sites, rule=lambda m, s: [[m.fee[s] == 60], [m.fee[s] == 0, sum(m.modules[s, :]) == 0]]
+    )
+    modules = (30 * 0.98**t * m.modules[s, t] for s, t in m.modules)
+    hauls = (0.9 * math.dist(places[s], places[k]) * m.ship[s, k, t] for s, k, t in m.ship)
+    m.cost = pyo.Objective(expr=sum(m.fee[:]) + sum(modules) + sum(hauls))
+
+    def watched(evaluator, program, *others):
+        point = lp_diving.lp_dive(evaluator, program, *others)
+        dived.append(program.cost @ point + program.offset)
+        return point
+
+    monkeypatch.setattr(milp, "lp_dive", watched)
+    with overriding(lp_diving.LpDivingParameters(least_size=0)):
+        assert solve(m, "cedo").extra_info.proven
+    assert dived[0] <= 1.2 * objective(m)
 
 
 def test_the_abs_of_a_curve_that_is_maximised_leaves_the_model_continuous():
