@@ -108,7 +108,9 @@ class LocalSolver:
         sub, point = self.subproblem(lower, upper), np.clip(point, lower, upper)
         if len(sub.free) == 0 or not np.isfinite(sub.values(point)).all():
             return point
-        if reached := self._by_barrier(sub, point, self.parameters.barrier_relaxation):
+        is_large = len(sub.free) > self.parameters.largest_relaxation_for_pounce
+        goal = self.parameters.barrier_relaxation
+        if is_large and (reached := self._by_barrier(sub, point, goal)):
             return reached[0]
         return self._solve(sub, point, self.parameters.relaxed_accuracy, steps)[0]
 
