@@ -107,6 +107,17 @@ def warning_of(ended: Search) -> str:
     )
 
 
+def warning_of_idle(checked: Check) -> str:
+    """Pyomo allows that, but a model that reads such an indicator seldom means it."""
+    if not (checked.feasible and checked.idle):
+        return ""
+    return (
+        f"The point turns on {listed([disjunct.name for disjunct in checked.idle])} within a "
+        "Disjunct that is off, where nested constraints do not bind. To rule that out, add "
+        "the LogicalConstraint inner.indicator_var.implies(outer.indicator_var)."
+    )
+
+
 def _why_infeasible(ended: Search, checked: Check, settings: Settings) -> str:
     if ended.reason is Reason.CONTRADICTION:
         if not ended.conflict and checked.broken:

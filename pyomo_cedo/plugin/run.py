@@ -24,7 +24,7 @@ from ..verify.check import call_directly, check
 from ..verify.readings import Check
 from .alternatives import alternatives
 from .answer import Answer, Trial, Verdict
-from .conclusion import certificate_of, conclusion, warning_of
+from .conclusion import certificate_of, conclusion, warning_of, warning_of_idle
 from .duals import Duals
 from .listeners import Statistics, call_back, log_for_debugging, logger
 from .log import Log
@@ -80,7 +80,8 @@ def solve_model(
     failures = boxes.failures if problem.has_black_box else failures
     errors = [] if checked.feasible else [f.error for f in translation.imported if f.error]
     errors += [f.gradient_error for f in translation.imported if f.gradient_error]
-    warnings = (*translation.warnings, warning_of(ended), failures.warning, boxes.warning)
+    warnings = [*translation.warnings, warning_of(ended), warning_of_idle(checked)]
+    warnings += [failures.warning, boxes.warning]
     for warning in filter(None, (*warnings, *errors[:1])):
         logger.warning("%s", warning)
         message += f" {warning}"

@@ -14,6 +14,7 @@ from pyomo.mpec import Complementarity
 from ..base.errors import ModelError
 from ..modelling import grey_boxes
 from .logic import logic_rows
+from .nesting import Nesting
 from .rows import Row, complementarity_rows, constraint_rows, disjunction_rows, ordered_set_rows
 
 Conditions = tuple[Any, ...]
@@ -32,7 +33,7 @@ _REFUSED_SUFFIXES = ("relax", "lbpen", "ubpen", "rhspen")
 class Components:
     """The rows and objectives of a block, and of all that it holds or names."""
 
-    def __init__(self, model: Any, tolerance: float | None) -> None:
+    def __init__(self, model: Any, tolerance: float | None, nesting: Nesting) -> None:
         self.rows: list[Row] = []
         self.objectives: list[Any] = []
         self.disjuncts: list[Any] = []
@@ -42,7 +43,7 @@ class Components:
         self.scaling_factors: dict[int, Any] = {}
         # Of all blocks, by name
         self._suffixes: dict[str, dict[int, tuple[Any, Any]]] = defaultdict(dict)
-        self._model, self._tolerance = model, tolerance
+        self._model, self._tolerance, self._nesting = model, tolerance, nesting
         self._read: set[int] = {id(model)}
         # Disjuncts that a Disjunction has named, by id
         self._named: set[int] = set()
@@ -62,7 +63,9 @@ class Components:
                 self._read_block(block, conditions)
                 self._blocks[below:] = self._blocks[below:][::-1]
             elif self._strays:
-                self._enter(*self._strays.pop())
+                disjunct, conditions = self._strays.pop()
+                if id(disjunct) not in self._read:
+                    self._enter(disjunct, self._nesting.conditions_of_stray(disjunct, conditions))
             else:
                 # Blocks come first: they may be the homes of the others.
                 references, self._references = self._references, []
@@ -86,7 +89,7 @@ class Components:
         block = item.parent_block()
         while block is not None and block is not self._model:
             if block.ctype is Disjunct:
-                return (block.binary_indicator_var,)
+                return (self._nesting.switch_of(block),)
             block = block.parent_block()
         return ()
 
@@ -99,7 +102,7 @@ class Components:
                 if borrowed:
                     self._references.append((kind, item, conditions))
                 elif kind is Disjunct:
-                    self._strays.append((item, (*conditions, item.binary_indicator_var)))
+                    self._strays.append((item, conditions))
                 elif id(item) not in self._read and item is not stated:
                     self._read.add(id(item))
                     self._read_item(kind, item, conditions)
@@ -117,7 +120,7 @@ class Components:
             self._read.add(id(item))
             self._blocks.append((item, conditions))
         elif kind is Disjunct:
-            self._strays.append((item, (*conditions, item.binary_indicator_var)))
+            self._strays.append((item, conditions))
         elif kind is Objective and not conditions:
             self.objectives.append(item)
         elif kind is Disjunction:
@@ -149,11 +152,15 @@ class Components:
 
     def _read_disjunction(self, item: Any, conditions: Conditions) -> None:
         """A Disjunct belongs to the Disjunction that names it, wherever it is declared."""
-        self.rows.extend(disjunction_rows(item, item.name, conditions[-1] if conditions else 1))
-        for disjunct in item.disjuncts:
+        parent, nesting = conditions[-1] if conditions else 1, self._nesting
+        for disjunct in item.disjuncts if conditions else ():
+            self.rows += nesting.nest(disjunct, parent)
+        switches = [nesting.switch_of(disjunct) for disjunct in item.disjuncts]
+        self.rows.extend(disjunction_rows(item, item.name, parent, switches))
+        for disjunct, switch in zip(item.disjuncts, switches, strict=True):
             self._named.add(id(disjunct))
             if disjunct.active:
-                self._enter(disjunct, (disjunct.binary_indicator_var,))
+                self._enter(disjunct, (switch,))
 
     def _add(self, rows: Iterable[Row], conditions: Conditions) -> None:
         if conditions:

@@ -25,6 +25,7 @@ from .domains import Domains
 from .expressions import ExpressionTranslator, decision_variable
 from .infinities import without_infinities
 from .name_checks import refuse_early_comparisons, refuse_unknown_names, warning_of_constant_truths
+from .nesting import Nesting
 from .rows import Row, Switch
 from .scaling import scaled
 from .small_units import in_own_units
@@ -96,10 +97,16 @@ def translate(
 
 
 def _translate(
-    model: Any, tolerance: float | None, goal: Any, extra_rows: Sequence[Row]
+    model: Any,
+    tolerance: float | None,
+    goal: Any,
+    extra_rows: Sequence[Row],
+    loose: frozenset[int] = frozenset(),
 ) -> Translation:
+    """A first reading shows which nested Disjuncts are `loose`. If any is, a second one follows."""
     refuse_early_comparisons(model)
-    found = Components(model, tolerance)
+    nesting = Nesting(loose)
+    found = Components(model, tolerance, nesting)
     objective = _only(found.objectives) if goal is None else goal
     graph = Graph()
     expressions = ExpressionTranslator(graph)
@@ -116,6 +123,9 @@ def _translate(
     for row in _ties(booleans, expressions):
         rows.append(row)
         constraints.append(_constraint(row, expressions))
+    minimised, stated = graph.affine(node, sign), zip(rows, constraints, strict=True)
+    if not loose and (loose := nesting.find_loose(graph, expressions.variables, minimised, stated)):
+        return _translate(model, tolerance, goal, extra_rows, loose)
     followers = [
         (boolean, twin)
         for boolean in booleans
@@ -137,7 +147,7 @@ def _translate(
         variables = [_binary(v) if id(var) in truths else v for (var, _), v in pairs]
     if indices := expressions.choices.indices:
         variables = [replace(v, is_index=v.node in indices) for v in variables]
-    problem = Problem(graph, tuple(variables), tuple(constraints), graph.affine(node, sign), sign)
+    problem = Problem(graph, tuple(variables), tuple(constraints), minimised, sign)
     refuse_unknown_names(model, expressions)
     warnings = [*expressions.choices.warnings(), *expressions.warnings]
     if problem.named.any() or expressions.choices.has_names:

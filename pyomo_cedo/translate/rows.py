@@ -33,6 +33,8 @@ class Row(NamedTuple):
     source: Any = None
     # Whether it is a comparison within logic. Its limits are 0, or the margin of a strict one.
     is_comparison: bool = False
+    # Whether it states which Disjuncts a Disjunction may have on
+    is_disjunction: bool = False
 
 
 def new_switch(name: str, case: int) -> Any:
@@ -61,15 +63,15 @@ def constraint_rows(item: Any, name: str) -> list[Row]:
     return [Row(name, body, lower, upper, (), item)] if lower > -INF or upper < INF else []
 
 
-def disjunction_rows(item: Any, name: str, parent: Any) -> Iterator[Row]:
-    """`parent` is 1 where the Disjunction applies. Where it does not, all its Disjuncts are off."""
+def disjunction_rows(item: Any, name: str, parent: Any, switches: Sequence[Any]) -> Iterator[Row]:
+    """`parent` is 1 where the Disjunction applies, and each switch where its Disjunct binds."""
     for disjunct in item.disjuncts:
         if not disjunct.active and not disjunct.indicator_var.fixed:
-            yield Row(name, disjunct.binary_indicator_var, 0, 0)
-    chosen = sum(disjunct.binary_indicator_var for disjunct in item.disjuncts)
-    yield Row(name, chosen - parent, 0, 0 if item.xor else INF)
+            yield Row(name, disjunct.binary_indicator_var, 0, 0, is_disjunction=True)
+    chosen = sum(switches)
+    yield Row(name, chosen - parent, 0, 0 if item.xor else INF, is_disjunction=True)
     if not item.xor and not isinstance(parent, int):
-        yield Row(name, chosen - len(item.disjuncts) * parent, -INF, 0)
+        yield Row(name, chosen - len(switches) * parent, -INF, 0, is_disjunction=True)
 
 
 def ordered_set_rows(weighted: Sequence[tuple[Any, float]], width: int, name: str) -> Iterator[Row]:

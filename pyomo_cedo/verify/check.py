@@ -22,7 +22,7 @@ from ..modelling.names import compares_names
 from ..modelling.operands import is_known
 from ..problem.tolerance import cancels, rounding_of_terms
 from .domains import bounds_of, distance_from_domain
-from .in_force import in_force
+from .in_force import Choices, in_force
 from .numbers import Call, Numbers, undefined, without_cancellation
 from .readings import Check, Reading
 from .truth import Truths
@@ -57,11 +57,13 @@ def check(
     """
     given = {id(var): number for var, number in values}
     judge = _Judge(Numbers(given, call), tolerance)
-    for kind, item in in_force(model, judge.is_on):
+    choices = Choices(model, judge.is_on)
+    for kind, item in in_force(model, choices):
         if kind == grey_boxes.KIND:
             judge.read_grey_box(boxes[id(item)] if boxes else grey_boxes.GreyBox(item))
         else:
             judge.read(kind, item)
+    idle = choices.idle(given)
     judge.read_sets_of_suffixes()
     goals = judge.objectives if goal is None else [goal]
     objective = float(judge.numbers(goals[0].expr)) if goals else 0.0
@@ -71,7 +73,7 @@ def check(
     relaxed = judge.read_variables()
     readings = judge.with_exact_sums() + added
     objective = objective if math.isfinite(objective) else math.nan
-    return Check(objective, readings, tolerance, judge.numbers.variables, relaxed)
+    return Check(objective, readings, tolerance, judge.numbers.variables, relaxed, idle)
 
 
 class _Judge:
@@ -96,10 +98,9 @@ class _Judge:
             self.objectives.append(item)
         elif kind == "LogicalConstraint":
             self._add(item, self._truths.holds(item.expr), 1, INF)
-        elif kind in ("Disjunction", "IdleDisjunction"):
+        elif kind == "Disjunction":
             on = [disjunct for disjunct in item.disjuncts if self.is_on(disjunct)]
-            limits = (0, 0) if kind != "Disjunction" else (1, 1 if item.xor else INF)
-            self._add(item, len(on), *limits)
+            self._add(item, len(on), 1, 1 if item.xor else INF)
             for disjunct in (d for d in on if not d.active and not d.indicator_var.fixed):
                 self._add(disjunct, 1, 0, 0)
         elif kind == "SOSConstraint":

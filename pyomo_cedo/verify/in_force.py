@@ -1,6 +1,6 @@
 """The components of a model that bind at one point."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import Any
 
 from pyomo.core.base import Block, Suffix
@@ -20,41 +20,75 @@ _KERNEL_KINDS = {
 }
 
 
-def in_force(model: Any, is_on: Callable[[Any], bool]) -> Iterator[tuple[str, Any]]:
-    """Each one once, after the name of its kind.
+class Choices:
+    """Which Disjuncts bind: those that are on, within parents that bind."""
 
-    A Disjunction within a Disjunct that is off still demands that none of its own is on. Its
-    kind is "IdleDisjunction".
-    """
+    def __init__(self, model: Any, is_on: Callable[[Any], bool]) -> None:
+        self._model, self._is_on = model, is_on
+        # By the id of a Disjunct: itself, and the Disjunct that holds its Disjunction, or None
+        self._named: dict[int, tuple[Any, Any]] = {}
+        if not isinstance(model, IBlock):
+            for item in model.component_data_objects(Disjunction, descend_into=(Block, Disjunct)):
+                if item.active:
+                    home = self._home_of(item)
+                    self._named.update((id(d), (d, home)) for d in item.disjuncts)
+
+    def binds(self, disjunct: Any) -> bool:
+        met = set()
+        while disjunct is not None and id(disjunct) not in met:
+            if not self._is_on(disjunct):
+                return False
+            met.add(id(disjunct))
+            named = self._named.get(id(disjunct))
+            disjunct = self._home_of(disjunct) if named is None else named[1]
+        return True
+
+    def binds_at_home(self, item: Any) -> bool:
+        """A Reference does not take a component out of its Disjunct."""
+        return self.binds(self._home_of(item))
+
+    def idle(self, given: Container[int]) -> list[Any]:
+        """The nested Disjuncts that are on, and yet do not bind. `given` has ids of indicators."""
+        return [
+            disjunct
+            for disjunct, parent in self._named.values()
+            if id(disjunct.binary_indicator_var) in given
+            and self._is_on(disjunct)
+            and not self.binds(parent)
+        ]
+
+    def _home_of(self, item: Any) -> Any:
+        """The nearest Disjunct in which it is declared, or None."""
+        home = item.parent_block()
+        while home is not None and home is not self._model:
+            if home.ctype is Disjunct:
+                return home
+            home = home.parent_block()
+        return None
+
+
+def in_force(model: Any, choices: Choices) -> Iterator[tuple[str, Any]]:
+    """Each one once, after the name of its kind."""
     seen = {id(model)}
-    idle: dict[int, Any] = {}
-    pending = [(model, True)]
+    pending = [model]
     while pending:
-        block, binds = pending.pop()
-        for kind, item, borrowed in _own(block):
-            holds = binds and (not borrowed or _home_is_on(item, model, is_on))
-            if kind == "Disjunct":
-                holds = holds and is_on(item)
-            visited = seen if holds else idle
-            if id(item) in visited:
+        for kind, item, borrowed in _own(pending.pop()):
+            if id(item) in seen:
                 continue
-            if holds:
-                seen.add(id(item))
-                yield kind, item
-            elif kind in (*_BLOCKS, "Disjunction"):
-                idle[id(item)] = item
+            if kind == "Disjunct":
+                if not choices.binds(item):
+                    continue
+            elif borrowed and not choices.binds_at_home(item):
+                continue
+            seen.add(id(item))
+            yield kind, item
             if kind in _BLOCKS:
-                pending.append((item, holds))
+                pending.append(item)
             elif kind == "Disjunction":
-                for disjunct in (d for d in item.disjuncts if d.active and id(d) not in seen):
-                    if is_on(disjunct):
+                for disjunct in item.disjuncts:
+                    if disjunct.active and id(disjunct) not in seen and choices.binds(disjunct):
                         seen.add(id(disjunct))
-                    if is_on(disjunct) or id(disjunct) not in idle:
-                        idle[id(disjunct)] = disjunct
-                        pending.append((disjunct, is_on(disjunct)))
-    for key, item in idle.items():
-        if item.ctype is Disjunction and key not in seen:
-            yield "IdleDisjunction", item
+                        pending.append(disjunct)
 
 
 def _own(block: Any) -> Iterator[tuple[str, Any, bool]]:
@@ -72,11 +106,3 @@ def _own(block: Any) -> Iterator[tuple[str, Any, bool]]:
         elif isinstance(component, ActiveComponent):
             borrowed = component.is_reference()
             yield from ((kind, item, borrowed) for item in component.values() if item.active)
-
-
-def _home_is_on(item: Any, model: Any, is_on: Callable[[Any], bool]) -> bool:
-    """A Reference does not take a component out of its Disjunct."""
-    home = item.parent_block()
-    while home is not None and home is not model and home.ctype is Block:
-        home = home.parent_block()
-    return home is None or home is model or home.ctype is not Disjunct or is_on(home)

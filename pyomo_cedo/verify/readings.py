@@ -41,6 +41,8 @@ class Check:
     variables: list[Any]
     # Discrete variables that are between the values of their domains
     relaxed: list[Any]
+    # Nested Disjuncts that are on, though a Disjunct around them is off
+    idle: list[Any]
 
     @cached_property
     def violation(self) -> float:

@@ -111,14 +111,16 @@ class Generated:
         exclusive = depth > 0 or draw.random() < 0.7
         self.add(block, Disjunction(expr=sides, xor=exclusive), True)
         counts = (1,) if exclusive else (1, 2)
-        self.rules.append(lambda at: sum(at[k] for k in keys) in (counts if applies(at) else (0,)))
+        self.rules.append(lambda at: sum(at[k] for k in keys) in counts or not applies(at))
         for side, key in zip(sides, keys, strict=True):
             chance = draw.random()
             if chance < 0.1:
                 side.deactivate()
             elif chance < 0.2:
                 side.indicator_var.fix(draw.random() < 0.5)
-            self.fill(side, lambda at, key=key: at[key] == 1, chance >= 0.1, depth + 1)
+            self.fill(
+                side, lambda at, key=key: at[key] == 1 and applies(at), chance >= 0.1, depth + 1
+            )
 
     def assignments(self):
         variables = [*self.model.x.values(), *self.binaries]
