@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.propagation import fix_and_propagate, propagate
-from ..problem.model import Floats
+from ..problem.model import Flags, Floats
 from .applicability import is_tiny, suits_milp
 from .call import Call, Exhaustion, Heuristic
 from .context import SearchContext
 from .neighbourhoods import fix_what_fits
+from .nlp_diving import dive
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class ExchangeParameters:
     last_step_chance: float = 0.7
     # It has run out of moves once so many in a row were impossible, or had been tried.
     most_wasted: int = 30
+    # With disjuncts and general integers: the chance that a move changes the binaries alone. The
+    # dive that follows takes seconds on a model of more variables than this.
+    structure_chance: float = 0.8
+    most_for_dives: int = 5000
 
 
 def exchange(call: Call) -> None:
@@ -31,7 +36,9 @@ def exchange(call: Call) -> None:
     assert centre is not None
     known, tried = call.request.shared.exchanges, call.result.learned.exchanges
     while call.work_left > 0:
-        point = _exchanged(call, centre.point)
+        is_structural = _moves_structure(call)
+        moved = call.problem.binary if is_structural else call.problem.integer
+        point = _exchanged(call, centre.point, moved)
         if point is None or (key := _checksum(call, point)) in known or key in tried:
             wasted += 1
             if wasted == call.parameters(ExchangeParameters).most_wasted:
@@ -40,34 +47,49 @@ def exchange(call: Call) -> None:
             continue
         tried[key] = None
         wasted = 0
-        if (found := call.add_optimum(call.local.improve(point))).beats(centre):
+        if is_structural:
+            found = dive(call, point, held=moved)
+        else:
+            found = call.add_optimum(call.local.improve(point))
+        if found.beats(centre):
             centre = found
+
+
+def _moves_structure(call: Call) -> bool:
+    """Whether the next move changes disjuncts, and leaves the general integers to a dive.
+
+    Those often count the units within a disjunct, and another choice pays only with other counts.
+    """
+    problem, parameters = call.problem, call.parameters(ExchangeParameters)
+    has_counts = problem.has_conditions and (problem.integer & ~problem.binary).any()
+    if not has_counts or len(problem.variables) > parameters.most_for_dives:
+        return False
+    return call.random.random() < parameters.structure_chance
 
 
 def _checksum(call: Call, point: Floats) -> int:
     return zlib.crc32(call.problem.assignment_of(point))
 
 
-def _exchanged(call: Call, point: Floats) -> Floats | None:
-    """A few integers stepped, and the others as near as the linear constraints allow; or None."""
-    integer, evaluator = call.problem.integer, call.evaluator
-    lower, upper = _stepped(call, point)
+def _exchanged(call: Call, point: Floats, moved: Flags) -> Floats | None:
+    """A few of the `moved` stepped, and the others as near as the linear rows allow; or None."""
+    lower, upper = _stepped(call, point, moved & call.problem.stepped)
     # What is on says more about a design than what is off, so it is kept first.
-    is_on = point > evaluator.lower
-    for kept in (integer & is_on, integer & ~is_on):
+    is_on = point > call.evaluator.lower
+    for kept in (moved & is_on, moved & ~is_on):
         columns = np.flatnonzero(kept & (lower < upper))
         lower, upper = fix_what_fits(call, point, columns, lower, upper)
-    return None if (lower < upper)[integer].any() else np.clip(point, lower, upper)
+    return None if (lower < upper)[moved].any() else np.clip(point, lower, upper)
 
 
-def _stepped(call: Call, point: Floats) -> tuple[Floats, Floats]:
+def _stepped(call: Call, point: Floats, among: Flags) -> tuple[Floats, Floats]:
     """Bounds that hold a few random integers one step away from the point."""
     evaluator, random = call.evaluator, call.random
     lower, upper = evaluator.lower.copy(), evaluator.upper.copy()
     propagate(evaluator, lower, upper)
     for _ in range(random.geometric(call.parameters(ExchangeParameters).last_step_chance)):
-        up = np.flatnonzero(call.problem.stepped & (lower < upper) & (point < upper))
-        down = np.flatnonzero(call.problem.stepped & (lower < upper) & (point > lower))
+        up = np.flatnonzero(among & (lower < upper) & (point < upper))
+        down = np.flatnonzero(among & (lower < upper) & (point > lower))
         if len(columns := np.r_[up, down]) == 0:
             break
         at = random.integers(len(columns), size=1)

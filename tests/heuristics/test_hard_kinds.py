@@ -1,12 +1,14 @@
 """Kinds of model that need a method of their own, against published or enumerated optima."""
 
 import itertools
+import math
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import box, objective, solve, violation
 from inner import context_of, in_order, one_step_of
+from pyomo.gdp import Disjunction
 
 from pyomo_cedo.heuristics.call import Request, perform
 from pyomo_cedo.heuristics.discretisation import discretise
@@ -146,6 +148,26 @@ def test_exchanges_reach_the_best_assignment():
     result = perform(context, Request(exchange, 0, 0, start, 0.3))
     assert result.best.objective == pytest.approx(least)
     assert len(result.optima) > 10
+
+
+def test_an_exchange_of_disjuncts_counts_the_units_anew():
+    """Larger modules pay only if there are fewer of them in every one of eight places."""
+    needs, kinds = [95 + 31 * at for at in range(8)], {5: 4.0, 20: 9.0}
+    m = pyo.ConcreteModel()
+    m.count = pyo.Var(range(8), within=pyo.Integers, bounds=(0, 80))
+    m.size, m.price = pyo.Var(bounds=(0, 20)), pyo.Var(bounds=(0, 9))
+    m.kind = Disjunction(expr=[[m.size == size, m.price == price] for size, price in kinds.items()])
+    m.need = pyo.Constraint(range(8), rule=lambda m, at: m.size * m.count[at] >= needs[at])
+    m.goal = pyo.Objective(expr=m.price * sum(m.count.values()))
+    values = {f"count[{at}]": math.ceil(need / 5) for at, need in enumerate(needs)}
+    values |= {"size": 5, "price": 4, m.kind.disjuncts[0].binary_indicator_var.name: 1}
+    context = context_of(m)
+    start = context.local.assess(
+        np.array([values.get(v.name, 0.0) for v in context.problem.variables])
+    )
+    assert start.feasible
+    result = perform(context, Request(exchange, 0, 0, start, 0.02))
+    assert result.best.objective == pytest.approx(9 * sum(math.ceil(need / 20) for need in needs))
 
 
 def test_a_large_model_that_is_feasible_with_everything_on_gets_that_point_at_once():
