@@ -61,7 +61,7 @@ def _moves_structure(call: Call) -> bool:
     Those often count the units within a disjunct, and another choice pays only with other counts.
     """
     problem, parameters = call.problem, call.parameters(ExchangeParameters)
-    has_counts = problem.has_conditions and (problem.integer & ~problem.binary).any()
+    has_counts = problem.has_conditions and problem.general_integer.any()
     if not has_counts or len(problem.variables) > parameters.most_for_dives:
         return False
     return call.random.random() < parameters.structure_chance

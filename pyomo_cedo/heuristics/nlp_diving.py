@@ -45,7 +45,7 @@ def dive(call: Call, point: Floats, held: Flags | None = None) -> Candidate:
     node = _Node(call, point, unordered if held is None else held | unordered)
     problem = call.problem
     # A disjunct's rows say nothing of the general integers until it is chosen.
-    if problem.has_conditions and (problem.integer & ~problem.binary).any():
+    if problem.has_conditions and problem.general_integer.any():
         node.descend(problem.binary)
         node.fix_the_rest(problem.binary)
     node.descend(problem.integer)

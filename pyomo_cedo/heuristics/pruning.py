@@ -80,7 +80,7 @@ def _weight(context: SearchContext) -> float:
     parameters, sweeps = evaluator.parameters(PruningParameters), evaluator.sweeps
     if problem.orderings or problem.functions or len(problem.inputs) > parameters.most_variables:
         return 0.0
-    is_wide = problem.integer & ~problem.binary
+    is_wide = problem.general_integer
     continuous, wide = (
         np.bincount(evaluator.entry_rows, kind[sweeps.columns], len(sweeps.linear))[1:]
         for kind in (~problem.integer, is_wide)

@@ -154,7 +154,7 @@ def _try_out(
 
 def _choose_general_integers_again(call: Call, point: Floats) -> None:
     """Dives with the binaries held: an inexact relaxation may pick the right units, but too few."""
-    integer, binary = call.problem.integer, call.problem.binary
+    binary = call.problem.binary
     # With no binaries to hold, this would only repeat the dives of multistart.
-    if call.context.terms.covers and binary.any() and (integer & ~binary).any():
+    if call.context.terms.covers and binary.any() and call.problem.general_integer.any():
         dive(call, point, held=binary)

@@ -108,7 +108,7 @@ def warning_of(ended: Search) -> str:
 
 
 def warning_of_idle(checked: Check) -> str:
-    """Pyomo allows that, but a model that reads such an indicator seldom means it."""
+    """Names nested Disjuncts that are on in one that is off. Pyomo allows it, but few mean it."""
     if not (checked.feasible and checked.idle):
         return ""
     return (

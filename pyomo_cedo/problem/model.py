@@ -100,6 +100,11 @@ class Problem:
         return self.integer & (self.upper - self.lower <= 1)
 
     @cached_property
+    def general_integer(self) -> Flags:
+        """Integers with more than two values."""
+        return self.integer & ~self.binary
+
+    @cached_property
     def named(self) -> Flags:
         return np.array([bool(variable.names) for variable in self.variables], dtype=bool)
 

@@ -22,7 +22,7 @@ from ..modelling.names import compares_names
 from ..modelling.operands import is_known
 from ..problem.tolerance import cancels, rounding_of_terms
 from .domains import bounds_of, distance_from_domain
-from .in_force import Choices, in_force
+from .in_force import DisjunctTree, in_force
 from .numbers import Call, Numbers, undefined, without_cancellation
 from .readings import Check, Reading
 from .truth import Truths
@@ -57,13 +57,13 @@ def check(
     """
     given = {id(var): number for var, number in values}
     judge = _Judge(Numbers(given, call), tolerance)
-    choices = Choices(model, judge.is_on)
-    for kind, item in in_force(model, choices):
+    tree = DisjunctTree(model, judge.is_on)
+    for kind, item in in_force(model, tree):
         if kind == grey_boxes.KIND:
             judge.read_grey_box(boxes[id(item)] if boxes else grey_boxes.GreyBox(item))
         else:
             judge.read(kind, item)
-    idle = choices.idle(given)
+    idle = tree.idle(given)
     judge.read_sets_of_suffixes()
     goals = judge.objectives if goal is None else [goal]
     objective = float(judge.numbers(goals[0].expr)) if goals else 0.0

@@ -20,7 +20,7 @@ _KERNEL_KINDS = {
 }
 
 
-class Choices:
+class DisjunctTree:
     """Which Disjuncts bind: those that are on, within parents that bind."""
 
     def __init__(self, model: Any, is_on: Callable[[Any], bool]) -> None:
@@ -67,7 +67,7 @@ class Choices:
         return None
 
 
-def in_force(model: Any, choices: Choices) -> Iterator[tuple[str, Any]]:
+def in_force(model: Any, tree: DisjunctTree) -> Iterator[tuple[str, Any]]:
     """Each one once, after the name of its kind."""
     seen = {id(model)}
     pending = [model]
@@ -76,9 +76,9 @@ def in_force(model: Any, choices: Choices) -> Iterator[tuple[str, Any]]:
             if id(item) in seen:
                 continue
             if kind == "Disjunct":
-                if not choices.binds(item):
+                if not tree.binds(item):
                     continue
-            elif borrowed and not choices.binds_at_home(item):
+            elif borrowed and not tree.binds_at_home(item):
                 continue
             seen.add(id(item))
             yield kind, item
@@ -86,7 +86,7 @@ def in_force(model: Any, choices: Choices) -> Iterator[tuple[str, Any]]:
                 pending.append(item)
             elif kind == "Disjunction":
                 for disjunct in item.disjuncts:
-                    if disjunct.active and id(disjunct) not in seen and choices.binds(disjunct):
+                    if disjunct.active and id(disjunct) not in seen and tree.binds(disjunct):
                         seen.add(id(disjunct))
                         pending.append(disjunct)
 
