@@ -36,6 +36,8 @@ _SMALL_BATCH = 5000  # nodes and arguments in all, which take about as long as a
 _GAIN_OF_SECTIONS = 4
 # A point is moved back across a jump from so many tolerances away, each at least this large.
 _REACH, _LEAST_REACH = 2, 1e-7
+# With more variables than this in a sum, the dense block of its Hessian outweighs the rest.
+_LONG_SUM = 200
 
 
 class Evaluator:
@@ -189,9 +191,16 @@ class Evaluator:
     @cached_property
     def hessian(self) -> Hessian | None:
         """That of the Lagrangian; None where it would be too dense, or a function lacks its own."""
+        split = self.split_hessian
+        is_whole = split is None or len(split.factor.places) == 0
+        return split if is_whole else hessian_of(self.nodes, len(self.lower))
+
+    @cached_property
+    def split_hessian(self) -> Hessian | None:
+        """The same, with the functions of long sums in a factor."""
         if not all(function.has_hessian for function in self.problem.functions):
             return None
-        return hessian_of(self.nodes, len(self.lower))
+        return hessian_of(self.nodes, len(self.lower), _LONG_SUM)
 
     @cached_property
     def linear(self) -> LinearRows:

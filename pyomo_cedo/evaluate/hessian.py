@@ -2,8 +2,12 @@
 
 The Hessian is G' D G. G has the gradient of each argument of a curved operator, and D has those
 operators' second partials times their adjoints. Only the lower triangle is formed.
+
+A function of a long sum makes it dense. The positive part of such a term can be kept apart instead,
+as a row of a factor V that stands for V' V.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -48,22 +52,43 @@ class Products(NamedTuple):
     row: Floats
 
 
+class Factor(NamedTuple):
+    """The structure of V. A row is a long sum's gradient, times the root of its curvature."""
+
+    # For each row, the place of its curvature among `seconds`
+    places: Indices
+    # For each entry: its row, its column, and the entry of G
+    rows: Indices
+    columns: Indices
+    entries: Indices
+
+
 class Hessian:
-    def __init__(self, arguments: Sweeps, products: Products, multiplications: float) -> None:
-        self._arguments, self._products = arguments, products
+    def __init__(
+        self, arguments: Sweeps, products: Products, factor: Factor, multiplications: float
+    ) -> None:
+        self._arguments, self._products, self.factor = arguments, products, factor
         self.multiplications = multiplications + len(arguments.steps)
         self.rows = np.repeat(np.arange(len(products.row)), np.diff(products.row_start))
         self.columns = products.columns
 
     def __call__(self, point: Floats, weights: Floats) -> Floats:
         """The entries at `rows` and `columns`, with one weight for each output."""
+        return self.with_factor(point, weights)[0]
+
+    def with_factor(self, point: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Those, and the entries of V."""
         gradients, result = differentiate(self._arguments, point)[1], np.empty(len(self.columns))
         _multiply(self._arguments, self._products, weights, gradients, result)
-        return result
+        places, rows, _, entries = self.factor
+        if len(places) == 0:
+            return result, result[:0]
+        roots = np.sqrt(np.maximum(self._products.seconds[places], 0.0))
+        return result, roots[rows] * gradients[entries]
 
 
-def hessian_of(nodes: Nodes, variables: int) -> Hessian | None:
-    """None where it would be too dense, as it is for a function of one long sum."""
+def hessian_of(nodes: Nodes, variables: int, longest: float = math.inf) -> Hessian | None:
+    """None where it would be too dense. Sums of more than `longest` variables go to the factor."""
     most = _DENSE_ENTRIES + _ENTRIES_FOR_A_NODE * len(nodes.ops)
     curved, *pairs = _pairs(nodes)
     functions, function_start, more_pairs = _pairs_of_functions(nodes, 3 * len(curved))
@@ -73,6 +98,9 @@ def hessian_of(nodes: Nodes, variables: int) -> Hessian | None:
     if arguments is None:
         return None
     left, right, lengths = at[: len(left)], at[len(left) :], np.diff(arguments.row_start)
+    is_long = (left == right) & (lengths[left] > longest)
+    factor = _factor(arguments, left[is_long], places[is_long])
+    left, right, places = left[~is_long], right[~is_long], places[~is_long]
     products = lengths[left] * lengths[right] / 2
     if products.max(initial=0) > most or products.sum() > _PRODUCTS_FOR_AN_ENTRY * most:
         return None
@@ -101,7 +129,15 @@ def hessian_of(nodes: Nodes, variables: int) -> Hessian | None:
         np.zeros(function_start[-1]),
         np.zeros(variables),
     )
-    return Hessian(arguments, structure, float(products.sum()))
+    return Hessian(arguments, structure, factor, float(products.sum()))
+
+
+def _factor(arguments: Sweeps, sums: Indices, places: Indices) -> Factor:
+    lengths = np.diff(arguments.row_start)[sums]
+    rows = np.repeat(np.arange(len(sums)), lengths)
+    shifts = arguments.row_start[sums] - (np.cumsum(lengths) - lengths)
+    entries = (np.arange(len(rows)) + shifts[rows]).astype(np.int64)
+    return Factor(places, rows, arguments.columns[entries], entries)
 
 
 def _pairs(nodes: Nodes) -> tuple[Indices, Indices, Indices, Indices]:

@@ -95,10 +95,10 @@ def solve(
 ) -> tuple[Floats, Ending] | None:
     """The last iterate. None without a Hessian, a defined start, or affordable factors."""
     parameters = sub.evaluator.parameters(BarrierParameters)
-    if not parameters.enabled or sub.evaluator.hessian is None:
+    if not parameters.enabled or sub.evaluator.split_hessian is None:
         return None
     nlp = ScaledNlp(sub, point, scale, parameters.bound_pushes[goal.is_warm])
-    if not nlp.system.is_affordable:
+    if not nlp.is_affordable:
         return None
     method = _Barrier(nlp, parameters, goal)
     if not method.is_defined:
@@ -211,7 +211,7 @@ class _Barrier:
         dual = ratios[self._surpluses] + ratios[self._shortfalls] + parameters.regularisation[1]
         hessian = nlp.hessian(self.x, self._multipliers)
         shift = self._shift / parameters.shift_decay if self._shift > parameters.least_shift else 0
-        while not nlp.system.factorise(primal + shift, dual, slopes.jacobian, hessian):
+        while not nlp.factorise(primal + shift, dual, slopes, hessian):
             shift = shift * parameters.shift_growth or parameters.first_shift
             if shift > parameters.largest_shift:
                 return False
@@ -223,7 +223,7 @@ class _Barrier:
         push = self._mu * (1 / slacks[self._gaps] - self._parameters.damping)
         centred = self._mu / duals
         wanted = centred[self._surpluses] - centred[self._shortfalls] - self._rows
-        x, multipliers = nlp.system.solve(self._on_variables(push) - gradient, wanted)
+        x, multipliers = nlp.solve(self._on_variables(push) - gradient, wanted)
         change = centred - slacks
         change[self._gaps] = nlp.sides * x[nlp.bounded]
         for part, sign in ((self._surpluses, 1), (self._shortfalls, -1)):

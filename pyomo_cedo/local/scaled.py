@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.model import Floats
+from .free_hessian import FreeHessian
 from .kkt import KktSystem
 from .subproblem import Subproblem
 
@@ -17,6 +18,13 @@ _LARGEST_FACTOR, _LARGEST_ROW_FACTOR = 1e6, 1e3
 class Slopes(NamedTuple):
     gradient: Floats
     jacobian: Floats
+
+
+class Curvature(NamedTuple):
+    """A Hessian: its sparse part, and the factor that holds the functions of long sums."""
+
+    entries: Floats
+    factor: Floats
 
 
 class ScaledNlp:
@@ -58,9 +66,23 @@ class ScaledNlp:
         self._entries = np.arange(len(self.rows)) + shifts[self.rows]
         self.columns = sub.entry_columns[self._entries]
         self._entry_factors = self._row_factors[self.rows] * self._scale[self.columns]
-        self._hessian_factors = np.prod(self._scale[list(sub.hessian_pattern)], axis=0)
-        shape, budget = (len(counts), len(self.start)), sub.evaluator.budget
-        self.system = KktSystem(shape, (self.rows, self.columns), sub.hessian_pattern, budget)
+        evaluator = sub.evaluator
+        assert evaluator.split_hessian is not None
+        self._hessian = FreeHessian(evaluator, evaluator.split_hessian, sub.free, sub.outputs)
+        self._hessian_factors = np.prod(self._scale[list(self._hessian.pattern)], axis=0)
+        # The Hessian's factor V joins the Jacobian: with 1 on the diagonal, its rows add V' V.
+        rows, columns = self._hessian.factor_pattern
+        self._factor_scale, self._ones = self._scale[columns], np.ones(self._hessian.factor_height)
+        self._system = KktSystem(
+            (len(counts) + len(self._ones), len(self.start)),
+            (np.concatenate([self.rows, rows + len(counts)]), np.r_[self.columns, columns]),
+            self._hessian.pattern,
+            evaluator.budget,
+        )
+
+    @property
+    def is_affordable(self) -> bool:
+        return self._system.is_affordable
 
     def point_at(self, x: Floats) -> Floats:
         """In the problem's own variables."""
@@ -78,9 +100,20 @@ class ScaledNlp:
         gradient[self.sub.entry_columns[:count]] = self.objective_factor * entries[:count]
         return Slopes(gradient * self._scale, entries[self._entries] * self._entry_factors)
 
-    def hessian(self, x: Floats, multipliers: Floats) -> Floats:
+    def hessian(self, x: Floats, multipliers: Floats) -> Curvature:
         """That of f + multipliers . c"""
         weights = np.zeros(len(self.sub.outputs))
         weights[0] = self.objective_factor
         np.add.at(weights, self._outputs, multipliers * self._row_factors)
-        return self.sub.hessian(self.point_at(x), weights) * self._hessian_factors
+        entries, factor = self._hessian(self.point_at(x), weights)
+        return Curvature(entries * self._hessian_factors, factor * self._factor_scale)
+
+    def factorise(self, primal: Floats, dual: Floats, slopes: Slopes, hessian: Curvature) -> bool:
+        """The KKT system with these diagonals. Gives whether its inertia is that of a minimum."""
+        jacobian = np.concatenate([slopes.jacobian, hessian.factor])
+        dual = np.concatenate([dual, self._ones])
+        return self._system.factorise(primal, dual, jacobian, hessian.entries)
+
+    def solve(self, primal: Floats, dual: Floats) -> tuple[Floats, Floats]:
+        x, multipliers = self._system.solve(primal, np.concatenate([dual, 0 * self._ones]))
+        return x, multipliers[: len(dual)]

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core import costs
 from ..core.candidate import Candidate, is_as_low
 from ..core.evaluator import Evaluator
 from ..core.pool import SolutionPool
 from ..evaluate.propagation import slack_rows
 from ..problem.model import Floats, Indices
+from .free_hessian import FreeHessian
 from .kkt import NO_ENTRIES, KktSystem
 
 # A variable whose range is this share of its size is fixed.
@@ -142,7 +142,7 @@ class Subproblem:
     @property
     def hessian_pattern(self) -> tuple[Indices, Indices]:
         """The rows and columns of the Hessian's lower triangle, among the free variables."""
-        return self._hessian_entries[1:]
+        return self._hessian.pattern
 
     @cached_property
     def least_squares(self) -> KktSystem:
@@ -153,21 +153,12 @@ class Subproblem:
 
     def hessian(self, point: Floats, weights: Floats) -> Floats:
         """The entries of the Lagrangian's Hessian, with one weight for each of `outputs`."""
-        hessian, all_weights = self.evaluator.hessian, np.zeros(len(self.evaluator.allowance) + 1)
-        assert hessian is not None
-        all_weights[self.outputs] = weights
-        entries = hessian(point, all_weights)[self._hessian_entries[0]]
-        self.evaluator.budget.charge(costs.hessian(hessian.multiplications))
-        return np.where(np.isfinite(entries), entries, 0.0)
+        return self._hessian(point, weights)[0]
 
     @cached_property
-    def _hessian_entries(self) -> tuple[Indices, Indices, Indices]:
-        hessian, place = self.evaluator.hessian, np.full(len(self.lower), -1)
-        assert hessian is not None
-        place[self.free] = np.arange(len(self.free))
-        rows, columns = place[hessian.rows], place[hessian.columns]
-        kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        return kept, rows[kept], columns[kept]
+    def _hessian(self) -> FreeHessian:
+        assert self.evaluator.hessian is not None
+        return FreeHessian(self.evaluator, self.evaluator.hessian, self.free, self.outputs)
 
     def dense_jacobian(self, point: Floats) -> tuple[Floats, Floats]:
         values, entries = self.linearise(point)

@@ -73,3 +73,27 @@ def test_a_chain_has_a_sparse_hessian(size):
 def test_a_function_of_one_long_sum_has_none():
     m = box([(0, 1)] * 3000, lambda *x: pyo.log(sum(x)))
     assert hessian_of(swept(m)[1].nodes, 3000) is None
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_factor_holds_the_positive_curvature_of_long_sums(seed):
+    def rest(*x):
+        return x[0] * x[1] + pyo.sin(x[2] + x[3]) + x[4] / sum(x)
+
+    m = box(
+        [(1, 2)] * 6,
+        lambda *x: rest(*x) + sum(v**3 for v in x) ** 2,
+        lambda *x: pyo.exp(x[1] + x[2] - x[4] + x[5] / 2) <= 1,
+        lambda *x: pyo.log(sum(x[:5])) <= 1,
+    )
+    (problem, sweeps), draw = swept(m), np.random.default_rng(seed)
+    point, weights = draw.uniform(1, 2, 6), draw.uniform(0.1, 2, 3)
+    whole, split = hessian_of(sweeps.nodes, 6), hessian_of(sweeps.nodes, 6, longest=3)
+    expected, sparse = np.zeros((2, 6, 6))
+    factor = np.zeros((len(split.factor.places), 6))
+    expected[whole.rows, whole.columns] = whole(point, weights)
+    places = (split.rows, split.columns), (split.factor.rows, split.factor.columns)
+    sparse[places[0]], factor[places[1]] = split.with_factor(point, weights)
+    in_log = np.array([variable.name != "x[5]" for variable in problem.variables])
+    concave = -weights[2] * np.outer(in_log, in_log) / point[in_log].sum() ** 2
+    assert sparse + np.tril(factor.T @ factor + concave) == pytest.approx(expected)

@@ -129,3 +129,16 @@ def test_cedo_takes_it_on_a_large_model_and_ends_at_the_optimum(monkeypatch):
     best = sum(min(fee - 2, 0) for fee in fees)
     assert solve(m, "cedo", target=best + 1e-6, time_limit=60).extra_info.feasible
     assert objective(m) == pytest.approx(best, abs=1e-5) and any(endings)
+
+
+def test_the_square_of_a_long_sum_needs_no_dense_hessian():
+    """At the optimum each x is its target less the same amount, which is twice the sum."""
+    size, m = 3000, pyo.ConcreteModel()
+    targets = np.linspace(1, 2, size)
+    m.x = pyo.Var(range(size), bounds=(-9, 9))
+    misses = sum((m.x[j] - target) ** 2 for j, target in enumerate(targets.tolist()))
+    m.goal = pyo.Objective(expr=misses + 2 * sum(m.x.values()) ** 2)
+    total = targets.sum() / (1 + 2 * size)
+    found, ending, evaluations = by_barrier(m)
+    assert ending is Ending.CONVERGED and evaluations < 100
+    assert found.objective == pytest.approx(size * (2 * total) ** 2 + 2 * total**2, rel=1e-8)
