@@ -197,22 +197,21 @@ def slsqp_iteration(variables: int, rows: int) -> float:
     return _SLSQP_ITERATION + _SLSQP_FLOP * variables * columns * (2 * variables + rows)
 
 
-# Setting up a program costs twice as much at this size. A simplex iteration has two parts.
-_SETUP_SIZE, _SIMPLEX, _SIMPLEX_ENTRY = 400, 1e-5, 8e-9
-_LP_SETUP, _LP_ITERATION = 4e-4, 0.6
-_MILP_SETUP, _MILP_ITERATION = 1.2e-2, 4.0
+# Setting up, and each simplex iteration: a fixed part, and one for each unit of the program's size
+_LP_SETUP, _LP_ENTRY, _LP_ITERATION, _LP_ITERATION_ENTRY = 4e-4, 1e-6, 6e-6, 4.8e-9
+_MILP_SETUP, _MILP_ENTRY, _MILP_ITERATION, _MILP_ITERATION_ENTRY = 1e-2, 4e-6, 1e-4, 1.2e-8
 
 
 def lp(size: float, iterations: int) -> float:
     """A run of HiGHS on a linear program, of the size that `LinearProgram.size` gives."""
-    simplex = _LP_ITERATION * iterations * (_SIMPLEX + _SIMPLEX_ENTRY * size)
-    return _LP_SETUP * (1 + size / _SETUP_SIZE) + simplex
+    simplex = iterations * (_LP_ITERATION + _LP_ITERATION_ENTRY * size)
+    return _LP_SETUP + _LP_ENTRY * size + simplex
 
 
 def milp(size: float, iterations: int) -> float:
     """A run of HiGHS's branch and bound, by its simplex iterations."""
-    simplex = _MILP_ITERATION * iterations * (_SIMPLEX + _SIMPLEX_ENTRY * size)
-    return _MILP_SETUP * (1 + size / _SETUP_SIZE) + simplex
+    simplex = iterations * (_MILP_ITERATION + _MILP_ITERATION_ENTRY * size)
+    return _MILP_SETUP + _MILP_ENTRY * size + simplex
 
 
 _RELAXATION, _RELAXED_TERM, _CUT, _RELAXATION_ENTRY = 1e-3, 6e-5, 3e-6, 3e-7

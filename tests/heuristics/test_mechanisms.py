@@ -17,7 +17,7 @@ from pyomo_cedo.heuristics.shared_data import SharedData
 from pyomo_cedo.heuristics.sub_mip import build_relaxation, solve_sub_mip
 from pyomo_cedo.linear.highs import MilpLimits
 from pyomo_cedo.options.parameters import overriding, parameters_in_force
-from pyomo_cedo.search.algebra.shares import Account, ShareParameters, Shares
+from pyomo_cedo.search.algebra.shares import Account, Gain, ShareParameters, Shares
 
 
 def with_domain(m, domain, columns):
@@ -26,24 +26,30 @@ def with_domain(m, domain, columns):
     return m
 
 
-def turns_of(gains):
-    """How many of 400 calls each of two equal heuristics gets, if only these ones gain."""
+def turns_of(**gains):
+    """How many of 400 calls each of two equal heuristics gets, with these relative gains."""
     accounts = [Account(Heuristic(name, None, None), 1.0) for name in "ab"]
     shares, turns = Shares(accounts, parameters_in_force()(ShareParameters)), Counter()
-    point = context_of(box([(0, 1)], lambda x: x)).local.assess(np.zeros(1))
+    point = context_of(box([(0, 1)], lambda x: x)).local.assess(np.ones(1))
     for _ in range(400):
         account = shares.choose([], 1.0, point, optima=1)
         name = account.heuristic.name
         account.turns += 1
         turns[name] += 1
-        shares.settle(account, 1.0, point if name in gains else None, Exhaustion.NONE)
+        gain = Gain(point._replace(merit=1 - gains[name]), point) if name in gains else None
+        shares.settle(account, 1.0, gain, Exhaustion.NONE)
     return turns
 
 
 def test_a_heuristic_that_gains_gets_more_calls_and_starves_no_other():
-    assert turns_of("") == {"a": 200, "b": 200}
-    turns = turns_of("b")
-    assert turns["b"] > 3 * turns["a"] > 100
+    assert turns_of() == {"a": 200, "b": 200}
+    turns = turns_of(b=0.01)
+    assert turns["b"] > 3 * turns["a"] > 30
+
+
+def test_large_gains_earn_more_calls_than_as_many_small_ones():
+    turns = turns_of(a=1e-4, b=0.01)
+    assert turns["b"] > 3 * turns["a"] > 30
 
 
 def test_sub_mips_move_on_from_an_assignment_that_their_relaxation_overrates():

@@ -14,7 +14,7 @@ from ...heuristics.shared_data import SharedData
 from ...local.parameters import NlpMethod
 from ...proofs.unbounded import UnboundednessTest
 from ..state import Search
-from .shares import Account, ShareParameters, Shares
+from .shares import Account, Gain, ShareParameters, Shares
 from .stall import SchedulerStall
 from .window import Window
 
@@ -165,18 +165,18 @@ class _Scheduler:
 
     def _learn(self, account: Account, result: Result, record: Candidate | None) -> None:
         """`record` was the incumbent before this result."""
-        work, is_gain = max(result.work, self._parameters.least_work), self._is_gain(result, record)
+        work, gain = max(result.work, self._parameters.least_work), self._gain(result, record)
         self._shared |= result.learned
-        self._stall.add(result, work, is_gain)
-        self._shares.settle(account, work, result.best if is_gain else None, result.exhaustion)
-        if is_gain:
+        self._stall.add(result, work, gain is not None)
+        self._shares.settle(account, work, gain, result.exhaustion)
+        if gain is not None:
             self._window.narrow()
 
-    def _is_gain(self, result: Result, record: Candidate | None) -> bool:
+    def _gain(self, result: Result, record: Candidate | None) -> Gain | None:
         parameters, found = self._parameters, result.best
         if found is None:
-            return False
+            return None
         if record is not None and is_same_optimum(self._context.evaluator, found, record):
-            return False
-        gain = parameters.least_gain if found.feasible else parameters.least_violation_gain
-        return found.beats(record, gain)
+            return None
+        least = parameters.least_gain if found.feasible else parameters.least_violation_gain
+        return Gain(found, record) if found.beats(record, least) else None

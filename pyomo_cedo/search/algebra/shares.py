@@ -1,6 +1,8 @@
 """Adaptive shares of the work: a heuristic's grows with its gains, as in a multi-armed bandit."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...core.candidate import Candidate
 from ...heuristics.call import Exhaustion, Heuristic
@@ -10,6 +12,13 @@ from ...heuristics.call import Exhaustion, Heuristic
 class ShareParameters:
     # A share is the heuristic's weight times one more than its reward, which counts up to this.
     largest_reward: float = 3.0
+    # Once objectives have improved, the reward is multiplied by this for the heuristic with the
+    # largest gain for its work, and in proportion for the others.
+    for_the_best_rate: float = 3.0
+    # A call counts in that rate by the share of all work that was done at its end, to this power.
+    forgetting: float = 3.0
+    # No relative gain counts for more.
+    largest_gain: float = 0.2
     # The reward for a gain is 1, or this if the point is not feasible. It decays with each failure.
     infeasible_reward: float = 0.2
     decay: float = 0.85
@@ -22,6 +31,19 @@ class ShareParameters:
     around_infeasible: float = 0.4
 
 
+class Gain(NamedTuple):
+    found: Candidate
+    beaten: Candidate | None
+
+    @property
+    def size(self) -> float:
+        """Relative, in the objective; 0 unless both points are feasible."""
+        if self.beaten is None or not self.beaten.feasible:
+            return 0.0
+        old, new = self.beaten.merit, self.found.merit
+        return (old - new) / max(abs(old), abs(new)) if old < math.inf else 0.0
+
+
 @dataclass(eq=False)
 class Account:
     """What one heuristic has had and has brought."""
@@ -32,6 +54,13 @@ class Account:
     work_since_gain: float = 0.0
     turns: int = 0
     reward: float = 0.0
+    # Relative gains of the objective, and work, with old calls counting less
+    recent_gain: float = 0.0
+    recent_work: float = 0.0
+
+    @property
+    def rate(self) -> float:
+        return self.recent_gain / self.recent_work if self.recent_work else 0.0
 
 
 class Shares:
@@ -57,21 +86,30 @@ class Shares:
         return min(ready, key=lead)
 
     def settle(
-        self, account: Account, work: float, gain: Candidate | None, exhaustion: Exhaustion
+        self, account: Account, work: float, gain: Gain | None, exhaustion: Exhaustion
     ) -> None:
-        """Books a call, and the new incumbent if it found one."""
+        """Books a call, and its gain if it found a new incumbent."""
         account.work += work
+        kept = (1 - work / sum(own.work for own in self._accounts)) ** self._parameters.forgetting
+        for own in self._accounts:
+            own.recent_gain *= kept
+            own.recent_work *= kept
+        account.recent_work += work
         account.work_since_gain = account.work_since_gain + work if gain is None else 0.0
         if exhaustion is not Exhaustion.NONE:
             account.weight *= self._parameters.when_exhausted
         if gain is None:
             account.reward *= self._parameters.decay
         else:
-            account.reward += 1.0 if gain.feasible else self._parameters.infeasible_reward
+            account.reward += 1.0 if gain.found.feasible else self._parameters.infeasible_reward
+            account.recent_gain += min(gain.size, self._parameters.largest_gain)
 
     def _share(self, account: Account, incumbent: Candidate | None) -> float:
         parameters = self._parameters
-        share = account.weight * (1 + min(account.reward, parameters.largest_reward))
+        reward = min(account.reward, parameters.largest_reward)
+        if best_rate := max(own.rate for own in self._accounts):
+            reward *= parameters.for_the_best_rate * account.rate / best_rate
+        share = account.weight * (1 + reward)
         left = 1 / (1 + account.work_since_gain / parameters.fruitless_work)
         share *= max(left, parameters.kept_when_fruitless)
         if account.heuristic.needs_point and not (incumbent is not None and incumbent.feasible):
