@@ -10,12 +10,14 @@ from pyomo_cedo.heuristics.exchange import ExchangeParameters
 from pyomo_cedo.heuristics.hopping import HoppingParameters
 from pyomo_cedo.heuristics.lns import LnsParameters
 from pyomo_cedo.heuristics.multistart import MultistartParameters
+from pyomo_cedo.heuristics.nlp_diving import NlpDivingParameters
 from pyomo_cedo.heuristics.outer_approximation import OuterApproximationParameters
 from pyomo_cedo.heuristics.pairwise_annealing import PairwiseParameters
 from pyomo_cedo.heuristics.pruning import PruningParameters
 from pyomo_cedo.heuristics.relax_and_fix import RelaxAndFixParameters
 from pyomo_cedo.heuristics.slope_scaling import SlopeScalingParameters
 from pyomo_cedo.heuristics.sub_mip import SubMipParameters
+from pyomo_cedo.heuristics.superstructure import SuperstructureParameters
 from pyomo_cedo.heuristics.swaps import SwapParameters
 from pyomo_cedo.heuristics.tabu import TabuParameters
 from pyomo_cedo.linear.cones import ConeParameters
@@ -53,6 +55,8 @@ _OFF: dict[str, tuple[type, dict[str, Any]]] = {
     "slope_scaling": (SlopeScalingParameters, {"weight": 0.0}),
     "hopping": (HoppingParameters, {"weight": 0.0}),
     "discretisation": (DiscretisationParameters, {"weight": 0.0}),
+    "superstructure": (SuperstructureParameters, {"weight": 0.0}),
+    "oversizing": (NlpDivingParameters, {"margins": ()}),
     "adaptive_shares": (ShareParameters, {"largest_reward": 0.0}),
     "adaptive_size": (LnsParameters, {"growth": 1.0, "shrinkage": 1.0}),
     "perspective_cuts": (CutParameters, {"perspective": False}),

@@ -10,14 +10,16 @@ from pyomo_cedo.heuristics.call import Call, Request, perform
 from pyomo_cedo.heuristics.context import SearchContext
 from pyomo_cedo.local.solver import LocalSolver
 from pyomo_cedo.plugin.settings import settings_for
+from pyomo_cedo.presolve.conditions import with_stand_ins
 from pyomo_cedo.presolve.functions import with_confined_functions
 from pyomo_cedo.presolve.pipeline import encode
 from pyomo_cedo.translate.model import translate
 
 
-def context_of(model, time_limit=None):
+def context_of(model, time_limit=None, has_big_m_rows=False):
     settings = settings_for("cedo")
-    encoded = encode(with_confined_functions(translate(model, 1e-6).problem))
+    problem = with_confined_functions(translate(model, 1e-6).problem)
+    encoded = encode(with_stand_ins(problem) if has_big_m_rows else problem)
     evaluator = Evaluator(encoded, 1e-6, Budget(time_limit, None), settings.parameters)
     local = LocalSolver(evaluator, SolutionPool.detached(evaluator), settings)
     return SearchContext(local, EventStream(), "shade")

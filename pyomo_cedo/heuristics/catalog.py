@@ -12,6 +12,7 @@ from . import (
     pairwise_annealing,
     pruning,
     slope_scaling,
+    superstructure,
     swaps,
     tabu,
 )
@@ -22,6 +23,7 @@ HEURISTICS = (
     pruning.HEURISTIC,
     annealing.HEURISTIC,
     swaps.HEURISTIC,
+    superstructure.HEURISTIC,
     multistart.HEURISTIC,
     evolution.HEURISTIC,
     outer_approximation.HEURISTIC,

@@ -32,7 +32,10 @@ class MultistartParameters:
 
 def multistart(call: Call) -> None:
     for count in range(call.parameters(MultistartParameters).starts_in_a_call):
-        point = _next_start(call, is_first=call.request.turn == count == 0)
+        is_first = call.request.turn == count == 0
+        point = next_start(call, is_first)
+        if is_first and call.problem.integer.any() and not np.isnan(call.problem.start).all():
+            call.local.improve(point)  # with the integers as given, which a dive would relax
         point = _mirrored(call, np.clip(point, call.evaluator.lower, call.evaluator.upper))
         start = _drawn_to_incumbent(call, point)
         found = dive(call, start)
@@ -42,15 +45,14 @@ def multistart(call: Call) -> None:
             return
 
 
-def _next_start(call: Call, is_first: bool) -> Floats:
+def next_start(call: Call, is_first: bool) -> Floats:
+    """The first has the user's start values, and later ones are random."""
     parameters, problem, random = call.parameters(MultistartParameters), call.problem, call.random
     box = call.box(int(random.integers(len(call.parameters(BoxParameters).reaches))))
     point = box.sample(random, 1)[0]
     if is_first:
         near_one = random.normal(1.0, parameters.first_spread, len(point))
         point = with_start(problem, np.clip(near_one, box.low, box.high))
-        if problem.integer.any() and not np.isnan(problem.start).all():
-            call.local.improve(point)  # with the integers as given, which a dive would relax
     elif random.random() < parameters.sparse_chance:
         is_small = random.random(len(point)) < parameters.sparse_share
         point = np.where(is_small, point * parameters.sparse_factor, point)

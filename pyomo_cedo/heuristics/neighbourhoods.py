@@ -81,7 +81,8 @@ def neighbourhood(
     lower, upper = call.evaluator.lower.copy(), call.evaluator.upper.copy()
     fixed = problem.integer & ~free
     if treatment is Treatment.COVER:
-        fixed |= _random_cover(call, covers)
+        powers = call.parameters(NeighbourhoodParameters).use_powers
+        fixed |= random_cover(call, call.random.uniform(*powers))
     elif treatment is Treatment.TRUST_REGION:
         near = (_uses(covers, len(point)) > 0) & ~problem.integer
         decades = call.parameters(NeighbourhoodParameters).radius_decades
@@ -118,11 +119,11 @@ def _uses(covers: list[list[list[int]]], size: int) -> Indices:
     return np.bincount([j for options in covers for option in options for j in option], None, size)
 
 
-def _random_cover(call: Call, covers: list[list[list[int]]]) -> Flags:
+def random_cover(call: Call, use_power: float) -> Flags:
     """Variables whose fixing leaves no nonconvex term (Berthold and Gleixner, "Undercover")."""
     parameters, random = call.parameters(NeighbourhoodParameters), call.random
-    size = len(call.problem.inputs)
-    by_use = np.maximum(_uses(covers, size), 1) ** random.uniform(*parameters.use_powers)
+    size, covers = len(call.problem.inputs), call.context.terms.covers
+    by_use = np.maximum(_uses(covers, size), 1) ** use_power
     prices = (by_use * random.uniform(*parameters.price_factors, size)).tolist()
     for at in paced(random.permutation(len(covers)).tolist()):
         for j in min(covers[at], key=lambda option: sum(map(prices.__getitem__, option))):

@@ -8,7 +8,6 @@ import numpy as np
 from ..core.candidate import Candidate
 from ..core.propagation import fix_and_propagate, propagate
 from ..problem.model import Flags, Floats, Indices
-from ..problem.tolerance import INTEGRALITY
 from .call import Call
 
 
@@ -21,6 +20,8 @@ class NlpDivingParameters:
     # Steps of the local solver: on the first relaxation, and on each later one
     first_steps: int = 30
     later_steps: int = 12
+    # An integer this near a whole number is whole. An interior-point method stays off its bounds.
+    whole: float = 1e-2
     # Each dive draws one of these sizes for the noise on its roundings.
     noise: tuple[float, ...] = (0.0, 0.15, 0.4)
     # Rounding up settles more, as one chosen binary rules out its rivals.
@@ -30,6 +31,8 @@ class NlpDivingParameters:
     checks_if_infeasible: float = 40
     checks_if_feasible: float = 4
     most_checking_work: float = 2.5
+    # After a dive that has failed, these are tried as factors on the relaxed general integers.
+    margins: tuple[float, ...] = (1.0, 1.1, 1.5)
     # Integer moves then get the dive's work, up to so many modelled seconds, divided by this.
     most_move_work: float = 0.1
     move_work_divisor: float = 3
@@ -50,10 +53,30 @@ def dive(call: Call, point: Floats, held: Flags | None = None) -> Candidate:
         node.fix_the_rest(problem.binary)
     node.descend(problem.integer)
     found = call.local.improve(np.clip(node.point, node.lower, node.upper))
+    if not found.feasible and node.root is not None:
+        found = _oversized(call, node.root, found.point) or found
     if found.feasible or not call.has_feasible:
         work = min(call.budget.work - before, parameters.most_move_work)
         found = call.improve_integers(found, work / parameters.move_work_divisor)
     return call.add_optimum(found)
+
+
+def _oversized(call: Call, relaxed: Floats, rounded: Floats) -> Candidate | None:
+    """Rounds the general integers up, with growing margins, until the point is feasible.
+
+    Where they are sizes, each changes the loads on the others, so rounding up alone may not do.
+    """
+    parameters, problem = call.parameters(NlpDivingParameters), call.problem
+    is_size = problem.general_integer & (problem.lower >= 0) & ~problem.has_no_relaxation
+    for margin in parameters.margins if is_size.any() else ():
+        sizes = np.ceil(margin * relaxed - parameters.whole)
+        start = call.local.assess(np.where(is_size, sizes, rounded))
+        best = call.incumbent
+        if best is not None and best.feasible and start.objective > best.objective:
+            break
+        if (found := call.local.improve(start.point)).feasible:
+            return found
+    return None
 
 
 class _Node:
@@ -62,6 +85,8 @@ class _Node:
     def __init__(self, call: Call, point: Floats, held: Flags) -> None:
         self._call, self._parameters = call, call.parameters(NlpDivingParameters)
         self.point = point
+        # Where the first relaxation of the latest descent ended
+        self.root: Floats | None = None
         self.lower = np.where(held, point, call.evaluator.lower)
         self.upper = np.where(held, point, call.evaluator.upper)
         self._noise = call.random.choice(self._parameters.noise)
@@ -80,6 +105,7 @@ class _Node:
             price = call.budget.work - before + parameters.least_price
             if levels_left == parameters.depth:
                 self._allow_checks(price)
+                self.root = self.point
             affordable = max(call.request.work, parameters.least_work) / price + 2
             levels_left = int(min(levels_left, affordable))
             if not self._round_some(free, levels_left):
@@ -107,7 +133,7 @@ class _Node:
 
     def _round_some(self, free: Indices, levels_left: int) -> bool:
         """Fixes this level's share of the fractional integers. Gives whether the dive goes on."""
-        is_fractional = np.abs(self.point - np.rint(self.point)) > INTEGRALITY
+        is_fractional = np.abs(self.point - np.rint(self.point)) > self._parameters.whole
         fractional = free[is_fractional[free]]
         if len(fractional) == 0:
             return False

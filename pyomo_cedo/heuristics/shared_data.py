@@ -39,6 +39,8 @@ class SharedData:
     chain: Chain | None = None
     # Checksums of the integers that exchanges have tried, as an ordered set
     exchanges: dict[int, None] = field(default_factory=dict)
+    # The bounds that decide all disjunctions for the maximal superstructure
+    superstructure: tuple[Floats, Floats] | None = None
 
     def __or__(self, newer: "SharedData") -> "SharedData":
         return SharedData(
@@ -50,6 +52,7 @@ class SharedData:
             self.nlp_is_too_dear if newer.nlp_is_too_dear is None else newer.nlp_is_too_dear,
             newer.chain or self.chain,
             _newest(self.exchanges | newer.exchanges, _MOST_EXCHANGES),
+            newer.superstructure or self.superstructure,
         )
 
 

@@ -110,6 +110,8 @@ class LocalSolver:
             return point
         is_large = len(sub.free) > self.parameters.largest_relaxation_for_pounce
         goal = self.parameters.barrier_relaxation
+        iterations = max(goal.iterations, self.parameters.interior_iterations_for_a_step * steps)
+        goal = goal._replace(iterations=iterations)
         if is_large and (reached := self._by_barrier(sub, point, goal)):
             return reached[0]
         return self._solve(sub, point, self.parameters.relaxed_accuracy, steps)[0]

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from few_and_whole import portfolio, resistors
 from helpers import box, solve
+from networks import modular_network
 
 from pyomo_cedo.heuristics.catalog import HEURISTICS
 
@@ -87,6 +88,7 @@ KINDS = {
     "exchange": lambda: plants(is_switched=True),
     "slope scaling": plants,
     "discretisation": pools,
+    "superstructure": lambda: modular_network()[0],
 }
 
 

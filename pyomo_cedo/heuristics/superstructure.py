@@ -1,0 +1,98 @@
+"""The maximal superstructure: in each disjunction, the disjunct that switches the least off.
+
+It is dear, but usually feasible, and its relaxation has no big-M row left to mislead a dive.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.propagation import fix_and_propagate, propagate
+from ..problem.model import Floats
+from .applicability import suits_milp
+from .call import Call, Exhaustion, Heuristic
+from .context import SearchContext
+from .multistart import next_start
+from .rens import round_by_sub_mip
+
+Bounds = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class SuperstructureParameters:
+    weight: float = 6.0
+    # With fewer variables, dives and sub-MIPs soon try enough of the disjuncts.
+    fewest_variables: int = 300
+    # Of the time limit, for probing the indicators
+    time_share: float = 0.1
+    # A variable is switched off if its range is within so many feasibility tolerances.
+    room: float = 100
+    # Of the local solver, on the relaxation
+    steps: int = 80
+    # Without this relative gain, further starts are unlikely to end elsewhere.
+    least_gain: float = 0.01
+
+
+def start_from_superstructure(call: Call) -> None:
+    """Solves its NLP relaxation from a new start, rounds that, and drops the unused units."""
+    parameters = call.parameters(SuperstructureParameters)
+    bounds = call.shared.superstructure or maximal_superstructure(call)
+    if bounds is None:
+        call.result.exhaustion = Exhaustion.OWN
+        return
+    call.result.learned.superstructure = bounds
+    start = next_start(call, is_first=call.request.turn == 0)
+    relaxed = call.local.solve_relaxation(start, *bounds, parameters.steps)
+    round_by_sub_mip(call, relaxed, free=np.zeros_like(call.problem.binary))
+    if (rounded := call.own_best) is not None and rounded.feasible:
+        round_by_sub_mip(call, rounded.point, free=call.problem.binary)
+    if call.own_best is None or not call.own_best.beats(
+        call.request.incumbent, parameters.least_gain
+    ):
+        call.result.exhaustion = Exhaustion.OWN
+
+
+def maximal_superstructure(call: Call) -> Bounds | None:
+    """Bounds that decide every disjunction; None if probing finds no way to."""
+    share = call.parameters(SuperstructureParameters).time_share
+    bounds = call.evaluator.lower.copy(), call.evaluator.upper.copy()
+    if not propagate(call.evaluator, *bounds):
+        return None
+    latest = call.budget.seconds + share * call.budget.time_limit
+    columns = np.unique(call.context.terms.conditions[0].indices)
+    stakes = {}
+    for column in columns[call.problem.binary[columns]].tolist():
+        if call.budget.seconds > latest:
+            return None
+        stakes[column] = min(_freedom(call, branch) for branch in _branches(call, bounds, column))
+    # The indicators that can switch the most off go first, so that lesser ones do not force them.
+    for column in sorted(stakes, key=stakes.__getitem__):
+        if bounds[0][column] < bounds[1][column]:
+            wider = max(_branches(call, bounds, column), key=lambda own: _freedom(call, own))
+            if wider is None:
+                return None
+            bounds = wider
+    return bounds
+
+
+def _branches(call: Call, bounds: Bounds, column: int) -> list[Bounds | None]:
+    """With the indicator on, and with it off."""
+    at = np.array([column])
+    return [fix_and_propagate(call.evaluator, *bounds, at, np.full(1, value)) for value in (1, 0)]
+
+
+def _freedom(call: Call, bounds: Bounds | None) -> int:
+    """How many variables are not switched off; -1 where no point is left."""
+    if bounds is None:
+        return -1
+    room = call.parameters(SuperstructureParameters).room * call.evaluator.tolerance
+    return int((bounds[1] - bounds[0] > room).sum())
+
+
+def _weight(context: SearchContext) -> float:
+    problem, parameters = context.problem, context.evaluator.parameters(SuperstructureParameters)
+    is_large = len(problem.variables) >= parameters.fewest_variables
+    return parameters.weight if is_large and problem.has_conditions and suits_milp(context) else 0.0
+
+
+HEURISTIC = Heuristic("superstructure", start_from_superstructure, _weight)
