@@ -18,6 +18,8 @@ class ApplicabilityParameters:
     # Variables: up to which sampling is as good as a relaxation, and up to which dives are quick
     tiny: int = 12
     quick_dives: int = 60
+    # With more than these, a dive rounds general integers too coarsely, and a sub-MIP does it.
+    most_for_rounding: int = 300
     # Tangents close in slowly on a term of more variables than this.
     wide_term: int = 12
     # A model is highly nonconvex if it has more such terms than this share of its variables.
@@ -39,6 +41,11 @@ def has_exact_tables(context: SearchContext) -> bool:
 def is_tiny(context: SearchContext) -> bool:
     parameters = context.evaluator.parameters(ApplicabilityParameters)
     return len(context.problem.variables) <= parameters.tiny
+
+
+def suits_rounding_dives(context: SearchContext) -> bool:
+    parameters = context.evaluator.parameters(ApplicabilityParameters)
+    return len(context.problem.variables) <= parameters.most_for_rounding or not suits_milp(context)
 
 
 def is_bilinear(context: SearchContext) -> bool:

@@ -4,18 +4,21 @@ In an assignment the mended move is a swap, and in a tour a 2-opt move. No relax
 moves, so it goes on gaining where nonconvex terms make a sub-MIP's choices misleading.
 """
 
+import math
 import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.candidate import Candidate
 from ..core.propagation import fix_and_propagate, propagate
 from ..problem.model import Flags, Floats
-from .applicability import is_tiny, suits_milp
+from .applicability import is_tiny, suits_milp, suits_rounding_dives
 from .call import Call, Exhaustion, Heuristic
 from .context import SearchContext
 from .neighbourhoods import fix_what_fits
 from .nlp_diving import dive
+from .rens import relax_and_round
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,8 @@ class ExchangeParameters:
     last_step_chance: float = 0.7
     # It has run out of moves once so many in a row were impossible, or had been tried.
     most_wasted: int = 30
-    # With disjuncts and general integers: the chance that a move changes the binaries alone. The
-    # dive that follows takes seconds on a model of more variables than this.
+    # With disjuncts and general integers: the chance that a move changes the binaries alone
     structure_chance: float = 0.8
-    most_for_dives: int = 5000
 
 
 def exchange(call: Call) -> None:
@@ -48,7 +49,7 @@ def exchange(call: Call) -> None:
         tried[key] = None
         wasted = 0
         if is_structural:
-            found = dive(call, point, held=moved)
+            found = _with_new_counts(call, point, centre)
         else:
             found = call.add_optimum(call.local.improve(point))
         if found.beats(centre):
@@ -56,15 +57,24 @@ def exchange(call: Call) -> None:
 
 
 def _moves_structure(call: Call) -> bool:
-    """Whether the next move changes disjuncts, and leaves the general integers to a dive.
+    """Whether the next move changes disjuncts, and has the general integers chosen anew.
 
     Those often count the units within a disjunct, and another choice pays only with other counts.
     """
     problem, parameters = call.problem, call.parameters(ExchangeParameters)
-    has_counts = problem.has_conditions and problem.general_integer.any()
-    if not has_counts or len(problem.variables) > parameters.most_for_dives:
-        return False
-    return call.random.random() < parameters.structure_chance
+    has_counts = problem.has_conditions and bool(problem.general_integer.any())
+    return has_counts and call.random.random() < parameters.structure_chance
+
+
+def _with_new_counts(call: Call, point: Floats, centre: Candidate) -> Candidate:
+    """Holds the binaries of `point`, and chooses the general integers."""
+    binary, evaluator = call.problem.binary, call.evaluator
+    if suits_rounding_dives(call.context):
+        return dive(call, point, held=binary)
+    lower, upper = (np.where(binary, point, end) for end in (evaluator.lower, evaluator.upper))
+    if propagate(evaluator, lower, upper):
+        relax_and_round(call, point, lower, upper, centre.merit if centre.feasible else math.inf)
+    return call.own_best or centre
 
 
 def _checksum(call: Call, point: Floats) -> int:

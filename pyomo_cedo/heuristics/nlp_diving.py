@@ -21,7 +21,7 @@ class NlpDivingParameters:
     first_steps: int = 30
     later_steps: int = 12
     # An integer this near a whole number is whole. An interior-point method stays off its bounds.
-    whole: float = 1e-2
+    whole: float = 1e-4
     # Each dive draws one of these sizes for the noise on its roundings.
     noise: tuple[float, ...] = (0.0, 0.15, 0.4)
     # Rounding up settles more, as one chosen binary rules out its rivals.

@@ -5,6 +5,7 @@ variables of a cover stay near the point, so that the sub-MIP is nearly exact. A
 "RENS", and Berthold and Gleixner, "Undercover".
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,8 @@ _LIMITS = MilpLimits(nodes=50, gap=0.01, time_share=0.08)
 
 @dataclass(frozen=True)
 class RensParameters:
+    # Of the local solver, on the relaxation
+    steps: int = 80
     limits: MilpLimits = _LIMITS
     # An integer this near a whole number is fixed there.
     whole: float = 1e-3
@@ -28,6 +31,17 @@ class RensParameters:
     radius: float = 1e-3
     # The cover prefers variables that are in many terms, by this power of their number.
     use_power: float = -1.0
+
+
+def relax_and_round(
+    call: Call, start: Floats, lower: Floats, upper: Floats, cutoff: float = math.inf
+) -> None:
+    """Solves the NLP relaxation within the bounds, and rounds it if it is below the cutoff."""
+    relaxed = call.local.solve_relaxation(
+        start, lower, upper, call.parameters(RensParameters).steps
+    )
+    if call.evaluator.values(relaxed[None])[0, 0] < cutoff:
+        round_by_sub_mip(call, relaxed, free=np.zeros(len(relaxed), dtype=bool))
 
 
 def round_by_sub_mip(call: Call, point: Floats, free: Flags) -> None:

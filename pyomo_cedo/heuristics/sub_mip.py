@@ -15,6 +15,7 @@ from ..linear.relaxation import Relaxation
 from ..linear.secants import refined
 from ..problem.model import Floats
 from ..proofs.referee import Argument, Claim
+from .applicability import suits_rounding_dives
 from .call import Call
 from .nlp_diving import dive
 
@@ -156,5 +157,6 @@ def _choose_general_integers_again(call: Call, point: Floats) -> None:
     """Dives with the binaries held: an inexact relaxation may pick the right units, but too few."""
     binary = call.problem.binary
     # With no binaries to hold, this would only repeat the dives of multistart.
-    if call.context.terms.covers and binary.any() and call.problem.general_integer.any():
+    has_both = binary.any() and call.problem.general_integer.any()
+    if has_both and call.context.terms.covers and suits_rounding_dives(call.context):
         dive(call, point, held=binary)

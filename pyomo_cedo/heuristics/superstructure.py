@@ -9,11 +9,11 @@ import numpy as np
 
 from ..core.propagation import fix_and_propagate, propagate
 from ..problem.model import Floats
-from .applicability import suits_milp
+from .applicability import suits_rounding_dives
 from .call import Call, Exhaustion, Heuristic
 from .context import SearchContext
 from .multistart import next_start
-from .rens import round_by_sub_mip
+from .rens import relax_and_round, round_by_sub_mip
 
 Bounds = tuple[Floats, Floats]
 
@@ -21,14 +21,10 @@ Bounds = tuple[Floats, Floats]
 @dataclass(frozen=True)
 class SuperstructureParameters:
     weight: float = 6.0
-    # With fewer variables, dives and sub-MIPs soon try enough of the disjuncts.
-    fewest_variables: int = 300
     # Of the time limit, for probing the indicators
     time_share: float = 0.1
     # A variable is switched off if its range is within so many feasibility tolerances.
     room: float = 100
-    # Of the local solver, on the relaxation
-    steps: int = 80
     # Without this relative gain, further starts are unlikely to end elsewhere.
     least_gain: float = 0.01
 
@@ -41,9 +37,7 @@ def start_from_superstructure(call: Call) -> None:
         call.result.exhaustion = Exhaustion.OWN
         return
     call.result.learned.superstructure = bounds
-    start = next_start(call, is_first=call.request.turn == 0)
-    relaxed = call.local.solve_relaxation(start, *bounds, parameters.steps)
-    round_by_sub_mip(call, relaxed, free=np.zeros_like(call.problem.binary))
+    relax_and_round(call, next_start(call, is_first=call.request.turn == 0), *bounds)
     if (rounded := call.own_best) is not None and rounded.feasible:
         round_by_sub_mip(call, rounded.point, free=call.problem.binary)
     if call.own_best is None or not call.own_best.beats(
@@ -90,9 +84,9 @@ def _freedom(call: Call, bounds: Bounds | None) -> int:
 
 
 def _weight(context: SearchContext) -> float:
-    problem, parameters = context.problem, context.evaluator.parameters(SuperstructureParameters)
-    is_large = len(problem.variables) >= parameters.fewest_variables
-    return parameters.weight if is_large and problem.has_conditions and suits_milp(context) else 0.0
+    """On a small model, dives and sub-MIPs soon try enough of the disjuncts."""
+    applies = context.problem.has_conditions and not suits_rounding_dives(context)
+    return context.evaluator.parameters(SuperstructureParameters).weight if applies else 0.0
 
 
 HEURISTIC = Heuristic("superstructure", start_from_superstructure, _weight)

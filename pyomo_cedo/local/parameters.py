@@ -83,8 +83,6 @@ class LocalParameters:
     # The elastic barrier method: with the integers fixed, and on a relaxation
     barrier_search: Goal = Goal(gap=1e-8, iterations=180, time_share=0.12)  # noqa: RUF009
     barrier_relaxation: Goal = Goal(gap=1e-5, iterations=100, time_share=0.12)  # noqa: RUF009
-    # On a relaxation of up to so many variables it saves little, and dives end worse with it.
-    largest_relaxation_for_pounce: int = 200
     # If it misses the constraints by less than this, POUNCE goes on from there.
     near_miss: float = 1e-3
     # A solve is too dear if it takes this part of POUNCE's share, in modelled time.

@@ -108,11 +108,10 @@ class LocalSolver:
         sub, point = self.subproblem(lower, upper), np.clip(point, lower, upper)
         if len(sub.free) == 0 or not np.isfinite(sub.values(point)).all():
             return point
-        is_large = len(sub.free) > self.parameters.largest_relaxation_for_pounce
         goal = self.parameters.barrier_relaxation
         iterations = max(goal.iterations, self.parameters.interior_iterations_for_a_step * steps)
         goal = goal._replace(iterations=iterations)
-        if is_large and (reached := self._by_barrier(sub, point, goal)):
+        if (reached := self._by_barrier(sub, point, goal)) is not None:
             return reached[0]
         return self._solve(sub, point, self.parameters.relaxed_accuracy, steps)[0]
 
