@@ -37,9 +37,8 @@ def relax_and_round(
     call: Call, start: Floats, lower: Floats, upper: Floats, cutoff: float = math.inf
 ) -> None:
     """Solves the NLP relaxation within the bounds, and rounds it if it is below the cutoff."""
-    relaxed = call.local.solve_relaxation(
-        start, lower, upper, call.parameters(RensParameters).steps
-    )
+    steps = call.parameters(RensParameters).steps
+    relaxed = call.local.solve_relaxation(start, lower, upper, steps)
     if call.evaluator.values(relaxed[None])[0, 0] < cutoff:
         round_by_sub_mip(call, relaxed, free=np.zeros(len(relaxed), dtype=bool))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core import costs
 from ..core.propagation import fix_and_propagate, propagate
 from ..problem.model import Floats
 from .applicability import suits_rounding_dives
@@ -16,12 +17,16 @@ from .multistart import next_start
 from .rens import relax_and_round, round_by_sub_mip
 
 Bounds = tuple[Floats, Floats]
+# Each indicator is tried on and off: once to rank it, and once to decide it.
+_PROBES = 4
 
 
 @dataclass(frozen=True)
 class SuperstructureParameters:
     weight: float = 6.0
-    # Of the time limit, for probing the indicators
+    # It applies if probing the indicators fits into so many modelled seconds, and this share of
+    # the time limit.
+    most_work: float = 3.0
     time_share: float = 0.1
     # A variable is switched off if its range is within so many feasibility tolerances.
     room: float = 100
@@ -31,7 +36,6 @@ class SuperstructureParameters:
 
 def start_from_superstructure(call: Call) -> None:
     """Solves its NLP relaxation from a new start, rounds that, and drops the unused units."""
-    parameters = call.parameters(SuperstructureParameters)
     bounds = call.shared.superstructure or maximal_superstructure(call)
     if bounds is None:
         call.result.exhaustion = Exhaustion.OWN
@@ -40,25 +44,20 @@ def start_from_superstructure(call: Call) -> None:
     relax_and_round(call, next_start(call, is_first=call.request.turn == 0), *bounds)
     if (rounded := call.own_best) is not None and rounded.feasible:
         round_by_sub_mip(call, rounded.point, free=call.problem.binary)
-    if call.own_best is None or not call.own_best.beats(
-        call.request.incumbent, parameters.least_gain
-    ):
+    found, least_gain = call.own_best, call.parameters(SuperstructureParameters).least_gain
+    if found is None or not found.beats(call.request.incumbent, least_gain):
         call.result.exhaustion = Exhaustion.OWN
 
 
 def maximal_superstructure(call: Call) -> Bounds | None:
     """Bounds that decide every disjunction; None if probing finds no way to."""
-    share = call.parameters(SuperstructureParameters).time_share
     bounds = call.evaluator.lower.copy(), call.evaluator.upper.copy()
     if not propagate(call.evaluator, *bounds):
         return None
-    latest = call.budget.seconds + share * call.budget.time_limit
-    columns = np.unique(call.context.terms.conditions[0].indices)
-    stakes = {}
-    for column in columns[call.problem.binary[columns]].tolist():
-        if call.budget.seconds > latest:
-            return None
-        stakes[column] = min(_freedom(call, branch) for branch in _branches(call, bounds, column))
+    stakes = {
+        column: min(_freedom(call, branch) for branch in _branches(call, bounds, column))
+        for column in _indicators(call.context)
+    }
     # The indicators that can switch the most off go first, so that lesser ones do not force them.
     for column in sorted(stakes, key=stakes.__getitem__):
         if bounds[0][column] < bounds[1][column]:
@@ -69,8 +68,14 @@ def maximal_superstructure(call: Call) -> Bounds | None:
     return bounds
 
 
+def _indicators(context: SearchContext) -> list[int]:
+    columns = np.unique(context.terms.conditions[0].indices)
+    return list(columns[context.problem.binary[columns]])
+
+
 def _branches(call: Call, bounds: Bounds, column: int) -> list[Bounds | None]:
     """With the indicator on, and with it off."""
+    call.budget.check_time()
     at = np.array([column])
     return [fix_and_propagate(call.evaluator, *bounds, at, np.full(1, value)) for value in (1, 0)]
 
@@ -85,8 +90,12 @@ def _freedom(call: Call, bounds: Bounds | None) -> int:
 
 def _weight(context: SearchContext) -> float:
     """On a small model, dives and sub-MIPs soon try enough of the disjuncts."""
-    applies = context.problem.has_conditions and not suits_rounding_dives(context)
-    return context.evaluator.parameters(SuperstructureParameters).weight if applies else 0.0
+    problem, parameters = context.problem, context.evaluator.parameters(SuperstructureParameters)
+    if not problem.has_conditions or suits_rounding_dives(context):
+        return 0.0
+    probe = costs.propagation(0, len(problem.variables) + len(problem.constraints))
+    allowed = min(parameters.most_work, parameters.time_share * context.evaluator.budget.time_limit)
+    return parameters.weight if _PROBES * len(_indicators(context)) * probe <= allowed else 0.0
 
 
 HEURISTIC = Heuristic("superstructure", start_from_superstructure, _weight)

@@ -12,7 +12,7 @@ from pyomo.gdp import Disjunction
 
 from pyomo_cedo.heuristics.nlp_diving import NlpDivingParameters, dive
 from pyomo_cedo.heuristics.rens import round_by_sub_mip
-from pyomo_cedo.heuristics.superstructure import maximal_superstructure
+from pyomo_cedo.heuristics.superstructure import HEURISTIC, maximal_superstructure
 from pyomo_cedo.local.integer_moves import IntegerMoveParameters
 from pyomo_cedo.options.parameters import overriding
 
@@ -85,6 +85,13 @@ def test_a_modular_network_gets_one_site_in_each_group_of_markets():
     m, by_hand = modular_network()
     results = solve(m, "cedo", target=1.02 * by_hand, max_evaluations=3000)
     assert results.extra_info.feasible and objective(m) <= 1.02 * by_hand
+
+
+def test_a_superstructure_is_left_out_where_probing_would_take_the_time_limit():
+    def weight(time_limit):
+        return HEURISTIC.weight(context_of(modular_network()[0], time_limit, has_big_m_rows=True))
+
+    assert weight(None) > 0 == weight(0.01)
 
 
 def bars(seed):
